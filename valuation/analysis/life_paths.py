@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.books import Products
-from valuation.engine.book import Book, book_in_force, prepare
-from valuation.engine.calendar import Calendar, calendar_around
+from valuation.engine.book import Book
+from valuation.engine.calendar import Calendar, day_in, place
 from valuation.engine.catalogue import Catalogue
+from valuation.engine.portfolio import Portfolio
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.basis import Basis
 from valuation.model.curve import DAYS_A_YEAR
-from valuation.model.policies import REQUIRED
 from valuation.model.transitions import Transitions
 
 
@@ -40,9 +40,8 @@ def draw_paths(
     random: np.random.Generator,
 ) -> Paths:
     """Follow policies that are in force at `start` until `end`, on a basis with no phases."""
-    policies, catalogue = prepare(policies, list(REQUIRED), products, basis)
-    calendar = calendar_around(start, basis.limiting_age)
-    book = book_in_force(policies, catalogue, basis, calendar, start)
+    portfolio = Portfolio.in_force(policies, products, basis, start)
+    book, catalogue, calendar = portfolio.book(), portfolio.catalogue, portfolio.calendar
     records, horizon, dead = book.records, (end - start).days, len(basis.states.living)
     paths = Paths(
         records["state"].astype(np.int64),
@@ -103,14 +102,14 @@ def _forces(
     year = transitions.year_index(own["birth_year"] + transitions.ages[cell].astype(np.int64))
     duration = np.where(in_claim, (time - paths.claim_start[rows]) / DAYS_A_YEAR, np.inf)
     band = np.searchsorted(transitions.durations[1:], duration, side="right")
-    place = (own["sex"], year, band, cell, state)
-    forces = transitions.intensities[place]
+    entry = (own["sex"], year, band, cell, state)
+    forces = transitions.intensities[entry]
     if transitions.slopes is not None:
-        forces = forces + transitions.slopes[place] * (age - transitions.ages[cell])[:, None]
+        forces = forces + transitions.slopes[entry] * (age - transitions.ages[cell])[:, None]
     forces[:, :-1] *= 1 + book.claims[rows] * (own["medical_loading"] * ~in_claim)[:, None]
 
-    month, _ = calendar.place(time)
-    months = month - own["issue_month"] - (calendar.day(month, own["issue_day"]) > time)
+    month, _ = place(calendar.firsts, time)
+    months = month - own["issue_month"] - (day_in(calendar.firsts, month, own["issue_day"]) > time)
     rates = np.array(basis.lapse.rates)[np.minimum(months // 12, len(basis.lapse.rates) - 1)]
     paying = (own["premium"] > 0) & (time < own["premium_end"])
     lapse = -np.log1p(-rates) * paying * catalogue.premiums[own["product"], state]

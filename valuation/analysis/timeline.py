@@ -10,10 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from valuation.engine.ages import on_basis, refuse_unsolved
-from valuation.engine.book import ENTRANT_COLUMNS, book_at_issue, prepare
-from valuation.engine.calendar import calendar_around
 from valuation.engine.catalogue import CONTINUOUS, Catalogue, Policy
+from valuation.engine.portfolio import Portfolio
 from valuation.engine.reserves import PRESENT_VALUES
 from valuation.errors import InputError
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
@@ -172,12 +170,8 @@ def solve_each(
     """
     if year is None and basis.transitions.first_year is not None:
         raise InputError.of(f"{method} needs the year of issue on this basis", "Give it")
-    if "state" not in entrants.columns:
-        entrants = entrants.with_columns(state=pl.lit(basis.states.names[0]))
-    entrants, catalogue = prepare(entrants, ENTRANT_COLUMNS, products, basis)
-    calendar = calendar_around(None, basis.limiting_age)
-    book = book_at_issue(entrants, catalogue, basis, calendar, year or 0)
-    book = on_basis(book, entrants, basis, calendar)
+    portfolio = Portfolio.at_issue(entrants, products, basis, year or 0)
+    book, catalogue = portfolio.book(), portfolio.catalogue
     if len(basis.transitions.durations) > 1:
         raise beyond(method, "rates that depend on a claim's duration")
     for term in ("deferred_months", "max_months"):
@@ -187,7 +181,7 @@ def solve_each(
     for row in np.flatnonzero(book.in_force):
         policy, annuity, claims = book.records[row], book.annuities[row], book.claims[row]
         values[row] = solve(Timeline(basis, catalogue, policy, annuity, claims))
-    refuse_unsolved(book, entrants, basis, values)
+    portfolio.refuse_unsolved(book, values)
     return pl.DataFrame(values, schema=PRESENT_VALUES, orient="row")
 
 

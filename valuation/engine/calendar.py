@@ -3,15 +3,19 @@
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
-from valuation.model.arrays import FloatArray, IntArray
+from valuation.engine.compiled import shared
+from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR
 
 #: Months between instalments.
 STRIDES = (1, 3, 6, 12)
 DAYS_IN_LONGEST_MONTH = 31
+#: The years after which dates recur.
+CYCLE = 4
 #: The engine reads this many due dates at a time: more than any year of age holds.
 DUES_AT_ONCE = 16
 
@@ -33,24 +37,34 @@ class Calendar:
     ideal: bool
 
     @cached_property
+    def cycles(self) -> FloatArray:
+        """(month, 4): its first day, and those of the same month in the next three years."""
+        months = np.arange(len(self.firsts))[:, None] + 12 * np.arange(CYCLE)
+        return self.firsts.take(months, mode="clip")
+
+    @cached_property
     def leap_breaks(self) -> FloatArray:
         """The Februaries, such as 2100's, across which dates do not recur every four years."""
         lengths = np.diff(self.firsts)
         return np.append(self.firsts[48:-1][lengths[48:] < lengths[:-48]], np.inf)
 
-    def place(self, days: FloatArray) -> tuple[IntArray, IntArray]:
-        """The month of each day, and its day within that month, counted from 0."""
-        month = np.floor((days - self.firsts[0] - 8) * (12 / DAYS_A_YEAR)).astype(np.int64)
-        month = np.clip(month, 0, len(self.firsts) - 3)
-        month += self.firsts[month + 1] <= days
-        day = np.clip(days - self.firsts[month], 0, DAYS_IN_LONGEST_MONTH - 1)
-        return month, day.astype(np.int64)
 
-    def day(self, month: IntArray, day: IntArray) -> FloatArray:
-        """That day of that month, clipped to its end. Months beyond the table are its last."""
-        months = self.dues.shape[2]
-        days: FloatArray = self.dues.take(day * months + np.minimum(month, months - 1))
-        return days
+@shared
+def place(firsts: FloatArray, days: Any) -> tuple[Any, Any]:
+    """The month of each day, and its day within that month, counted from 0."""
+    month = np.int64(np.floor((days - firsts[0] - 8) * (12 / DAYS_A_YEAR)))
+    month = np.minimum(np.maximum(month, 0), len(firsts) - 3)
+    month = month + (firsts[month + 1] <= days)
+    return month, np.int64(
+        np.minimum(np.maximum(days - firsts[month], 0), DAYS_IN_LONGEST_MONTH - 1)
+    )
+
+
+@shared
+def day_in(firsts: FloatArray, month: Any, day: Any) -> Any:
+    """That day of that month, clipped to its end. Months beyond the table are its last."""
+    month = np.minimum(month, len(firsts) - 2)
+    return np.minimum(firsts[month] + day, firsts[month + 1] - 1)
 
 
 @lru_cache(maxsize=8)
@@ -64,7 +78,7 @@ def calendar_around(valuation_date: date | None, limiting_age: int) -> Calendar:
     else:
         starts = (np.datetime64(valuation_date, "M") + offsets).astype("datetime64[D]")
         firsts = (starts - np.datetime64(valuation_date, "D")).astype(np.float64)
-    monthly = np.minimum(firsts[:-1] + np.arange(DAYS_IN_LONGEST_MONTH)[:, None], firsts[1:] - 1)
+    monthly = day_in(firsts, np.arange(months), np.arange(DAYS_IN_LONGEST_MONTH)[:, None])
     dues = np.stack(
         [np.hstack([monthly[:, first::stride] for first in range(stride)]) for stride in STRIDES]
     )

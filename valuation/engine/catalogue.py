@@ -57,6 +57,7 @@ POLICY = np.dtype(
         ("refund_premiums", "?"),
         ("lump_sum_once", "?"),
         ("lump_sum_paid", "?"),
+        ("own_annuities", "?"),  # whether any state has an amount in place of the product's
         (f"engine_{SOURCES_DIGEST}", "?"),
     ],
     align=True,
@@ -163,10 +164,6 @@ def _terms(product: Product, time: Time) -> dict[str, float]:
 
     premium, annuity = product.premium, product.annuity
     terms: dict[str, float] = {
-        "end": NEVER,
-        "premium_end": NEVER,
-        "cover_end": NEVER,
-        "claim_start": np.nan,
         "premium_frequency": instalments(premium.frequency if premium else None),
         "annuity_frequency": instalments(annuity.frequency if annuity else None),
         "waiting_months": product.cover.waiting_months,

@@ -1,32 +1,72 @@
-"""Spreads work on a frame of policies over the cores, a chunk at a time."""
+"""Spreads work on a portfolio over the cores, in chunks of like policies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
+import numpy as np
 import polars as pl
 
+from valuation.engine.columns import Codes
 from valuation.engine.compiled import in_threads
+from valuation.engine.portfolio import Portfolio
 from valuation.errors import InputError
+from valuation.model.arrays import FloatArray, IntArray
 
 Result = TypeVar("Result")
 
 #: Few enough policies for their arrays to stay in the processor's cache.
-CHUNK_ROWS = 16_384
+CHUNK_ROWS = 8_192
+#: So that a few slow policies still keep every core busy.
+_LEAST_CHUNKS, _LEAST_ROWS = 16, 64
+#: The columns that tell kinds of policy apart, from the costliest change to the cheapest.
+_OF_RATES = ("medical_loading", "lump_sum_once")
+_OF_VALUES = ("technical_rate", "indexation", "premium_indexation", "deferred_months", "max_months")
+
+
+def like_together(
+    portfolio: Portfolio, ages: FloatArray | None = None, groups: IntArray | None = None
+) -> IntArray:
+    """The rows in an order in which the kernels can reuse their work. No result depends on it.
+
+    It goes by any `groups`, then by kind, then by any `ages`, which are below 65,536.
+    """
+    columns = portfolio.columns
+    keys = [] if groups is None else [groups >> 16, groups]
+    keys += [columns.product * 2 + columns.sex, *map(_digest, np.sign(columns.state_annuities))]
+    keys += [_digest(getattr(columns, name)) for name in _OF_RATES]
+    if portfolio.basis.transitions.first_year is not None:
+        keys.append(columns.birth_year)
+    keys += [_digest(getattr(columns, name)) for name in _OF_VALUES]
+    keys += [] if ages is None else [ages]
+    # NumPy sorts 16-bit keys in linear time.
+    varying = (key for key in keys if len(key) and key.min() < key.max())
+    short = [key.astype(np.int32).astype(np.uint16) for key in varying]
+    return np.lexsort(short[::-1]) if short else np.arange(len(portfolio))
 
 
 def in_chunks(
-    work: Callable[[pl.DataFrame], Result], policies: pl.DataFrame, rows: int = CHUNK_ROWS
+    work: Callable[[IntArray], Result], order: IntArray, most: int = CHUNK_ROWS
 ) -> list[Result]:
-    """The result of `work` on each chunk, in order. One error holds every chunk's faults."""
+    """The result of `work` on each chunk of the rows. One error holds every chunk's faults."""
 
-    def attempt(chunk: pl.DataFrame) -> Result | InputError:
+    def attempt(rows: IntArray) -> Result | InputError:
         try:
-            return work(chunk)
+            return work(rows)
         except InputError as error:
             return error
 
-    outcomes = in_threads(attempt, policies.iter_slices(rows))
+    outcomes = in_threads(attempt, _split(order, most))
     errors = [outcome for outcome in outcomes if isinstance(outcome, InputError)]
     if errors:
         raise InputError.combined(errors)
     return [outcome for outcome in outcomes if not isinstance(outcome, InputError)]
+
+
+def _split(order: IntArray, most: int) -> Iterable[IntArray]:
+    size = min(most, max(len(order) // _LEAST_CHUNKS + 1, _LEAST_ROWS))
+    return (order[first : first + size] for first in range(0, len(order), size))
+
+
+def _digest(column: FloatArray) -> Codes:
+    """Equal for equal numbers, and seldom for others."""
+    return pl.Series(column).hash().to_numpy().astype(np.uint16)

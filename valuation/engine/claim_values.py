@@ -1,9 +1,8 @@
-"""A short cut for an annuity with a deferred or maximum period: a claim's value as a lump sum.
+"""The value of a new claim by age, for one kind of policy whose annuity has a window.
 
-Averaged over where in the month it begins, a claim is worth the same as a continuous annuity over
-its window. With no end date its matrices depend on age alone, and are worked out once for a kind of
-policy; at a flat rate, so is the value. Each policy's error is then bounded from its own flow of
-claims, and where the bound is not small the short cut is not taken.
+It is that of a continuous annuity of 1 from the end of the deferred period to that of the maximum.
+With no end date it depends on age alone, and on a curve on the birthday too. Commutation vectors
+then sum it over all the claims that begin from each birthday on.
 """
 
 import math
@@ -11,196 +10,172 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation.engine.cash import staying_in_force
+from valuation.engine import age_years
+from valuation.engine.age_years import AgeYears, lapsing, learn_years, row_of
+from valuation.engine.commutation import birthday_on_curve
 from valuation.engine.compiled import apart, inlined, routine
-from valuation.engine.contract import (
-    Contract,
-    flat_interest,
-    greatest_interest,
-    is_new_kind,
-    kind_of,
-    monthly_date,
-    stride_of,
+from valuation.engine.contract import Contract, flat_interest, is_new_kind, kind_of
+from valuation.engine.discount_sheets import ACTUAL, BIRTHDAYS, ROW, birthday_weights, flat_row
+from valuation.engine.due_moments import blend
+from valuation.engine.forces import exponent, forces_in, series
+from valuation.engine.lanes import (
+    Lanes,
+    diagonal,
+    greater,
+    load,
+    ones_for,
+    outer,
+    store,
+    total,
+    zeros_like,
 )
-from valuation.engine.forces import advance, exponent, forces_in, series
-from valuation.engine.lanes import Lanes, diagonal, load, outer, store, total, zeros_like
-from valuation.engine.steps import (
-    EXTINCT,
-    REACH,
-    SMALL_RISE,
-    YEARS_A_DAY,
-    Clock,
-    Step,
-    clock_at,
-    entry_of,
-    opening_clock,
-    order_for,
-    speed_of,
-    step_from,
-)
+from valuation.engine.steps import REACH, Clock, Step, discount_on, entry_of, order_for, speed_of
 from valuation.engine.tables import Tables
-from valuation.engine.year_weights import curve_over
 from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR
 
-#: The greatest bound on the error, as a share of the annuity's value, that is accepted.
-TOLERANCE = 4e-4
 #: Above this force a claim's value changes too fast within a year of age to be interpolated.
-_GENTLE = 1.0
-#: What is still to be claimed by so few lives is far within the tolerance.
-_FEW = 1e-7
+GENTLE = 1.0
+# A row of `sums` holds these vectors, and then the value for each birthday.
+_PEAK, _ABRUPT, _VALUE = range(3)
+_NODES = len(BIRTHDAYS)
 
 
 class ClaimValues(NamedTuple):
-    """For the last `kind` of policy, an annuity of 1 and a flat force, from cell `first[0]` on.
+    """For the last `kind` of policy and a flat force, of which `factors` is the discount row.
 
     `monthly` is by cell: a month's matrix within the claim states, and its annuity. `periods` is by
-    half-year of age: that matrix over the deferred period, and over both periods. By month of age,
-    `weights` is a curve's discount factor relative to the flat force, and `ongoing` the annuity to
-    the end of the claim. `new` is a new claim's value, by half-year.
+    half-year of age: that matrix over the deferred period, and over both periods. For each of a
+    curve's birthdays, `ongoing` is the annuity to the end of the claim by month of age, and `new`
+    a new claim's value by half-year. `sums` has the rows of `years`.
+
+    `known` has the first cell that is worked out: of `sums` without lapses and with, of `new`, and
+    of `monthly`, which holds for the `rates` of any birthday.
     """
 
+    years: AgeYears
+    rates: FloatArray
     kind: FloatArray
-    first: FloatArray
+    known: FloatArray
+    factors: FloatArray
     monthly: FloatArray
     periods: FloatArray
-    weights: FloatArray
     ongoing: FloatArray
     new: FloatArray
+    sums: FloatArray
+
+
+_NEW, _MONTHLY = 2, 3
+
+
+class Reading(NamedTuple):
+    """How a policy reads the table, whose values are relative to a flat force of interest."""
+
+    force: float  # that force, less the annuity's growth
+    weights: tuple[float, float, float]  # of each birthday
+    nodes: int  # how many birthdays there are
 
 
 @routine
 def new_claim_values(tables: Tables) -> ClaimValues:
     """An empty table."""
     width, cells = len(tables.width), len(tables.cell_years) * tables.whole_cells
+    years = age_years.new_age_years(tables)
     return ClaimValues(
-        np.full(10, np.nan),
-        np.zeros(1),
+        years,
+        np.full(9, np.nan),
+        np.full(1, np.nan),
+        np.zeros(4),
+        np.empty(ROW),
         np.empty((cells, width * width + width)),
         np.empty((2 * cells, 2 * width * width)),
-        np.ones(12 * cells),
-        np.zeros((12 * cells + 1, width)),
-        np.zeros((2 * cells + 1, width)),
+        np.zeros((12 * cells + 1, _NODES * width)),
+        np.zeros((2 * cells + 1, _NODES * width)),
+        np.zeros((len(years.rows), (_VALUE + _NODES) * width)),
     )
 
 
 @inlined
-def annuity_by_claims(tables: Tables, contract: Contract, table: ClaimValues) -> tuple[bool, float]:
-    """Whether the short cut holds for the policy, and if so its annuity's present value."""
-    policy, claims, ones = contract.policy, contract.claims, contract.ones
-    growth, clock = math.log1p(policy.indexation), opening_clock(tables, contract)
-    if not _applies(tables, contract, growth):
-        return False, 0.0
-    interest = _tabulate(tables, contract, clock, growth, table)
+def reading_for(
+    tables: Tables, contract: Contract, clock: Clock, growth: float, table: ClaimValues
+) -> Reading:
+    """Bring the values of new claims down to the policy's age."""
+    policy, cells, interest = contract.policy, len(table.monthly), flat_interest(tables, contract)
+    first_cell, reading = -1, Reading(interest - growth, (1.0, 0.0, 0.0), 1)
+    if math.isnan(interest):
+        first_cell, birthday = birthday_on_curve(tables, contract)
+        reading = Reading(tables.interest[0] - growth, birthday_weights(birthday), _NODES)
+    terms = (
+        float(policy.deferred_months),
+        float(policy.max_months),
+        reading.force,
+        1.0 * reading.nodes,
+    )
+    if is_new_kind(table.rates, kind_of(tables, contract) + terms):
+        table.known[_MONTHLY], table.kind[0] = cells, math.nan
+        flat_row(reading.force, table.factors)
+    if is_new_kind(table.kind, (float(first_cell),)):
+        table.known[0] = table.known[1] = table.known[_NEW] = cells
+    if clock.cell < table.known[_NEW]:
+        _tabulate(tables, contract, clock, first_cell, table, reading)
+    return reading
 
-    period = stride_of(policy.annuity_frequency) / 12
-    lives = contract.start * _smooth_index(tables, contract, clock, growth)
-    value, peak, abrupt = zeros_like(ones), 0.0, 0.0
-    while clock.day < contract.stop and not total(lives) < _FEW:
-        step = step_from(tables, contract, clock, contract.stop, total(lives))
-        forces = forces_in(tables, contract, step, 0)
-        occupancy = series(
-            step, exponent(contract, step, forces.generator, interest - growth), lives
-        )
-        entries = forces.moves * outer(ones - claims, claims)
-        age = (step.start - policy.birth - tables.cell_starts[clock.cell]) * YEARS_A_DAY
-        length = (step.end - step.start) * YEARS_A_DAY
-        mean, slope = _new_claim(table, clock.cell, age, length, ones)
-        value = value + (occupancy.years @ entries) * (mean - slope * 0.5)
-        value = value + (occupancy.late @ entries) * slope
-        peak = max(peak, total((lives @ entries) * contract.multiples))
-        if speed_of(tables, contract, step.entry) > _GENTLE:
-            abrupt = max(abrupt, total(lives * contract.multiples))
-        if step.end == contract.stop:
-            abrupt = max(abrupt, total(occupancy.after * contract.multiples))
-        lives = occupancy.after * staying_in_force(contract, step)
-        clock = clock_at(tables, contract, clock, step.end)
-    bound = peak * (period**2 / 4 + abs(growth) / 60) + abrupt * max(period, 1 / 12) / 2
-    both = total(value) + _open_claim(tables, contract)
-    return bound <= TOLERANCE * both, both * policy.annuity
+
+@inlined
+def new_claim(
+    tables: Tables, table: ClaimValues, reading: Reading, cell: int, age: float, length: float
+) -> tuple[Lanes, Lanes]:
+    """The mean of a new claim's value over part of a year of age, and its change across it."""
+    first = _read(tables, table.new, 2 * cell, 0, reading)
+    middle = _read(tables, table.new, 2 * cell + 1, 0, reading)
+    last = _read(tables, table.new, 2 * cell + 2, 0, reading)
+    bend, centre = (first + last) * 2.0 - middle * 4.0, age + length / 2 - 0.5
+    mean = middle + (last - first) * centre + bend * (centre**2 + length**2 / 12)
+    return mean, (last - first + bend * (2 * centre)) * length
+
+
+@inlined
+def claims_from(
+    tables: Tables,
+    contract: Contract,
+    clock: Clock,
+    cell: int,
+    table: ClaimValues,
+    reading: Reading,
+    lives: Lanes,
+) -> tuple[float, float, float]:
+    """The value of the claims that lives begin from a birthday on, under the clock's terms.
+
+    Beside it stand bounds on their flow, and on the annuities that may stop abruptly.
+    """
+    lapses = lapsing(tables, contract, clock)
+    if clock.cell < table.known[lapses]:
+        _sum_up(tables, contract, clock, table, reading)
+    row = row_of(tables, lapses, cell)
+    return (
+        total(lives * _read(tables, table.sums, row, _VALUE, reading)),
+        total(lives * _get(tables, table.sums, row, _PEAK)),
+        total(lives * _get(tables, table.sums, row, _ABRUPT)),
+    )
 
 
 @apart
-def _open_claim(tables: Tables, contract: Contract) -> float:
-    """The value of the claim under way, on its exact dates, for an annuity of 1."""
-    policy, claims = contract.policy, contract.claims
-    lives, value = contract.start * claims, zeros_like(claims)
-    if total(lives) == 0:
-        return 0.0
-    clock = opening_clock(tables, contract)
-    while clock.day < min(contract.stop, policy.pay_until) and not total(lives) < EXTINCT:
-        paid = clock.day >= policy.pay_from
-        latest = policy.pay_until if paid else policy.pay_from
-        step = step_from(tables, contract, clock, latest, total(lives))
-        generator = forces_in(tables, contract, step, 0).generator * outer(claims, claims)
-        power = exponent(contract, step, generator, step.interest)
-        exposure = advance(tables, contract, step, power, lives)
-        lives, value = exposure.after, value + exposure.annuities * paid
-        clock = clock_at(tables, contract, clock, step.end)
-    return total(value * contract.multiples)
-
-
-@inlined
-def _smooth_index(tables: Tables, contract: Contract, clock: Clock, growth: float) -> float:
-    """Today's level of the smooth index that agrees on average with the instalments' levels."""
-    stride, middle = stride_of(contract.policy.annuity_frequency), 0.0
-    for months in range(0, 48, stride):  # a whole cycle of leap years
-        day = monthly_date(tables, contract.policy, 12 * clock.policy_year + months)
-        middle += (day * YEARS_A_DAY - months // 12) * stride / 48
-    return math.exp(-growth * middle) * (1 + growth**2 / 24)
-
-
-@inlined
-def _applies(tables: Tables, contract: Contract, growth: float) -> bool:
-    policy = contract.policy
-    own_amounts = contract.annuity - contract.multiples * policy.annuity
-    return bool(
-        tables.whole_cells
-        and len(tables.phase_ends) == 1
-        and not tables.ideal
-        and max(greatest_interest(tables, contract), abs(growth)) <= SMALL_RISE
-        and policy.end >= policy.limit
-        and total(contract.payers * contract.claims) == 0
-        and total(own_amounts * own_amounts) < 1e-12
-        # Due dates clipped to a month's end lengthen a deferred period by a fraction of a day,
-        # which is let pass, and can shorten a maximum period by more, which is not.
-        and (policy.issue_day < 28 or policy.max_months % 12 == 0)
-    )
-
-
-@inlined
 def _tabulate(
-    tables: Tables, contract: Contract, clock: Clock, growth: float, table: ClaimValues
-) -> float:
-    """Bring the table down to the policy's age. Return the flat force that it is at."""
-    policy, cells, interest = contract.policy, len(table.monthly), flat_interest(tables, contract)
-    on_curve = math.isnan(interest)
-    interest = tables.interest[0] if on_curve else interest
-    months = float(policy.deferred_months), float(policy.max_months)
-    if is_new_kind(
-        table.kind, kind_of(tables, contract) + months + (interest, growth, 1.0 * on_curve)
-    ):
-        table.first[0] = cells
-    known = int(table.first[0])
-    for cell in range(known - 1, clock.cell - 1, -1):
-        _learn(tables, contract, clock, cell, interest - growth, table)
-        table.first[0] = cell
-    if on_curve:
-        _weigh_months(tables, policy.birth + tables.cell_starts[clock.cell], 12 * clock.cell, table)
-    for cell in range((cells if on_curve else known) - 1, clock.cell - 1, -1):
-        _value_claims(contract, cell, on_curve, table)
-    return interest
-
-
-@inlined
-def _weigh_months(tables: Tables, birthday: float, first: int, table: ClaimValues) -> None:
-    """The curve's discount factor in the middle of each month, over that of its first force."""
-    length, flat, piece = DAYS_A_YEAR / 12, tables.interest[0], 0
-    day, weight, undo = birthday - length / 2, 1.0, math.exp(flat / 12)
-    for month in range(first, len(table.weights)):
-        _, fall, piece = curve_over(tables, day, day + length, piece)
-        day, weight = day + length, weight * fall * undo
-        table.weights[month] = weight
+    tables: Tables,
+    contract: Contract,
+    clock: Clock,
+    first_cell: int,
+    table: ClaimValues,
+    reading: Reading,
+) -> None:
+    for cell in range(int(table.known[_MONTHLY]) - 1, clock.cell - 1, -1):
+        _learn(tables, contract, clock, cell, reading.force, table)
+        table.known[_MONTHLY] = cell
+    for cell in range(int(table.known[_NEW]) - 1, clock.cell - 1, -1):
+        for node in range(reading.nodes):
+            ahead = cell - first_cell + BIRTHDAYS[node] if reading.nodes > 1 else math.nan
+            _value_claims(tables, contract, cell, node, ahead, table)
+    table.known[_NEW] = clock.cell
 
 
 @apart
@@ -212,10 +187,7 @@ def _learn(
     entry = entry_of(tables, contract, 0, cell)
     reach = (tables.speeds[entry] + abs(force)) / 12
     parts = int(reach / REACH) + 1
-    start = max(policy.waiting_end, 0.0)
-    step = Step(
-        start, start + DAYS_A_YEAR / 12 / parts, clock, order_for(reach / parts), entry, 0.0, 0.0
-    )
+    step = Step(0.0, DAYS_A_YEAR / 12 / parts, clock, order_for(reach / parts), entry, 0.0, 0.0)
     generator = forces_in(tables, contract, step, 0).generator * outer(claims, claims)
     part = series(step, exponent(contract, step, generator, force), diagonal(claims))
     matrix, annuity = diagonal(claims), zeros_like(claims)
@@ -226,7 +198,7 @@ def _learn(
     for half in (2 * cell, 2 * cell + 1):
         matrix, month = diagonal(claims), 6 * half
         for period, months in enumerate((policy.deferred_months, policy.max_months)):
-            last = min(month + months, len(table.weights))
+            last = min(month + months, 12 * len(table.monthly))
             for later in range(month, last):
                 matrix = matrix @ load(table.monthly, later // 12 * table.monthly.shape[1], matrix)
             store(table.periods, (2 * half + period) * width * width, matrix)
@@ -234,39 +206,80 @@ def _learn(
 
 
 @inlined
-def _value_claims(contract: Contract, cell: int, on_curve: bool, table: ClaimValues) -> None:
-    """The ongoing and new claims of one more year of age."""
-    policy, ones, square, width = (
-        contract.policy,
-        contract.ones,
-        contract.loadings,
-        table.new.shape[1],
-    )
-    at, size, last = cell * table.monthly.shape[1], width * width, len(table.weights)
+def _value_claims(
+    tables: Tables, contract: Contract, cell: int, node: int, ahead: float, table: ClaimValues
+) -> None:
+    """The ongoing and new claims of one more year of age, which on a curve starts years `ahead`."""
+    policy, ones, square = contract.policy, contract.ones, contract.loadings
+    at, size, last = cell * table.monthly.shape[1], len(tables.width) ** 2, len(table.ongoing) - 1
     matrix, annuity = load(table.monthly, at, square), load(table.monthly, at + size, ones)
-    ongoing = load(table.ongoing, 12 * (cell + 1) * width, ones)
-    for month in range(12 * cell + 11, 12 * cell - 1, -1):
-        ongoing = annuity * (table.weights[month] if on_curve else 1.0) + matrix @ ongoing
-        store(table.ongoing, month * width, ongoing)
+    ongoing, maturity = _get(tables, table.ongoing, 12 * (cell + 1), node), 0
+    while tables.interest_ends[maturity] < ahead * DAYS_A_YEAR:
+        maturity += 1
+    for month in range(11, -1, -1):
+        weight, years = 1.0, ahead + (month + 0.5) / 12
+        if not math.isnan(ahead):
+            weight = discount_on(tables, years * DAYS_A_YEAR, maturity, tables.interest[0])
+        ongoing = annuity * weight + matrix @ ongoing
+        _put(tables, table.ongoing, 12 * cell + month, node, ongoing)
     for half in (2 * cell, 2 * cell + 1):
         month = min(6 * half + policy.deferred_months, last)
-        value = load(table.periods, 2 * half * size, square) @ load(
-            table.ongoing, month * width, ones
-        )
+        deferred = load(table.periods, 2 * half * size, square)
+        value = deferred @ _get(tables, table.ongoing, month, node)
         if policy.max_months > 0:
-            spent = load(table.ongoing, min(month + policy.max_months, last) * width, ones)
+            spent = _get(tables, table.ongoing, min(month + policy.max_months, last), node)
             value = value - load(table.periods, (2 * half + 1) * size, square) @ spent
-        store(table.new, half * width, value)
+        _put(tables, table.new, half, node, value)
+
+
+@apart
+def _sum_up(
+    tables: Tables, contract: Contract, clock: Clock, table: ClaimValues, reading: Reading
+) -> None:
+    """The commutation vectors, down to the clock's cell."""
+    years, sums, lapses = table.years, table.sums, lapsing(tables, contract, clock)
+    learn_years(tables, contract, clock, years)
+    _put(tables, sums, row_of(tables, lapses, len(table.monthly)), _ABRUPT, contract.multiples)
+    fall = math.exp(-reading.force)
+    for cell in range(int(table.known[lapses]) - 1, clock.cell - 1, -1):
+        row = row_of(tables, lapses, cell)
+        onwards = age_years.matrix(tables, years, row, age_years.YEAR) * fall
+        entries = age_years.matrix(tables, years, row, age_years.ENTRIES)
+        steep = speed_of(tables, contract, entry_of(tables, contract, 0, cell)) > GENTLE
+        bounds = entries @ contract.multiples, contract.multiples * steep
+        for which in (_PEAK, _ABRUPT):
+            later = onwards @ _get(tables, sums, row + 1, which)
+            _put(tables, sums, row, which, greater(bounds[which], later))
+        cubic = age_years.cubic(tables, years, row)
+        for node in range(reading.nodes):
+            first = _get(tables, table.new, 2 * cell, node)
+            rise = _get(tables, table.new, 2 * cell + 2, node) - first
+            bend = (first * 2.0 + rise - _get(tables, table.new, 2 * cell + 1, node) * 2.0) * 2.0
+            value = onwards @ _get(tables, sums, row + 1, _VALUE + node)
+            for power, coefficient in enumerate((first, rise - bend, bend)):
+                value = value + blend(cubic, table.factors, ACTUAL + power) @ (
+                    entries @ coefficient
+                )
+            _put(tables, sums, row, _VALUE + node, value)
+    table.known[lapses] = clock.cell
 
 
 @inlined
-def _new_claim(
-    table: ClaimValues, cell: int, age: float, length: float, like: Lanes
-) -> tuple[Lanes, Lanes]:
-    """The mean of a new claim's value over part of a year of age, and its change across it."""
-    at, width = 2 * cell * table.new.shape[1], table.new.shape[1]
-    first, middle = load(table.new, at, like), load(table.new, at + width, like)
-    last = load(table.new, at + 2 * width, like)
-    bend, centre = (first + last) * 2.0 - middle * 4.0, age + length / 2 - 0.5
-    mean = middle + (last - first) * centre + bend * (centre**2 + length**2 / 12)
-    return mean, (last - first + bend * (2 * centre)) * length
+def _read(tables: Tables, array: FloatArray, row: int, first: int, reading: Reading) -> Lanes:
+    """The policy's own vector, from those of the birthdays."""
+    vector = _get(tables, array, row, first)
+    if reading.nodes > 1:
+        vector = vector * reading.weights[0]
+        for node in range(1, _NODES):
+            vector = vector + _get(tables, array, row, first + node) * reading.weights[node]
+    return vector
+
+
+@inlined
+def _get(tables: Tables, array: FloatArray, row: int, which: int) -> Lanes:
+    return load(array, row * array.shape[1] + which * len(tables.width), ones_for(tables.width))
+
+
+@inlined
+def _put(tables: Tables, array: FloatArray, row: int, which: int, vector: Lanes) -> None:
+    store(array, row * array.shape[1] + which * len(tables.width), vector)

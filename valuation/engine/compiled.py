@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from valuation.errors import InputError
 
@@ -87,6 +88,12 @@ def apart(function: Function) -> Function:
 def spliced(function: Function) -> Function:
     """A part that is copied into its caller, as one must be that returns a record in a tuple."""
     return cast(Function, _compile(function, inline="always"))
+
+
+def shared(function: Function) -> Function:
+    """A formula that kernels apply to numbers, and Python to arrays."""
+    register: Any = register_jitable
+    return cast(Function, register(forceinline=True, _nrt=False, error_model="numpy")(function))
 
 
 def thread_count() -> int:

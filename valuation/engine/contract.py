@@ -67,7 +67,7 @@ def contract_of(
     return Contract(
         policy,
         ones,
-        load(_ONE_AMID_ZEROS, _WIDEST - policy.state, ones),
+        one_in(policy.state, ones),
         claims,
         payers,
         load(tables.products, row + USUAL_COPY * width, ones),
@@ -83,6 +83,12 @@ def contract_of(
         math.nan if math.isnan(policy.technical_rate) else math.log1p(policy.technical_rate),
         months,
     )
+
+
+@inlined
+def one_in(state: int, like: Lanes) -> Lanes:
+    """The vector with 1 in a state, and 0 in the others."""
+    return load(_ONE_AMID_ZEROS, _WIDEST - state, like)
 
 
 @inlined
@@ -115,7 +121,9 @@ def is_new_kind(last: FloatArray, kind: tuple[float, ...]) -> bool:
     differs = False
     for index in range(len(kind)):
         differs |= last[index] != kind[index]
-        last[index] = kind[index]
+    if differs:
+        for index in range(len(kind)):
+            last[index] = kind[index]
     return differs
 
 

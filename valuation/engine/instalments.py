@@ -19,7 +19,6 @@ class Instalments(NamedTuple):
 
     shares: Lanes  # how far through the step each falls
     sizes: Lanes
-    position: int  # of the first, in `Tables.dues` taken flat
 
 
 @inlined
@@ -66,4 +65,4 @@ def _due(
         for years in (clock.policy_year + 1, clock.policy_year + 2):
             before = at_most(dates, monthly_date(tables, policy, 12 * years) - _INSTANT)
             sizes = sizes * (before * -indexation + (1 + indexation))
-    return Instalments((dates - clock.day) * due * (1 / (end - clock.day)), sizes, position)
+    return Instalments((dates - clock.day) * due * (1 / (end - clock.day)), sizes)

@@ -10,12 +10,14 @@ import numpy as np
 
 from valuation.engine import cohorts, markov, recursion, windows
 from valuation.engine.catalogue import Records
+from valuation.engine.claim_annuity import annuity_by_claims
 from valuation.engine.claim_tape import recorded
-from valuation.engine.claim_values import annuity_by_claims, new_claim_values
+from valuation.engine.claim_values import new_claim_values
+from valuation.engine.commutation import new_commutation
 from valuation.engine.compiled import kernel, spliced
 from valuation.engine.contract import Contract, contract_of
 from valuation.engine.durations import COHORTS, schedule_of
-from valuation.engine.plain_years import new_memo
+from valuation.engine.plain_years import CUBICS
 from valuation.engine.tables import Tables
 from valuation.engine.tally import ITEMS
 from valuation.model.arrays import FloatArray, IntArray
@@ -35,21 +37,21 @@ def _contract(tables: Tables, policies: Policies, row: int) -> Contract:
 
 
 @kernel
-def value_markov(tables: Tables, policies: Policies, order: IntArray, values: FloatArray) -> None:
-    """Continuous time, with no regard to claim duration. `order` puts like policies together."""
-    memo = new_memo(tables)
-    for row in order:
-        sums = markov.present_values(tables, _contract(tables, policies, row), memo)
+def value_markov(tables: Tables, policies: Policies, values: FloatArray) -> None:
+    """Continuous time, with no regard to claim duration."""
+    table, cubics = new_commutation(tables), np.empty(CUBICS)
+    for row in range(len(values)):
+        sums = markov.present_values(tables, _contract(tables, policies, row), table, cubics)
         values[row, 0], values[row, 1], values[row, 2] = sums
 
 
 @kernel
 def add_windowed_annuities(
-    tables: Tables, policies: Policies, order: IntArray, values: FloatArray
+    tables: Tables, policies: Policies, rows: IntArray, values: FloatArray
 ) -> None:
     """Add the instalments under a deferred or maximum period, and their expenses."""
     tape, days, table = np.empty((0, 0)), np.array([0.0, np.inf]), new_claim_values(tables)
-    for row in order:
+    for row in rows:
         contract = _contract(tables, policies, row)
         solved, annuity = annuity_by_claims(tables, contract, table)
         if not solved:

@@ -142,17 +142,43 @@ _bind(operator.mul, _lane_by_lane("fmul"))
 _bind(operator.matmul, _primitive(lambda *both: min(both, key=lambda x: x.width), _product, 2))
 
 
-def _total(builder: Any, lanes: Any) -> Any:
-    while (half := lanes.type.count // 2) > 0:
-        low, high = range(half), range(half, 2 * half)
-        lanes = builder.fadd(_pick(builder, lanes, low), _pick(builder, lanes, high))
-    return builder.extract_element(lanes, _INDEX(0))
+def _folded(join: Callable[[Any, Any, Any], Any]) -> Any:
+    def emit(builder: Any, lanes: Any) -> Any:
+        while (half := lanes.type.count // 2) > 0:
+            low, high = range(half), range(half, 2 * half)
+            lanes = join(builder, _pick(builder, lanes, low), _pick(builder, lanes, high))
+        return builder.extract_element(lanes, _INDEX(0))
+
+    return _primitive(lambda _: types.float64, emit, 1)
 
 
 def _at_most(builder: Any, lanes: Any, bound: Any) -> Any:
     width = lanes.type.count
     holds = builder.fcmp_ordered("<=", lanes, _spread(builder, bound, width))
     return builder.select(holds, lanes.type([1.0] * width), lanes.type(None))
+
+
+def _within(builder: Any, lanes: Any, bounds: Any) -> Any:
+    zeros = lanes.type(None)
+    above, below = (
+        builder.fcmp_ordered(">", lanes, zeros),
+        builder.fcmp_ordered("<=", lanes, bounds),
+    )
+    return builder.select(builder.and_(above, below), lanes.type([1.0] * lanes.type.count), zeros)
+
+
+def _choice(comparison: str) -> Callable[[Any, Any, Any], Any]:
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
+
+    return emit
+
+
+def _transposed(builder: Any, matrix: Any) -> Any:
+    size = isqrt(matrix.type.count)
+    return _pick(
+        builder, matrix, (cell % size * size + cell // size for cell in range(size * size))
+    )
 
 
 def _outer(builder: Any, column: Any, row: Any) -> Any:
@@ -172,9 +198,18 @@ def _square(vector: _LanesType, *_: Any) -> _LanesType:
 
 
 #: The sum of the lanes.
-total: Callable[[Lanes], float] = _primitive(lambda _: types.float64, _total, 1)
+total: Callable[[Lanes], float] = _folded(lambda builder, low, high: builder.fadd(low, high))
+#: The greatest of the lanes.
+greatest: Callable[[Lanes], float] = _folded(_choice(">"))
 #: 1 in each lane that is at most the bound, and 0 elsewhere.
 at_most: Callable[[Lanes, float], Lanes] = _primitive(lambda lanes, _: lanes, _at_most, 2)
+#: 1 in each lane that is above 0 and at most its bound, and 0 elsewhere.
+within: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _within, 2)
+#: Lane by lane, the smaller and the larger of two.
+lesser: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _choice("<"), 2)
+greater: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _choice(">"), 2)
+#: A matrix with its rows for columns.
+transposed: Callable[[Lanes], Lanes] = _primitive(lambda matrix: matrix, _transposed, 1)
 #: The matrix of each lane of the first vector times each lane of the second.
 outer: Callable[[Lanes, Lanes], Lanes] = _primitive(_square, _outer, 2)
 #: The matrix with a vector on its diagonal.
@@ -212,6 +247,16 @@ def _store(_typing: Any, array: Any, _offset: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, lanes), generate
 
 
+def _number(_typing: Any, array: Any, _offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        return builder.load(builder.gep(data, [values[1]]))
+
+    return types.float64(array, types.intp), generate
+
+
+#: The number at a flat offset into a contiguous array, with no test for an index from the end.
+number: Callable[[FloatArray, int], float] = _intrinsic(_number)
 #: Lanes as wide as the last argument, from a flat offset into a contiguous array.
 load: Callable[[FloatArray, int, Lanes], Lanes] = _intrinsic(_load)
 #: Write lanes at a flat offset into a contiguous array.

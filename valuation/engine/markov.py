@@ -1,14 +1,13 @@
 """Present values and projections where nothing depends on how long a claim has run."""
 
-import math
-
 from valuation.engine.cash import benefits, cash_in, net_outgo, staying_in_force
+from valuation.engine.commutation import Commutation
 from valuation.engine.compiled import inlined
 from valuation.engine.contract import Contract
 from valuation.engine.forces import advance, exponent, forces_in
 from valuation.engine.lanes import diagonal, load, store, total, zeros_like
-from valuation.engine.plain_years import Memo, adopt, count_plain_years, plain_years
-from valuation.engine.steps import EXTINCT, YEARS_A_DAY, clock_at, opening_clock, step_from
+from valuation.engine.plain_years import count_years, plain_years
+from valuation.engine.steps import EXTINCT, clock_at, opening_clock, step_from
 from valuation.engine.tables import Tables
 from valuation.engine.tally import (
     POLICIES,
@@ -20,39 +19,40 @@ from valuation.engine.tally import (
 )
 from valuation.model.arrays import FloatArray
 
+#: The days to wait, after the short cut has failed, before trying it again.
+_PAUSE = 1000
+
 
 @inlined
-def present_values(tables: Tables, contract: Contract, memo: Memo) -> tuple[float, float, float]:
+def present_values(
+    tables: Tables, contract: Contract, table: Commutation, cubics: FloatArray
+) -> tuple[float, float, float]:
     """Benefits, expenses and premiums: each cash flow times its discounted probability.
 
     This is the solution of Thiele's equation in the policy's own state.
     """
-    adopt(tables, contract, memo)
-    lives, clock, discount = contract.start, opening_clock(tables, contract), 1.0
-    paid, spent, received = zeros_like(lives), zeros_like(lives), zeros_like(lives)
-    covered = 1.0
-    while clock.day < contract.stop and not total(lives) < EXTINCT:
-        if clock.day <= max(contract.policy.waiting_end, 0.0):
-            covered = total(lives) / discount
-        count = count_plain_years(tables, contract, memo, clock, total(lives) / discount / covered)
-        if count > 0:
-            years = plain_years(tables, contract, memo, clock, lives, discount, covered, count)
+    lives, clock, next_try = contract.start, opening_clock(tables, contract), 0.0
+    paid = spent = received = 0.0
+    while not total(lives) < EXTINCT:
+        count, for_life = count_years(tables, contract, clock)
+        if count > 0 and clock.day >= next_try:
+            years = plain_years(tables, contract, clock, lives, table, cubics, count, for_life)
             paid, spent = paid + years.benefits, spent + years.expenses
-            received, lives = received + years.premiums, years.lives
-            clock, discount = clock_at(tables, contract, clock, years.end), years.discount
-        step = step_from(tables, contract, clock, contract.stop, total(lives))
-        forces = forces_in(tables, contract, step, 0)
-        power = exponent(contract, step, forces.generator, step.interest)
-        exposure = advance(tables, contract, step, power, lives)
-        cash = cash_in(tables, contract, step, forces, exposure)
-        paid, spent = paid + benefits(cash), spent + cash.expenses
-        received, lives = (
-            received + cash.premiums,
-            exposure.after * staying_in_force(contract, step),
-        )
-        discount *= math.exp(-step.interest * (step.end - step.start) * YEARS_A_DAY)
-        clock = clock_at(tables, contract, clock, step.end)
-    return total(paid), total(spent), total(received)
+            received, lives, end = received + years.premiums, years.lives, years.end
+            next_try = end + (1 if end > clock.day else _PAUSE)
+        else:
+            step = step_from(tables, contract, clock, contract.stop, total(lives))
+            forces = forces_in(tables, contract, step, 0)
+            power = exponent(contract, step, forces.generator, step.interest)
+            exposure = advance(tables, contract, step, power, lives)
+            cash = cash_in(tables, contract, step, forces, exposure)
+            paid, spent = paid + total(benefits(cash)), spent + total(cash.expenses)
+            received, end = received + total(cash.premiums), step.end
+            lives = exposure.after * staying_in_force(contract, step)
+        if end >= contract.stop:
+            break
+        clock = clock_at(tables, contract, clock, end)
+    return paid, spent, received
 
 
 @inlined

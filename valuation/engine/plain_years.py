@@ -1,230 +1,260 @@
-"""A short cut through whole years of age in which none of the contract's terms changes.
+"""A short cut through the years of age in which none of the contract's terms changes.
 
-Such a year's transition matrix is the same for every policy of a kind, and so is the cubic that
-best fits its occupancy. Both are worked out once, and a policy adds only its `year_weights`.
-
-The matrix and the time spent in each state are exact. An instalment errs by about force⁴ / 1680,
-so a year is taken this way only where that is negligible.
+Their value is that of the commutation vectors at their start, less that at their end. The policy
+brings only its amounts, and the cubic that has the same moments as its own due dates. The short cut
+is taken only as far as each stream's estimated error is within the `TOLERANCE`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from valuation.engine.cash import lump_sum_rate
-from valuation.engine.compiled import apart, inlined, routine
-from valuation.engine.contract import Contract, greatest_interest, is_new_kind, kind_of, stride_of
-from valuation.engine.forces import RECIPROCALS, exponent, forces_in
-from valuation.engine.lanes import Lanes, diagonal, load, store, total, zeros_like
+from valuation.engine import commutation
+from valuation.engine.age_years import HILBERT, YEAR, lives_after, matrix, row_of
+from valuation.engine.calendar import CYCLE
+from valuation.engine.commutation import Commutation, Page, page_for
+from valuation.engine.compiled import inlined
+from valuation.engine.contract import Contract, greatest_interest, one_in, stride_of
+from valuation.engine.discount_sheets import PIECES, birthday_weights
+from valuation.engine.due_moments import (
+    ANNUITY,
+    MOMENTS,
+    PREMIUM,
+    STREAMS,
+    Four,
+    Span,
+    blend,
+    cycle_at,
+    due_moments,
+    terms_of,
+    yearly_from,
+)
+from valuation.engine.lanes import Lanes, store, total, zeros_like
 from valuation.engine.steps import (
-    MAX_ORDER,
-    REACH,
     SMALL_RISE,
     YEARS_A_DAY,
     Clock,
-    Step,
-    entry_of,
-    lapse_at,
+    discount_on,
     next_change_of_terms,
-    order_for,
-    speed_of,
     turns_on_anniversary,
 )
 from valuation.engine.tables import Tables
-from valuation.engine.year_weights import (
-    ANNUITY,
-    INFLATED,
-    MOMENTS,
-    PREMIUM,
-    STEADY,
-    Weights,
-    new_weights,
-    weigh_years,
-)
 from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR
 
-#: The most that survival times force⁴ may be: an error of about 0.005% of a year's instalments.
-_TOLERANCE = 0.08
-#: The errors of twelve instalments cancel to less than this share of that of one.
-_CANCELLED = 0.05
-# _CUBICS[k] holds the coefficients of the least-squares cubic of uᵏ on [0, 1].
-_INNER = 1 / (np.arange(MAX_ORDER)[:, None] + np.arange(MOMENTS) + 1)
-_CUBICS = np.ascontiguousarray(np.linalg.solve(_INNER[:MOMENTS], _INNER.T).T)
-_CUBICS[:MOMENTS] = np.eye(MOMENTS)
-_PHASE, _MOST_LIVES = range(2)
-
-
-class Memo(NamedTuple):
-    """What is known of the years of the last `kind` of policy, and room for a policy's weights.
-
-    `years` has a row for each cell, without lapses and then with: the transition matrix, the
-    cubic's four matrices, the rate of lump sums and the force of death. `known` has each row's
-    phase, and the greatest share of a life for which the row may be used.
-    """
-
-    kind: FloatArray
-    known: FloatArray
-    years: FloatArray
-    weights: Weights
+#: The most that a stream's estimated error may be, as a share of its value.
+TOLERANCE = 5e-5
+#: Room for a policy's cubics, by (piece, stream, power, year of the cycle).
+CUBICS = PIECES * STREAMS * MOMENTS * CYCLE
+#: After a February such as 2100's, due dates are a day out. That is let pass for so few lives.
+_FEW_AT_A_BREAK = -math.log(0.02)
+_TO_CUBIC = np.linalg.inv(HILBERT).round().ravel()
 
 
 class Years(NamedTuple):
-    """Present values by state, and the discounted lives and discount factor on day `end`."""
+    """Present values, and the discounted lives on day `end`: the start, if nothing was valued."""
 
-    benefits: Lanes
-    expenses: Lanes
-    premiums: Lanes
+    benefits: float
+    expenses: float
+    premiums: float
     lives: Lanes
-    discount: float
     end: float
 
 
-@routine
-def new_memo(tables: Tables) -> Memo:
-    """An empty memo."""
-    width, cells = len(tables.width), len(tables.cell_years) * (len(tables.slopes) == 0)
-    years = np.empty((2 * cells, (1 + MOMENTS) * width * width + 2 * width))
-    return Memo(np.full(5, np.nan), np.empty((2, 2 * cells)), years, new_weights(cells))
+class _Birthday(NamedTuple):
+    """A birthday, `years` after the first. `lives` has those on it, and on the next three."""
+
+    years: int
+    row: int
+    lives: Four
 
 
 @inlined
-def adopt(tables: Tables, contract: Contract, memo: Memo) -> None:
-    """Forget the years of the last policy, unless this one is of its kind."""
-    if is_new_kind(memo.kind, kind_of(tables, contract)):
-        for row in range(len(memo.years)):
-            memo.known[_PHASE, row] = -1
+def count_years(tables: Tables, contract: Contract, clock: Clock) -> tuple[int, bool]:
+    """The plain years that start on the clock's day, and whether they run to the limiting age.
 
-
-@inlined
-def count_plain_years(
-    tables: Tables, contract: Contract, memo: Memo, clock: Clock, survival: float
-) -> int:
-    """How many years from the clock's day may be plain, having made sure that they are known."""
-    policy, lapse = contract.policy, lapse_at(tables, contract, clock)
-    if (
-        clock.day != policy.birth + tables.cell_starts[clock.cell]
-        or not policy.waiting_end <= clock.day < policy.cover_end
-        or tables.ideal
-        or len(tables.slopes) > 0
-        or max(abs(tables.inflation), greatest_interest(tables, contract)) > SMALL_RISE
-        or turns_on_anniversary(tables, contract, clock)
+    The year in which any other change of terms falls, even on its last day, is not among them.
+    """
+    policy = contract.policy
+    if not (
+        clock.day == policy.birth + tables.cell_starts[clock.cell]
+        and tables.whole_cells
+        and not tables.ideal
+        and clock.phase == len(tables.phase_ends) - 1
+        and policy.waiting_end <= clock.day < policy.cover_end
+        and max(abs(tables.inflation), greatest_interest(tables, contract)) <= SMALL_RISE
+        and not turns_on_anniversary(tables, contract, clock)
     ):
-        return 0
+        return 0, False
     until = next_change_of_terms(tables, contract, clock)
-    for day in tables.leap_breaks:
-        until = min(until, day) if day + 31 > clock.day else until
-    # The year in which a change falls, even on its last day, is not plain.
-    years = min(int((until - clock.day - 0.1) * YEARS_A_DAY), len(tables.cell_years) - clock.cell)
-    first, exposed = _first_row(tables, clock, lapse), survival * _error_share(contract, clock)
-    for year in range(years):
-        if memo.known[_PHASE, first + year] != clock.phase:
-            _learn(tables, contract, clock, clock.cell + year, memo, first + year)
-        if memo.known[_MOST_LIVES, first + year] < (exposed if year == 0 else 0):
-            return year
-    return years
+    left = len(tables.cell_years) - clock.cell
+    if until == policy.limit and until < policy.cover_end:
+        return left, True
+    return min(int((until - clock.day - 0.1) * YEARS_A_DAY), left - 1), False
 
 
-@apart
+@inlined
 def plain_years(
     tables: Tables,
     contract: Contract,
-    memo: Memo,
     clock: Clock,
     lives: Lanes,
-    discount: float,
-    covered: float,
-    years: int,
+    table: Commutation,
+    cubics: FloatArray,
+    count: int,
+    for_life: bool,
 ) -> Years:
-    """Take discounted lives on from a birthday, through as many of `years` as are accurate.
+    """Take discounted lives on from a birthday, through as many of `count_years` as are accurate."""
+    page = page_for(tables, contract, clock, table)
+    _fit_instalments(tables, contract, clock, page, cubics)
+    row, on_curve = row_of(tables, page.lapses, clock.cell), page.sheets > 1
+    opening = lives * (1 / discount_on(tables, clock.day, clock.maturity)) if on_curve else lives
+    first = _birthday(tables, table, page, 0, row, opening)
 
-    Survival is counted from the `covered` share of a life that came through the waiting period.
-    """
-    weigh_years(tables, contract, clock, discount, years, memo.weights)
-    policy, ones, square = contract.policy, contract.ones, contract.loadings
-    width, size = len(tables.width), len(tables.width) ** 2
-    first, moments = (
-        _first_row(tables, clock, lapse_at(tables, contract, clock)),
-        memo.weights.moments,
-    )
-    premiums = annuities = lump_sums = deaths = upkeep = zeros_like(ones)
-    lives, year, share = lives * (1 / discount), 0, _error_share(contract, clock) / covered
-    while year < years:
-        most = memo.known[_MOST_LIVES, first + year]
-        if most < share and total(lives) * share > most:
-            break
-        at = (first + year) * ((1 + MOMENTS) * size + 2 * width)
-        cubic = (
-            lives @ load(memo.years, at + size, square),
-            lives @ load(memo.years, at + 2 * size, square),
-            lives @ load(memo.years, at + 3 * size, square),
-            lives @ load(memo.years, at + 4 * size, square),
+    unbroken = count
+    for day in tables.leap_breaks:
+        if day + 31 > clock.day:
+            unbroken = min(unbroken, int(min((day - clock.day - 0.1) * YEARS_A_DAY, count)))
+    mortality = table.years.mortality
+    if not (for_life and mortality[row] - mortality[row + unbroken] > _FEW_AT_A_BREAK):
+        count, for_life = unbroken, for_life and unbroken == count
+
+    while count > 0:
+        last, later = first, zeros_like(lives)
+        if not for_life:
+            later = lives_after(tables, table.years, row, opening, count) * page.fall**count
+            last = _birthday(tables, table, page, count, row + count, later)
+        benefits, expenses, premiums, sure = _between(
+            tables, contract, clock, table, page, cubics, first, last
         )
-        lives, steady = lives @ load(memo.years, at, square), _value(cubic, moments, year, STEADY)
-        lump_sums = lump_sums + steady * load(memo.years, at + 5 * size, ones)
-        deaths = deaths + steady * load(memo.years, at + 5 * size + width, ones)
-        upkeep = upkeep + _value(cubic, moments, year, INFLATED)
-        premiums = premiums + _value(cubic, moments, year, PREMIUM)
-        annuities = annuities + _value(cubic, moments, year, ANNUITY)
-        year += 1
-
-    premiums, annuities = (
-        premiums * (contract.payers * policy.premium),
-        annuities * contract.annuity,
-    )
-    benefits = annuities + lump_sums * policy.lump_sum + deaths * contract.death_benefit
-    expenses = premiums * tables.premium_share + annuities * tables.annuity_share
-    expenses, discount = expenses + upkeep * tables.per_policy, memo.weights.discounts[year]
-    return Years(
-        benefits, expenses, premiums, lives * discount, discount, clock.day + year * DAYS_A_YEAR
-    )
+        if sure:
+            end = contract.stop if for_life else clock.day + count * DAYS_A_YEAR
+            if on_curve and not for_life:
+                later = later * discount_on(tables, end, clock.maturity)
+            return Years(benefits, expenses, premiums, later, end)
+        count, for_life = min(count - 1, unbroken) if for_life else count * 3 // 4, False
+    return Years(0.0, 0.0, 0.0, lives, clock.day)
 
 
 @inlined
-def _error_share(contract: Contract, clock: Clock) -> float:
-    policy = contract.policy
-    premiums = stride_of(policy.premium_frequency) > 1 and clock.day < contract.premium_end
-    return 1.0 if premiums or stride_of(policy.annuity_frequency) > 1 else _CANCELLED
-
-
-@inlined
-def _first_row(tables: Tables, clock: Clock, lapse: float) -> int:
-    return clock.cell + len(tables.cell_years) * (lapse > 0)
-
-
-@inlined
-def _value(
-    cubic: tuple[Lanes, Lanes, Lanes, Lanes], moments: FloatArray, year: int, stream: int
-) -> Lanes:
-    low: Lanes = cubic[0] * moments[year, stream, 0] + cubic[1] * moments[year, stream, 1]
-    high: Lanes = cubic[2] * moments[year, stream, 2] + cubic[3] * moments[year, stream, 3]
-    return low + high
-
-
-@apart
-def _learn(
-    tables: Tables, contract: Contract, clock: Clock, cell: int, memo: Memo, row: int
+def _fit_instalments(
+    tables: Tables, contract: Contract, clock: Clock, page: Page, cubics: FloatArray
 ) -> None:
-    """Work out a year of age, undiscounted."""
-    entry, lapse = entry_of(tables, contract, clock.phase, cell), lapse_at(tables, contract, clock)
-    speed = speed_of(tables, contract, entry) + lapse
-    memo.known[_PHASE, row], memo.known[_MOST_LIVES, row] = clock.phase, -1
-    if speed > REACH or tables.cell_starts[cell + 1] - tables.cell_starts[cell] != DAYS_A_YEAR:
-        return
-    memo.known[_MOST_LIVES, row] = _TOLERANCE / (speed + SMALL_RISE) ** 4
-    step = Step(clock.day, clock.day + DAYS_A_YEAR, clock, order_for(speed), entry, 0.0, lapse)
-    forces = forces_in(tables, contract, step, 0)
-    power = exponent(contract, step, forces.generator, 0.0)
-    size, at = len(tables.width) ** 2, row * memo.years.shape[1]
-    term = after = diagonal(contract.ones)
-    for degree in range(1, 1 + MOMENTS):
-        store(memo.years, at + degree * size, zeros_like(term))
-    for k in range(step.order):
-        for degree in range(MOMENTS):
-            offset = at + (1 + degree) * size
-            store(memo.years, offset, load(memo.years, offset, term) + term * _CUBICS[k, degree])
-        term = term @ (power * RECIPROCALS[k])
-        after = after + term
-    store(memo.years, at, after)
-    store(memo.years, at + 5 * size, lump_sum_rate(contract, forces, True))
-    store(memo.years, at + 5 * size + len(tables.width), forces.death)
+    """For each stream, the rates of continuous payment that have its instalments' moments."""
+    start, size = yearly_from(clock.day), MOMENTS * CYCLE
+    alike = terms_of(contract, PREMIUM) == terms_of(contract, ANNUITY)
+    for piece in range(min(page.sheets, PIECES)):
+        days = DAYS_A_YEAR * (1 - page.birthday * piece)
+        for stream in range(STREAMS):
+            at = (piece * STREAMS + stream) * size
+            if stream == ANNUITY and alike:
+                for power in range(MOMENTS):
+                    store(cubics, at + power * CYCLE, cycle_at(cubics, at - size + power * CYCLE))
+                continue
+            found = due_moments(tables, contract, clock, stream, Span(start, start + days, days))
+            for power in range(MOMENTS):
+                store(cubics, at + power * CYCLE, blend(found, _TO_CUBIC, power * MOMENTS))
+
+
+@inlined
+def _birthday(
+    tables: Tables, table: Commutation, page: Page, years: int, row: int, lives: Lanes
+) -> _Birthday:
+    second = lives @ matrix(tables, table.years, row, YEAR) * page.fall
+    third = second @ matrix(tables, table.years, row + 1, YEAR) * page.fall
+    fourth = third @ matrix(tables, table.years, row + 2, YEAR) * page.fall
+    return _Birthday(years, row, (lives, second, third, fourth))
+
+
+@inlined
+def _between(
+    tables: Tables,
+    contract: Contract,
+    clock: Clock,
+    table: Commutation,
+    page: Page,
+    cubics: FloatArray,
+    first: _Birthday,
+    last: _Birthday,
+) -> tuple[float, float, float, bool]:
+    """Benefits, expenses, premiums, and whether they are accurate. `last` is `first` for life."""
+    policy, finite = contract.policy, last.years > 0
+    lump_sums, deaths, upkeep, unsure = _flows(tables, table, page, first)
+    if finite:
+        later, rise = _flows(tables, table, page, last), math.exp(tables.inflation * last.years)
+        lump_sums, deaths = lump_sums - later[0], deaths - later[1]
+        upkeep, unsure = upkeep - later[2] * rise, unsure - later[3] * rise
+    sure = unsure * _uncancelled(12) <= TOLERANCE * upkeep
+
+    premiums = annuities = 0.0
+    for column in range(page.columns):
+        if column == 0:
+            amount = policy.premium * clock.levels.premium * (clock.day < contract.premium_end)
+        elif policy.own_annuities:
+            amount = total(contract.annuity * one_in(column - 1, contract.ones))
+        else:
+            amount = policy.annuity * (total(contract.annuity) > 0)
+        if amount == 0:
+            continue
+        frequency, indexation = terms_of(contract, min(column, ANNUITY))
+        value = unsure = 0.0
+        for end in range(1 + finite):
+            found = _column(tables, table, page, cubics, last if end else first, column, indexation)
+            sign = -((1 + indexation) ** last.years) if end else 1.0
+            value, unsure = value + found[0] * sign, unsure + found[1] * sign
+        sure &= unsure * _uncancelled(frequency) <= TOLERANCE * value
+        premiums += amount * value * (column == 0)
+        annuities += amount * value * clock.levels.annuity * (column > 0)
+
+    benefits = annuities + lump_sums * policy.lump_sum + deaths * policy.death_benefit
+    expenses = premiums * tables.premium_share + annuities * tables.annuity_share
+    return benefits, expenses + upkeep * clock.prices * tables.per_policy, premiums, sure
+
+
+@inlined
+def _uncancelled(frequency: int) -> float:
+    """The share of one instalment's error that a year of them keeps."""
+    return min(0.03 + 3.3 * (stride_of(frequency) * (1 / 12)) ** 2, 1.0)
+
+
+@inlined
+def _weight(page: Page, sheet: int) -> float:
+    return birthday_weights(page.birthday)[sheet >> 1] if page.sheets > 1 else 1.0
+
+
+@inlined
+def _flows(
+    tables: Tables, table: Commutation, page: Page, on: _Birthday
+) -> tuple[float, float, float, float]:
+    lump_sums = deaths = upkeep = unsure = zeros_like(on.lives[0])
+    for sheet in range(0, page.sheets, PIECES):
+        lives = on.lives[0] * _weight(page, sheet)
+        flows = commutation.flows(tables, table, sheet, on.row)
+        lump_sums, deaths = lump_sums + lives * flows[0], deaths + lives * flows[1]
+        upkeep, unsure = upkeep + lives * flows[2], unsure + lives * flows[3]
+    return total(lump_sums), total(deaths), total(upkeep), total(unsure)
+
+
+@inlined
+def _column(
+    tables: Tables,
+    table: Commutation,
+    page: Page,
+    cubics: FloatArray,
+    on: _Birthday,
+    column: int,
+    indexation: float,
+) -> tuple[float, float]:
+    """The value of a column's instalments from a birthday on, and its doubt."""
+    value = unsure = zeros_like(on.lives[0])
+    for sheet in range(page.sheets):
+        at = ((sheet & 1) * STREAMS + min(column, ANNUITY)) * MOMENTS * CYCLE
+        level = _weight(page, sheet)
+        unsure = unsure + commutation.doubt(tables, table, sheet, on.row, column) * level
+        for year in range(CYCLE):
+            vectors = commutation.moments(tables, table, sheet, on.row + year, column)
+            lane = at + ((on.years + year) & (CYCLE - 1))
+            value = value + blend(vectors, cubics, lane, CYCLE) * (on.lives[year] * level)
+            level *= 1 + indexation
+    return total(value), total(unsure * on.lives[0])

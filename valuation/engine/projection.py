@@ -6,20 +6,15 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from valuation.engine.ages import on_basis
-from valuation.engine.book import book_in_force, prepare, with_claims_begun_today
-from valuation.engine.calendar import calendar_around
-from valuation.engine.chunks import CHUNK_ROWS, in_chunks
+from valuation.engine.chunks import CHUNK_ROWS, in_chunks, like_together
+from valuation.engine.portfolio import Portfolio
 from valuation.engine.solver import Solver
 from valuation.engine.tally import ITEMS
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis, Time
-from valuation.model.policies import REQUIRED
 from valuation.model.product import Product
 from valuation.model.projection import Projection
-
-_GROUP = "\0group"
 
 
 def project_policies(
@@ -39,17 +34,15 @@ def project_policies(
         raise InputError.of("the periods are out of order", f"Give rising dates after {date}")
     if len(groups) != len(policies) or groups.min(initial=0) < 0:
         raise InputError.of("the groups do not fit", "Number each policy's group, from 0")
-    policies, catalogue = prepare(policies, list(REQUIRED), products, basis)
-    calendar = calendar_around(date, basis.limiting_age)
-    solver = Solver(basis, catalogue, calendar)
+    portfolio = Portfolio.in_force(policies, products, basis, date)
+    solver = Solver(portfolio)
 
-    def project(chunk: pl.DataFrame) -> tuple[IntArray, FloatArray, FloatArray]:
-        book = book_in_force(chunk, catalogue, basis, calendar, date)
-        book = with_claims_begun_today(on_basis(book, chunk, basis, calendar), calendar)
-        present, numbers = np.unique(chunk[_GROUP].to_numpy(), return_inverse=True)
+    def project(rows: IntArray) -> tuple[IntArray, FloatArray, FloatArray]:
+        book = portfolio.book(rows, date_every_claim=True)
+        present, numbers = np.unique(groups[rows], return_inverse=True)
         items, moves = solver.projection(book, numbers, days)
         if not np.isfinite(items).all():
-            solver.values(book, chunk)  # names the policies, where it can
+            solver.values(book)  # names the policies, where it can
             problem = (
                 f"basis '{basis.name}' has no rates for some age or year that a policy reaches"
             )
@@ -60,8 +53,8 @@ def project_policies(
     items = np.zeros((count, len(days), len(ITEMS), states))
     moves = np.zeros((count, len(days), states, states))
     # In the order of their groups, a chunk's policies need totals for only a few.
-    ordered = policies.with_columns(pl.Series(_GROUP, groups)).sort(_GROUP, maintain_order=True)
-    for present, some_items, some_moves in in_chunks(project, ordered, CHUNK_ROWS // 4):
+    order = like_together(portfolio, groups=groups)
+    for present, some_items, some_moves in in_chunks(project, order, CHUNK_ROWS // 2):
         items[present, :, :, :-1] += some_items
         moves[present, :, :-1, :-1] += some_moves
     named = {name: items[:, :-1, number] for number, name in enumerate(ITEMS)}

@@ -1,6 +1,6 @@
 """Names the policies that cannot be valued, each with its reason and remedy."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
 
@@ -9,7 +9,7 @@ import polars as pl
 
 from valuation.errors import FAULTS_SHOWN, Fault, InputError, suggest
 from valuation.model import policies as columns
-from valuation.model.arrays import BoolArray
+from valuation.model.arrays import BoolArray, IntArray
 from valuation.model.product import MAX_MONTHS
 from valuation.model.states import StateSpace
 
@@ -35,12 +35,14 @@ class Refusal:
     remedy: str
 
 
-def refuse(policies: pl.DataFrame, refusals: Iterable[Refusal]) -> None:
-    """Raise one error for all the refusals, if any has a row."""
+def refuse(
+    policies: pl.DataFrame, refusals: Iterable[Refusal], among: IntArray | None = None
+) -> None:
+    """Raise one error for all the refusals, if any has a row: of the frame, or of those `among`."""
     faults: list[Fault] = []
     count = 0
     for refusal in refusals:
-        rows = np.flatnonzero(refusal.rows)
+        rows = np.flatnonzero(refusal.rows) if among is None else np.sort(among[refusal.rows])
         count += len(rows)
         for row in rows[:FAULTS_SHOWN]:
             cells = policies.row(int(row), named=True)
@@ -89,19 +91,21 @@ def _converted(given: pl.Series, kind: type[pl.DataType]) -> pl.Series:
 
 
 def refuse_bad_cells(
-    policies: pl.DataFrame, coded: pl.DataFrame, required: Iterable[str], states: StateSpace
+    policies: pl.DataFrame,
+    strange: Mapping[str, list[str]],
+    required: Iterable[str],
+    states: StateSpace,
 ) -> None:
-    """Refuse blanks, numbers out of range, and the names that `coded` has no code for."""
+    """Refuse blanks, numbers out of range, and unknown names.
+
+    `strange` has the known names of each column that holds others.
+    """
     blanks = (
         Refusal(policies[name].is_null().to_numpy(), name, "it is blank", "Fill it in")
         for name in required
         if policies[name].has_nulls()
     )
-    unknown = (
-        _unknown(policies[name], kind.categories.to_list())
-        for name, kind in coded.select("product", "sex", "state").schema.items()
-        if isinstance(kind, pl.Enum) and coded[name].has_nulls()
-    )
+    unknown = (_unknown(policies[name], known) for name, known in strange.items())
     refuse(policies, chain(blanks, *unknown, _out_of_range(policies, states)))
 
 
@@ -117,8 +121,9 @@ def _out_of_range(policies: pl.DataFrame, states: StateSpace) -> Iterator[Refusa
     for given in policies.get_columns():
         name = given.name
         if name in columns.AMOUNTS or name in own_annuities.values():
-            bad = ~given.is_finite() | (given < 0)
-            yield Refusal(_rows(bad), name, "it is not an amount", "Give a number, 0 or more")
+            if not _all_amounts(given):
+                bad = ~given.is_finite() | (given < 0)
+                yield Refusal(_rows(bad), name, "it is not an amount", "Give a number, 0 or more")
         elif name in RANGES:
             low, high = RANGES[name]
             remedy = f"Give a number from {low} to {high}"
@@ -131,6 +136,12 @@ def _out_of_range(policies: pl.DataFrame, states: StateSpace) -> Iterator[Refusa
             problem = f"the basis has no living state '{state}'"
             given_rows = policies[name].is_not_null().to_numpy()
             yield Refusal(given_rows, name, problem, suggest(state, states.living))
+
+
+def _all_amounts(given: pl.Series) -> bool:
+    """A quick test, which NaN fails too."""
+    numbers = given.drop_nulls().to_numpy()
+    return bool(numbers.min(initial=0) == 0 and numbers.max(initial=0) < np.inf)
 
 
 def _rows(condition: pl.Series) -> BoolArray:

@@ -6,15 +6,13 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from valuation.engine.ages import on_basis
-from valuation.engine.book import ENTRANT_COLUMNS, book_at_issue, book_in_force, prepare
-from valuation.engine.calendar import calendar_around
-from valuation.engine.chunks import in_chunks
+from valuation.engine.chunks import in_chunks, like_together
+from valuation.engine.portfolio import Portfolio
 from valuation.engine.solver import Solver
 from valuation.errors import InputError
-from valuation.model.arrays import FloatArray
+from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis
-from valuation.model.policies import REQUIRED
+from valuation.model.curve import DAYS_A_YEAR
 from valuation.model.product import Product
 
 PRESENT_VALUES = ("pv_benefits", "pv_expenses", "pv_premiums")
@@ -31,24 +29,23 @@ def value_policies(
     `pv_premiums`, `reserve` and `reserve_floored`. A policy that is dead or has ended is worth 0.
     One that cannot be valued is named in an `InputError`.
     """
-    policies, catalogue = prepare(policies, list(REQUIRED), products, basis)
-    calendar = calendar_around(date, basis.limiting_age)
-    solver = Solver(basis, catalogue, calendar)
+    portfolio = Portfolio.in_force(policies, products, basis, date)
+    solver = Solver(portfolio)
+    results, in_force = np.empty((len(_RESULTS), len(portfolio))), np.empty(len(portfolio), bool)
 
-    def value(chunk: pl.DataFrame) -> pl.DataFrame:
-        book = book_in_force(chunk, catalogue, basis, calendar, date)
-        book = on_basis(book, chunk, basis, calendar)
-        values = solver.values(book, chunk)
-        benefits, expenses, premiums = values.T
+    def value(rows: IntArray) -> None:
+        book = portfolio.book(rows)
+        values = solver.values(book)
         reserve = _net(values)
-        surrenders = book.in_own_state(catalogue.surrenders.take(book.records["product"], axis=0))
-        floor = book.records["surrender_value"] * surrenders * book.in_force
-        results = (benefits, expenses, premiums, reserve, np.maximum(reserve, floor))
-        named = dict(zip(_RESULTS, map(np.ascontiguousarray, results), strict=True))
-        return pl.DataFrame({"policy_id": chunk["policy_id"], "in_force": book.in_force, **named})
+        found = (*values.T, reserve, np.maximum(reserve, book.floors))
+        for result, part in zip((*results, in_force), (*found, book.in_force), strict=True):
+            result[rows] = part
 
-    schema = {"policy_id": pl.String, "in_force": pl.Boolean} | dict.fromkeys(_RESULTS, pl.Float64)
-    return pl.concat([pl.DataFrame(schema=schema), *in_chunks(value, policies)])
+    in_chunks(value, _order(portfolio, [basis]))
+    named = dict(zip(_RESULTS, results, strict=True))
+    return portfolio.policies.select("policy_id").hstack(
+        pl.DataFrame({"in_force": in_force} | named)
+    )
 
 
 def reserves_on(
@@ -58,17 +55,17 @@ def reserves_on(
 
     The bases share their states, range of ages, durations and model of time.
     """
-    first = bases[0]
-    policies, catalogue = prepare(policies, list(REQUIRED), products, first)
-    calendar = calendar_around(date, first.limiting_age)
-    solvers = [Solver(basis, catalogue, calendar) for basis in bases]
+    portfolio = Portfolio.in_force(policies, products, bases[0], date)
+    solvers = [Solver(portfolio, basis) for basis in bases]
+    reserves = np.empty((len(bases), len(portfolio)))
 
-    def value(chunk: pl.DataFrame) -> FloatArray:
-        book = book_in_force(chunk, catalogue, first, calendar, date)
-        book = on_basis(book, chunk, first, calendar)
-        return np.stack([_net(solver.values(book, chunk)) for solver in solvers])
+    def value(rows: IntArray) -> None:
+        book = portfolio.book(rows)
+        for solver, found in zip(solvers, reserves, strict=True):
+            found[rows] = _net(solver.values(book))
 
-    return np.hstack(in_chunks(value, policies))
+    in_chunks(value, _order(portfolio, bases))
+    return reserves
 
 
 def value_at_issue(
@@ -84,20 +81,21 @@ def value_at_issue(
     if year is None and basis.transitions.first_year is not None:
         problem = f"the rates of basis '{basis.name}' change with the calendar year"
         raise InputError.of(problem, "Give the year of issue")
-    if "state" not in entrants.columns:
-        entrants = entrants.with_columns(state=pl.lit(basis.states.names[0]))
-    entrants, catalogue = prepare(entrants, ENTRANT_COLUMNS, products, basis)
-    calendar = calendar_around(None, basis.limiting_age)
-    solver = Solver(basis, catalogue, calendar)
+    portfolio = Portfolio.at_issue(entrants, products, basis, year or 0)
+    solver, values = Solver(portfolio), np.empty((len(portfolio), len(PRESENT_VALUES)))
 
-    def value(chunk: pl.DataFrame) -> pl.DataFrame:
-        book = book_at_issue(chunk, catalogue, basis, calendar, year or 0)
-        book = on_basis(book, chunk, basis, calendar)
-        values = solver.values(book, chunk)
-        return pl.DataFrame(values, schema=PRESENT_VALUES, orient="row")
+    def value(rows: IntArray) -> None:
+        values[rows] = solver.values(portfolio.book(rows))
 
-    empty = pl.DataFrame(schema=dict.fromkeys(PRESENT_VALUES, pl.Float64))
-    return pl.concat([empty, *in_chunks(value, entrants)])
+    in_chunks(value, np.arange(len(portfolio)))
+    return pl.DataFrame(dict(zip(PRESENT_VALUES, values.T, strict=True)))
+
+
+def _order(portfolio: Portfolio, bases: Sequence[Basis]) -> IntArray:
+    """On a curve, policies share their tables only with those of the same whole age."""
+    if all(basis.curve.is_flat for basis in bases):
+        return like_together(portfolio)
+    return like_together(portfolio, np.floor(portfolio.columns.birth / -DAYS_A_YEAR))
 
 
 def _net(values: FloatArray) -> FloatArray:

@@ -76,7 +76,9 @@ class Step(NamedTuple):
 def opening_clock(tables: Tables, contract: Contract) -> Clock:
     """The clock on the valuation date."""
     cell, beyond = 0, len(tables.cell_starts) - 1
-    while beyond - cell > 1:
+    if tables.whole_cells:
+        cell = min(max(int(-contract.policy.birth / DAYS_A_YEAR) - tables.first_age, 0), beyond - 1)
+    while beyond - cell > 1 and not tables.whole_cells:
         middle = (cell + beyond) >> 1
         older = tables.cell_starts[middle] <= -contract.policy.birth
         cell, beyond = (middle if older else cell), (beyond if older else middle)
@@ -143,6 +145,15 @@ def step_from(
     while lives < 0.01 and order > _LOWEST_ORDER:
         lives, order = lives * 10, order - 1
     return Step(start, end, clock, order, entry, interest, lapse)
+
+
+@inlined
+def discount_on(tables: Tables, day: float, maturity: int, less: float = 0.0) -> float:
+    """The curve's discount factor on a day in piece `maturity` or later, `less` a flat force."""
+    while tables.interest_ends[maturity] < day:
+        maturity += 1
+    force = tables.interest[maturity] - less
+    return math.exp(tables.interest_offsets[maturity] - force * day * YEARS_A_DAY)
 
 
 @inlined

@@ -12,6 +12,7 @@ import numpy as np
 from valuation.engine.book import Book
 from valuation.engine.calendar import Calendar
 from valuation.engine.catalogue import NEVER, Catalogue
+from valuation.engine.discount_sheets import sheets_of
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis, Time
@@ -21,6 +22,7 @@ WIDTHS = (4, 8, 16, 32)
 # A step holds sloping rates at its middle, which errs by slope × length² / 8. Counting this times
 # the slope's root as a force keeps that below 0.005%.
 _STEEPNESS = 5.0
+_SPARE_YEARS = 6
 #: Each product's row in `Tables.products` holds these vectors, then two matrices.
 PREMIUM, DEATH_BENEFIT, LUMP_SUM_ON_DEATH, MATURITY, USUAL_COPY, ANNUITY, PRODUCT_VECTORS = range(7)
 
@@ -47,6 +49,8 @@ class Tables(NamedTuple):
     phase_ends: FloatArray
     interest_ends: FloatArray
     interest: FloatArray
+    interest_offsets: FloatArray  # the logarithm of each piece's discount factor, continued to 0
+    sheets: FloatArray  # see `discount_sheets`
     greatest_interest: float
     lapses: FloatArray
     per_policy: float
@@ -56,9 +60,7 @@ class Tables(NamedTuple):
     products: FloatArray
     firsts: FloatArray
     dues: FloatArray
-    due_discounts: (
-        FloatArray  # the curve's discount factor on each of `dues`; empty for a flat rate
-    )
+    cycles: FloatArray
     leap_breaks: FloatArray
     this_month: int
     ideal: bool
@@ -101,6 +103,8 @@ def tables_of(basis: Basis, catalogue: Catalogue, calendar: Calendar, copies: in
         phase_ends=np.array([*(phase.start * DAYS_A_YEAR for phase in basis.phases), NEVER]),
         interest_ends=np.append(starts[1:] * DAYS_A_YEAR, NEVER),
         interest=interest,
+        interest_offsets=np.cumsum(np.diff(interest, prepend=interest[0]) * starts),
+        sheets=sheets_of(basis.curve, basis.limiting_age + _SPARE_YEARS),
         greatest_interest=float(np.abs(interest).max()),
         lapses=-np.log1p(-np.array(basis.lapse.rates)),
         per_policy=float(expenses.per_policy),
@@ -110,7 +114,7 @@ def tables_of(basis: Basis, catalogue: Catalogue, calendar: Calendar, copies: in
         products=_product_rows(catalogue, copies, width),
         firsts=calendar.firsts,
         dues=calendar.dues,
-        due_discounts=_due_discounts(basis, calendar),
+        cycles=calendar.cycles,
         leap_breaks=calendar.leap_breaks,
         this_month=calendar.this_month,
         ideal=calendar.ideal,
@@ -128,13 +132,6 @@ def widened(book: Book, tables: Tables, copies: int) -> Book:
         _vectors(book.claims, copies, width),
     )
     return replace(book, records=records, annuities=annuities, claims=claims)
-
-
-def _due_discounts(basis: Basis, calendar: Calendar) -> FloatArray:
-    if basis.curve.is_flat or calendar.ideal or basis.time is Time.ANNUAL:
-        return np.zeros((0, 0, 0))
-    daily = basis.curve.discount(np.arange(calendar.firsts[-1]) / DAYS_A_YEAR)
-    return daily.take(calendar.dues.astype(np.int64), mode="clip")
 
 
 def _greatest_exit(rates: FloatArray) -> FloatArray:

@@ -6,21 +6,19 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from valuation.engine.ages import on_basis, refuse_unsolved
-from valuation.engine.book import Book, book_in_force, prepare
-from valuation.engine.calendar import calendar_around
+from valuation.engine.book import Book
 from valuation.engine.catalogue import CONTINUOUS, Records
 from valuation.engine.chunks import in_chunks
 from valuation.engine.compiled import kernel
 from valuation.engine.contract import contract_of
 from valuation.engine.moments import annual, continuous
+from valuation.engine.portfolio import Portfolio
 from valuation.engine.refusals import Refusal, refuse
 from valuation.engine.solver import Solver
 from valuation.engine.tables import Tables
 from valuation.errors import InputError
-from valuation.model.arrays import FloatArray
+from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis, Time
-from valuation.model.policies import REQUIRED
 from valuation.model.product import Product
 
 MOMENTS = ("mean", "variance", "third_moment")
@@ -43,26 +41,26 @@ def policy_moments(
             "of the present value do not cover",
             "Use a run on a basis with no duration column",
         )
-    policies, catalogue = prepare(policies, list(REQUIRED), products, basis)
-    calendar = calendar_around(date, basis.limiting_age)
-    solver = Solver(basis, catalogue, calendar)
+    portfolio = Portfolio.in_force(policies, products, basis, date)
+    policies, solver = portfolio.policies, Solver(portfolio)
     solve = _in_annual_time if basis.time is Time.ANNUAL else _in_continuous_time
 
-    def of_chunk(chunk: pl.DataFrame) -> pl.DataFrame:
-        book = book_in_force(chunk, catalogue, basis, calendar, date)
-        book = on_basis(book, chunk, basis, calendar)
-        refuse(chunk, [_uncovered(book, period) for period in ("deferred_months", "max_months")])
-        values = np.zeros((len(chunk), len(MOMENTS)))
+    def of_chunk(rows: IntArray) -> pl.DataFrame:
+        book = portfolio.book(rows)
+        periods = ("deferred_months", "max_months")
+        refuse(policies, [_uncovered(book, period) for period in periods], rows)
+        values = np.zeros((len(book), len(MOMENTS)))
         for batch in solver.batches(book):
             part, found = batch.book, values[batch.rows]
             solve(batch.tables, part.records, part.annuities, part.claims, found)
             values[batch.rows] = found
-        refuse_unsolved(book, chunk, basis, values)
-        named = dict(zip(MOMENTS, values.T, strict=True))
-        return pl.DataFrame({"policy_id": chunk["policy_id"], "in_force": book.in_force, **named})
+        portfolio.refuse_unsolved(book, values)
+        named = {"policy_id": policies["policy_id"][rows], "in_force": book.in_force}
+        return pl.DataFrame(named | dict(zip(MOMENTS, values.T, strict=True)))
 
     schema = {"policy_id": pl.String, "in_force": pl.Boolean} | dict.fromkeys(MOMENTS, pl.Float64)
-    return pl.concat([pl.DataFrame(schema=schema), *in_chunks(of_chunk, policies, CHUNK_ROWS)])
+    chunks = in_chunks(of_chunk, np.arange(len(portfolio)), CHUNK_ROWS)
+    return pl.concat([pl.DataFrame(schema=schema), *chunks])
 
 
 def _uncovered(book: Book, period: str) -> Refusal:

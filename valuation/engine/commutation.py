@@ -1,0 +1,246 @@
+"""Commutation vectors: for one kind of policy, the value of all the years from each birthday on.
+
+They are per unit of amount and by state, as Thiele's equation gives them, backwards from the
+limiting age. The continuous flows have one vector each. A column of instalments has four: the
+moments of its discounted occupancy, summed over every fourth year, in which the due dates are the
+same. Beside them stands `doubt`, the like sum of the errors that the cubics may make.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from valuation.engine import age_years
+from valuation.engine.age_years import AgeYears, lapsing, learn_years, row_of
+from valuation.engine.calendar import CYCLE
+from valuation.engine.compiled import apart, inlined, routine
+from valuation.engine.contract import Contract, flat_interest, is_new_kind, kind_of, one_in
+from valuation.engine.discount_sheets import (
+    ACTUAL,
+    OPENING,
+    ROUGHNESS,
+    ROW,
+    SHEETS,
+    SMOOTHED,
+    flat_row,
+)
+from valuation.engine.due_moments import MOMENTS, Four, blend, four_at
+from valuation.engine.lanes import Lanes, load, ones_for, store, zeros_like
+from valuation.engine.steps import Clock
+from valuation.engine.tables import DEATH_BENEFIT, PREMIUM, Tables
+from valuation.model.arrays import FloatArray
+from valuation.model.curve import DAYS_A_YEAR
+
+# A row holds these vectors, and then each column's moments and doubt.
+LUMP_SUMS, DEATH_BENEFITS, UPKEEP, UPKEEP_DOUBT, _FLOWS = range(5)
+_COLUMN = MOMENTS + 1
+#: The limiting birthday may be a day off the table's, and so gain or lose an instalment.
+_DOUBT_AT_THE_LIMIT = 1.6
+_FALL, _PRICES = ROW, ROW + 1
+
+
+class Commutation(NamedTuple):
+    """For the last `kind` of policy. `rows` has the rows of `years` for each sheet in turn.
+
+    The first column is the premium's. The annuity has one more, or one for each state where the
+    policy has amounts of its own. `yearly` is a flat rate's row of discount factors, then the
+    yearly factors of interest and of prices.
+    """
+
+    years: AgeYears
+    kind: FloatArray
+    known: FloatArray
+    rows: FloatArray
+    yearly: FloatArray
+
+
+class Page(NamedTuple):
+    """Where a policy's vectors are. On a curve they are discounted to the valuation date."""
+
+    lapses: int
+    sheets: int
+    columns: int
+    first_cell: int  # on a curve, that of the first birthday from the valuation date on
+    birthday: float  # on a curve, the share of a year until then
+    fall: float  # at a flat rate, a year's discount factor; and else 1
+
+
+@routine
+def new_commutation(tables: Tables) -> Commutation:
+    """Room for the vectors of any kind of policy."""
+    years, width = age_years.new_age_years(tables), len(tables.width)
+    size = (_FLOWS + _COLUMN * (1 + width)) * width
+    rows = np.empty((max(len(tables.sheets), 1) * len(years.rows), size))
+    return Commutation(years, np.full(9, np.nan), np.zeros(2), rows, np.empty(ROW + 2))
+
+
+@inlined
+def birthday_on_curve(tables: Tables, contract: Contract) -> tuple[int, float]:
+    """The cell of the first birthday from the valuation date on, and the share of a year to it."""
+    age = -contract.policy.birth / DAYS_A_YEAR
+    return math.ceil(age) - tables.first_age, math.ceil(age) - age
+
+
+@inlined
+def page_for(tables: Tables, contract: Contract, clock: Clock, table: Commutation) -> Page:
+    """The policy's page under the terms of the clock's day, worked out from its cell up."""
+    policy, interest = contract.policy, flat_interest(tables, contract)
+    on_curve = math.isnan(interest)
+    first_cell, birthday = birthday_on_curve(tables, contract) if on_curve else (0, 0.0)
+    columns = 1 + (len(tables.width) if policy.own_annuities else 1)
+    growth = float(policy.premium_indexation), float(policy.indexation)
+    # Far above any force, so that the two cannot be confused.
+    discounting = 1000.0 + first_cell if on_curve else interest
+    if is_new_kind(table.kind, kind_of(tables, contract) + growth + (discounting, 1.0 * columns)):
+        table.known[0] = table.known[1] = len(tables.cell_years) + CYCLE
+        flat_row(interest, table.yearly)
+        table.yearly[_FALL] = 1.0 if on_curve else math.exp(-interest)
+        table.yearly[_PRICES] = math.exp(tables.inflation)
+    lapses, sheets = lapsing(tables, contract, clock), SHEETS if on_curve else 1
+    page = Page(lapses, sheets, columns, first_cell, birthday, table.yearly[_FALL])
+    if clock.cell < table.known[lapses]:
+        _tabulate(tables, contract, clock, table, page)
+    return page
+
+
+@inlined
+def flows(tables: Tables, table: Commutation, sheet: int, row: int) -> Four:
+    """The vectors of lump sums, death benefits and upkeep, and the upkeep's doubt."""
+    at = _at(tables, table, sheet, row, 0)
+    return four_at(table.rows, at, len(tables.width), ones_for(tables.width))
+
+
+@inlined
+def moments(tables: Tables, table: Commutation, sheet: int, row: int, column: int) -> Four:
+    """A column's four vectors."""
+    at = _at(tables, table, sheet, row, _FLOWS + column * _COLUMN)
+    return four_at(table.rows, at, len(tables.width), ones_for(tables.width))
+
+
+@inlined
+def doubt(tables: Tables, table: Commutation, sheet: int, row: int, column: int) -> Lanes:
+    """How far a column's value may be out, for one instalment a year."""
+    return _get(tables, table, sheet, row, _FLOWS + column * _COLUMN + MOMENTS)
+
+
+@apart
+def _tabulate(
+    tables: Tables, contract: Contract, clock: Clock, table: Commutation, page: Page
+) -> None:
+    learn_years(tables, contract, clock, table.years)
+    cells = len(tables.cell_years)
+    for cell in range(int(table.known[page.lapses]) - 1, clock.cell - 1, -1):
+        for sheet in range(page.sheets):
+            row = row_of(tables, page.lapses, cell)
+            factors = (
+                table.yearly if page.sheets == 1 else tables.sheets[sheet, cell - page.first_cell]
+            )
+            if cell < cells:
+                _add_year(tables, contract, table, page, sheet, row, factors)
+            else:
+                _close(
+                    tables, contract, table, page, sheet, row, factors[OPENING] * (cell == cells)
+                )
+    table.known[page.lapses] = clock.cell
+
+
+@inlined
+def _close(
+    tables: Tables,
+    contract: Contract,
+    table: Commutation,
+    page: Page,
+    sheet: int,
+    row: int,
+    factor: float,
+) -> None:
+    """The row of the limiting age, at which the survivors die, or a row of zeros after it."""
+    ones = contract.ones
+    for which in range(_FLOWS + page.columns * _COLUMN):
+        _put(tables, table, sheet, row, which, zeros_like(ones))
+    _put(tables, table, sheet, row, LUMP_SUMS, contract.lump_sum_on_death * factor)
+    _put(tables, table, sheet, row, DEATH_BENEFITS, _of(tables, contract, DEATH_BENEFIT) * factor)
+    _put(tables, table, sheet, row, UPKEEP_DOUBT, ones * (factor * _DOUBT_AT_THE_LIMIT))
+    for column in range(page.columns):
+        last = _paid_in(tables, contract, page, column) * (factor * _DOUBT_AT_THE_LIMIT)
+        _put(tables, table, sheet, row, _FLOWS + column * _COLUMN + MOMENTS, last)
+
+
+@inlined
+def _add_year(
+    tables: Tables,
+    contract: Contract,
+    table: Commutation,
+    page: Page,
+    sheet: int,
+    row: int,
+    factors: FloatArray,
+) -> None:
+    """A year's own flows, and the next row's as they are worth a year earlier."""
+    years, policy, ones = table.years, contract.policy, contract.ones
+    cubic = age_years.cubic(tables, years, row)
+    onwards = age_years.matrix(tables, years, row, age_years.YEAR) * page.fall
+    steady = blend(cubic, factors, ACTUAL)
+    unsure = age_years.vector(tables, years, row, age_years.DOUBT) + factors[ROUGHNESS]
+    time_in_force, upkeep, term = steady @ ones, zeros_like(steady), 1.0
+    for power in range(MOMENTS):
+        upkeep = upkeep + blend(cubic, factors, ACTUAL + power) * term
+        term *= tables.inflation / (power + 1)
+    lump_sums = age_years.vector(tables, years, row, age_years.LUMP_SUM_RATE)
+    deaths = age_years.vector(tables, years, row, age_years.DEATH_RATE)
+    own = (
+        steady @ lump_sums,
+        steady @ (deaths * _of(tables, contract, DEATH_BENEFIT)),
+        upkeep @ ones,
+        time_in_force * unsure,
+    )
+    for which in range(_FLOWS):
+        rise = table.yearly[_PRICES] if which >= UPKEEP else 1.0
+        later = onwards @ _get(tables, table, sheet, row + 1, which) * rise
+        _put(tables, table, sheet, row, which, own[which] + later)
+
+    leap = age_years.matrix(tables, years, row, age_years.LEAP)
+    for column in range(page.columns):
+        paid, first = _paid_in(tables, contract, page, column), _FLOWS + column * _COLUMN
+        rise = 1 + (policy.indexation if column else policy.premium_indexation)
+        by_power = (cubic[0] @ paid, cubic[1] @ paid, cubic[2] @ paid, cubic[3] @ paid)
+        for power in range(MOMENTS):
+            later = leap @ _get(tables, table, sheet, row + CYCLE, first + power)
+            found = blend(by_power, factors, SMOOTHED + power) + later * (page.fall * rise) ** CYCLE
+            _put(tables, table, sheet, row, first + power, found)
+        later = onwards @ doubt(tables, table, sheet, row + 1, column) * rise
+        _put(tables, table, sheet, row, first + MOMENTS, (steady @ paid) * unsure + later)
+
+
+@inlined
+def _paid_in(tables: Tables, contract: Contract, page: Page, column: int) -> Lanes:
+    """A column's multiple in each state."""
+    if column == 0:
+        return _of(tables, contract, PREMIUM)
+    return contract.multiples if page.columns == 2 else one_in(column - 1, contract.ones)
+
+
+@inlined
+def _of(tables: Tables, contract: Contract, section: int) -> Lanes:
+    """The states in which a section of the product applies, whatever the policy's amount."""
+    at = contract.policy.product * tables.products.shape[1] + section * len(tables.width)
+    return load(tables.products, at, contract.ones)
+
+
+@inlined
+def _at(tables: Tables, table: Commutation, sheet: int, row: int, which: int) -> int:
+    row += sheet * len(table.years.rows)
+    return int(row * table.rows.shape[1] + which * len(tables.width))
+
+
+@inlined
+def _get(tables: Tables, table: Commutation, sheet: int, row: int, which: int) -> Lanes:
+    return load(table.rows, _at(tables, table, sheet, row, which), ones_for(tables.width))
+
+
+@inlined
+def _put(
+    tables: Tables, table: Commutation, sheet: int, row: int, which: int, lanes: Lanes
+) -> None:
+    store(table.rows, _at(tables, table, sheet, row, which), lanes)

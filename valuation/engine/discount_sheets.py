@@ -1,0 +1,69 @@
+"""A curve's discount factors over each year of age, for lives with three different birthdays.
+
+A value is smooth in the date of the birthday, so any other life's follows by interpolation. But
+the factor on one due date is not: it has a corner at each whole year from the valuation date. So
+each birthday has two sheets. The first continues the curve backwards from after the corner. The
+second corrects that, for the instalments that fall before the corner.
+"""
+
+import numpy as np
+
+from valuation.engine.compiled import inlined
+from valuation.model.arrays import FloatArray
+from valuation.model.curve import Curve
+
+#: The birthdays, as shares of a year after the valuation date: Chebyshev's points.
+BIRTHDAYS = 0.5 + np.sqrt(3) / 4 * np.array([-1.0, 0.0, 1.0])
+PIECES = 2
+SHEETS = len(BIRTHDAYS) * PIECES
+#: A sheet's row for a year has ∫ uᵏ × factor du for k below `POWERS`, first as instalments take
+#: it and then as it is. `ROUGHNESS` is the share by which the two factors may differ, and
+#: `OPENING` is the factor at the year's start. A second sheet has only the first of these.
+POWERS = 7
+SMOOTHED, ACTUAL, ROUGHNESS, OPENING, ROW = 0, POWERS, 2 * POWERS, 2 * POWERS + 1, 2 * POWERS + 2
+_PANELS, _POINTS = 24, 3
+
+
+def sheets_of(curve: Curve, years: int) -> FloatArray:
+    """(sheet, year from the first birthday, `ROW`). A flat rate needs none."""
+    if curve.is_flat:
+        return np.zeros((0, 0, ROW))
+    nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
+    shares = ((np.arange(_PANELS)[:, None] + (nodes + 1) / 2) / _PANELS).ravel()
+    integrate = np.tile(weights, _PANELS)[:, None] / (2 * _PANELS) * _powers(shares, POWERS)
+    starts = np.arange(years + 1.0)[:, None]
+    factors = curve.discount(starts + shares)
+    parabolas = np.linalg.lstsq(_powers(shares, 3), factors.T)[0].T
+    rough = np.abs(parabolas @ _powers(shares, 3).T / factors - 1).max(axis=1)
+
+    sheets = np.zeros((len(BIRTHDAYS), PIECES, years, ROW))
+    for (first, second), birthday in zip(sheets, BIRTHDAYS, strict=True):
+        before = parabolas[:-1] @ _powers(birthday + shares, 3).T @ integrate
+        after = parabolas[1:] @ _powers(birthday + shares - 1, 3).T @ integrate
+        first[:, SMOOTHED:ACTUAL], second[:, SMOOTHED:ACTUAL] = after, before - after
+        first[:, ACTUAL:ROUGHNESS] = curve.discount(starts[:-1] + birthday + shares) @ integrate
+        first[:, ROUGHNESS] = np.maximum(rough[:-1], rough[1:])
+        first[:, OPENING] = curve.discount(starts[:-1, 0] + birthday)
+    return sheets.reshape(SHEETS, years, ROW)
+
+
+@inlined
+def flat_row(force: float, row: FloatArray) -> None:
+    """Fill in the row of any year at a small flat force, relative to the year's start."""
+    for power in range(POWERS):
+        term, moment = 1.0, 0.0
+        for k in range(10):
+            term, moment = term * -force / (k + 1), moment + term / (power + k + 1)
+        row[SMOOTHED + power] = row[ACTUAL + power] = moment
+    row[ROUGHNESS], row[OPENING] = 0.0, 1.0
+
+
+@inlined
+def birthday_weights(share: float) -> tuple[float, float, float]:
+    """What each of `BIRTHDAYS` stands for in a birthday this share of a year ahead (Lagrange)."""
+    x = (share - BIRTHDAYS[1]) * (1 / (BIRTHDAYS[2] - BIRTHDAYS[1]))
+    return x * (x - 1) / 2, 1 - x * x, x * (x + 1) / 2
+
+
+def _powers(values: FloatArray, count: int) -> FloatArray:
+    return np.vander(values, count, increasing=True).astype(np.float64)
