@@ -11,6 +11,7 @@ from tests.small_book import DATE, TOTAL, policies, rows, scalar
 from tests.small_close import write_close
 from valuation.close.period import close_period
 from valuation.intake.close_file import read_close
+from valuation.store.analyses import Kind, list_analyses
 from valuation.store.bases import load_basis
 
 JUNE, SEPTEMBER = "2026-06-30", "2026-09-30"
@@ -63,6 +64,25 @@ def test_movement_is_against_the_last_approved_run_and_not_the_last_run(cli, dat
     paid = f"SELECT sum(benefits) FROM bi_runoff WHERE run_id = {closed['run_id']}"
     assert scalar(database, paid) == pytest.approx(10_000)
     assert scalar(database, "SELECT count(DISTINCT run_id) FROM bi_scenarios") == 3
+
+
+def test_solvency_takes_the_files_settings_and_its_taper_only_from_2027(cli, database, tmp_path):
+    march = "2027-03-31"
+    asked = 'scenarios = ["standard", "solvency2"]\ntaper = 0.9\nfixed = "life"'
+    write_close(tmp_path, DATE, march, valuation=asked)
+    outcome = cli("close", "--from", DATE, "--to", march, *JSON)
+    assert outcome.code == 0, outcome.err
+    assert "taper" not in outcome.err
+    stored = [list_analyses(database, closed["run_id"]) for closed in outcome.json]
+    settings = [one.definition for found in stored for one in found if one.kind is Kind.SOLVENCY]
+    assert [(one["taper"], one["fixed"]) for one in settings] == [(1, ["life"]), (0.9, ["life"])]
+
+
+@pytest.mark.parametrize("setting", ["taper = 0.9", 'fixed = "life"'])
+def test_a_setting_of_solvency_is_refused_without_it(cli, database, tmp_path, setting):
+    write_close(tmp_path, DATE, valuation=setting)
+    assert "goes only with solvency2" in cli("close", "--date", DATE).err
+    assert scalar(database, "SELECT count(*) FROM bi_log") == 0
 
 
 def test_each_purpose_has_its_own_run_and_the_dates_curve_leaves_the_basis_alone(

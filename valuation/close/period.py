@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from valuation.close.analysing import project_run, stress_run
+from valuation.analysis.scenario_sets import SOLVENCY_2
+from valuation.analysis.solvency_rules import rules_on
+from valuation.close.analysing import Stressed, project_run, stress_run
 from valuation.close.analysing_change import compare_experience, explain_movement
 from valuation.close.period_inputs import (
     check_arrivals,
@@ -106,9 +108,8 @@ def analyse_period(
         step("project the run-off", project)
     for name in valuation.scenarios:
         scenarios = close.scenarios(name, run.date)
-        warnings += step(
-            f"stress: {name}", partial(stress_run, database, run.id, scenarios)
-        ).warnings
+        stress = partial(_stress, database, run, valuation, scenarios)
+        warnings += step(f"stress: {name}", stress).warnings
     if opening is not None:
         pair = (database, opening.id, run.id, close.exits(run.date))
         if valuation.movement:
@@ -144,6 +145,14 @@ def _alone(database: Database) -> Iterator[None]:
                 yield
                 return
         time.sleep(0.2)
+
+
+def _stress(database: Database, run: Run, valuation: Valuation, scenarios: str | Path) -> Stressed:
+    if scenarios != SOLVENCY_2:
+        return stress_run(database, run.id, scenarios)
+    # One close file serves the dates before the rules gain a taper, and those after.
+    taper = valuation.taper if rules_on(run.date).cost_of_capital.floor < 1 else None
+    return stress_run(database, run.id, scenarios, fixed=valuation.fixed, taper=taper)
 
 
 def _report(database: Database, run: Run, path: Path, language: str) -> None:

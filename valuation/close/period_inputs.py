@@ -3,7 +3,7 @@
 import datetime
 from dataclasses import replace
 
-from valuation.analysis.scenario_sets import BUILT_IN
+from valuation.analysis.scenario_sets import BUILT_IN, SOLVENCY_2
 from valuation.close.loading import load_basis_file, load_policy_file, load_product_file
 from valuation.close.pricing import FILE_SUFFIX
 from valuation.close.workers import workers_of
@@ -31,6 +31,13 @@ def check_settings(close: CloseFile) -> None:
                     f"{suggest(name, BUILT_IN)}, or a {FILE_SUFFIX} file",
                     f"valuation.{place}.scenarios",
                     name,
+                )
+        for key in ("fixed", "taper"):
+            if getattr(valuation, key) and SOLVENCY_2 not in valuation.scenarios:
+                raise close.refusal(
+                    f"{key} goes only with {SOLVENCY_2}",
+                    f'Add "{SOLVENCY_2}" to scenarios, or leave it out',
+                    f"valuation.{place}.{key}",
                 )
 
 

@@ -109,6 +109,8 @@ class Valuation(Value):
     runoff: Period | None = None
     group_by: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
     scenarios: Annotated[tuple[Pattern, ...], ONE_OR_MORE] = ()
+    fixed: Annotated[tuple[Name, ...], ONE_OR_MORE] = ()
+    taper: float | None = Field(default=None, gt=0, le=1)
     movement: bool = False
     experience: bool = False
     report: Annotated[tuple[Report, ...], ONE_OR_MORE] = ()
