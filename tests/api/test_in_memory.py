@@ -74,6 +74,13 @@ def test_an_amount_that_the_product_does_not_pay_is_warned_of_at_the_call(basis,
     assert told[0].filename == __file__
 
 
+def test_a_policys_amount_that_its_product_does_not_pay_is_warned_of(book):
+    policies, *rest = book
+    with pytest.warns(UserWarning, match=r"life has no \[annuity\] section.*one: 1") as told:
+        valuation.value_policies(policies.with_columns(annuity=1000, premium=0), *rest)
+    assert len(told) == 1
+
+
 def test_a_frame_has_one_reserve_however_it_is_reached(book):
     runoff = valuation.run_off(*book, period="quarter", group_by="channel")
     found = [

@@ -1,7 +1,7 @@
 """Prices and reserves with no database."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from enum import StrEnum
 
@@ -24,7 +24,7 @@ from valuation.errors import InputError
 from valuation.model.basis import Basis
 from valuation.model.periods import Period
 from valuation.model.policies import KNOWN, REQUIRED, extra_columns
-from valuation.model.product import Product
+from valuation.model.product import SECTIONS, Product
 
 __all__ = [
     "Proposal",
@@ -110,8 +110,9 @@ def value_policies(
     The columns are `policy_id`, `in_force`, `pv_benefits`, `pv_expenses`, `pv_premiums`, `reserve`
     and `reserve_floored`. An `InputError` names the policies that cannot be valued.
     """
-    named = by_name(products)
-    values = reserves.value_policies(_checked(policies), named, basis, date)
+    named, checked = by_name(products), _checked(policies)
+    values = reserves.value_policies(checked, named, basis, date)
+    warn_of(_unused_amounts(checked, named))
     warn_of(stale_sources(basis.provenance.sources, date))
     warn_of(unused_durations(basis.transitions, named.values()))
     return values
@@ -175,6 +176,19 @@ def _checked(policies: pl.DataFrame) -> pl.DataFrame:
             remedy = f"Name it '{name}', or give a column of your own a more distinct name"
             raise InputError.of(f"this looks like '{name}'", remedy, column=column)
     return typed(policies, REQUIRED)
+
+
+def _unused_amounts(policies: pl.DataFrame, products: Mapping[str, Product]) -> Iterator[str]:
+    for amount, section in SECTIONS.items():
+        lacking = [name for name, product in products.items() if not product.uses(amount)]
+        if not lacking or amount not in policies.columns:
+            continue
+        held = policies.lazy().filter(pl.col(amount) > 0, pl.col("product").is_in(lacking))
+        for name, count in sorted(held.group_by("product").len().collect().iter_rows()):
+            yield (
+                f"Product {name} has no [{section}] section, so its policies' {amount} "
+                f"counts for nothing. Policies that have one: {count:,}."
+            )
 
 
 def _price_warnings(basis: Basis, product: Product, proposal: Proposal) -> list[str]:
