@@ -74,6 +74,18 @@ def test_an_amount_that_the_product_does_not_pay_is_warned_of_at_the_call(basis,
     assert told[0].filename == __file__
 
 
+def test_a_capped_scenario_is_named_once(book, tmp_path):
+    policies, products, _, on = book
+    keys = {"name": "yearly", "time": "annual", "states": ["alive", "dead"]}
+    keys |= {"interest": {"rate": 0}, "probabilities": {"table": "deaths"}}
+    yearly = valuation.build_basis(keys, {"deaths": DEATHS})
+    path = tmp_path / "plague.toml"
+    shocks = 'shocks = [{ to = "dead", factor = 30 }]'
+    path.write_text(f'[[scenario]]\nname = "plague"\ncap = true\n{shocks}')
+    with pytest.warns(UserWarning, match="^scenario 'plague' is capped"):
+        valuation.stress(policies, products, yearly, on, path)
+
+
 def test_a_policys_amount_that_its_product_does_not_pay_is_warned_of(book):
     policies, *rest = book
     with pytest.warns(UserWarning, match=r"life has no \[annuity\] section.*one: 1") as told:

@@ -164,7 +164,7 @@ def stress(
     """`scenario`, `product`, `reserve` and `change`, for a built-in set or a file of scenarios."""
     chosen = find_scenarios(scenarios, date)
     found = shocks.stress([(basis, _checked(policies))], by_name(products), date, chosen)
-    warn_of(f"scenario '{name}': {line}" for name, told in found.warnings.items() for line in told)
+    warn_of(line for told in found.warnings.values() for line in told)
     return found.results
 
 
