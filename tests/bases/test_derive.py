@@ -177,6 +177,13 @@ def test_a_five_year_matrix_gives_yearly_ones_for_five_ages():
     assert transitions.probabilities[0, 0, :, 0, 0] == pytest.approx([0.5**0.2] * 5)
 
 
+def test_a_five_year_matrix_that_is_held_warns_with_the_true_limiting_age():
+    rates = deaths([60], [0.5])
+    covered, held = (from_probabilities(rates, STATES, years=5, limiting_age=n) for n in (65, 66))
+    assert not any("limiting age" in warning for warning in covered.warnings)
+    assert any(warning.endswith("limiting age, 66.") for warning in held.warnings)
+
+
 def test_only_an_annual_basis_can_do_without_intensities():
     derived = from_probabilities(table(SWAPPING), STATES, time=Time.ANNUAL)
     assert derived.transitions.probabilities[0, 0, 0, 0, 1] == 0.7

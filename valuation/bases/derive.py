@@ -103,7 +103,7 @@ def from_probabilities(
     matrices[..., diagonal, diagonal] = np.maximum(1 - matrices.sum(axis=-1), 0.0)
     conversion = Conversion(time, repair, interpolation, years)
     derived = from_matrices(listed.axes, matrices, limit, conversion)
-    warnings = coverage_warnings(listed, limit - years + 1, BEYOND_THE_TABLE[Extrapolation.HOLD])
+    warnings = coverage_warnings(listed, limit, BEYOND_THE_TABLE[Extrapolation.HOLD], years)
     return Derivation(
         derived.transitions, (*repairs, *derived.repairs), (*warnings, *derived.warnings)
     )

@@ -108,15 +108,20 @@ def list_rates(rates: pl.DataFrame, states: StateSpace) -> ListedRates:
     return ListedRates(Axes(states, ages, first_year, durations), values)
 
 
-def coverage_warnings(listed: ListedRates, limiting_age: int, beyond: str) -> list[str]:
-    """What the table leaves unsaid; `beyond` says what stands in for the ages after its last."""
+def coverage_warnings(
+    listed: ListedRates, limiting_age: int, beyond: str, years: int = 1
+) -> list[str]:
+    """What the table leaves unsaid; `beyond` says what stands in for the ages after its last.
+
+    Each listed rate spans `years`.
+    """
     axes, known = listed.axes, ~np.isnan(listed.values)
     warnings = []
     for sex, name in enumerate(SEXES):
         ages = axes.ages[known[sex].any(axis=(0, 1, 3, 4))]
         if not ages.size:
             warnings.append(f"The table has no {name} rates: such a policy cannot be valued.")
-        elif ages[-1] + 1 < limiting_age:
+        elif ages[-1] + years < limiting_age:
             warnings.append(
                 f"The table ends at age {ages[-1]:g}: {beyond} up to the limiting age, "
                 f"{limiting_age}."
