@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests import small_book
+from tests.small_close import write_close
 from valuation.store.database import open_database
 
 LATER = "2031-12-31"
@@ -61,6 +62,14 @@ def test_shares_are_projected_with_no_policies(cli, query):
     assert (last["healthy"], last["dead"]) == pytest.approx(
         (0.7 * np.exp(-0.06), 1 - np.exp(-0.04))
     )
+
+
+def test_shares_are_projected_on_a_basis_file_with_no_database(cli, tmp_path):
+    write_close(tmp_path)
+    cohort = ("--sex", "male", "--age", 60, "--years", 1, "--format", "json")
+    last = cli("project", "--shares", "0.7,0.3", "--basis", "basis.toml", *cohort).json[-1]
+    assert last["healthy"] == pytest.approx(0.7 * np.exp(-0.21))
+    assert not Path("valuation.db").exists()
 
 
 @on_both_engines

@@ -34,7 +34,9 @@ def project(
         str | None,
         _option(metavar="LIST", words="In place of a run, a share for each state: 0.7,0.2,0.1."),
     ] = None,
-    basis: Annotated[str | None, _option(metavar="NAME", words="With --shares.")] = None,
+    basis: Annotated[
+        str | None, _option(metavar="NAME", words="With --shares: stored, or a .toml file.")
+    ] = None,
     sex: Annotated[str | None, _option("--sex", words="With --shares: male or female.")] = None,
     age: Annotated[int | None, _option("--age", words="With --shares: the starting age.")] = None,
     years: Annotated[
@@ -50,13 +52,12 @@ def project(
     from valuation.analysis.shares import project_shares
     from valuation.cli.output import print_frame
     from valuation.close.analysing import Sales, project_run
-    from valuation.store.bases import load_basis
+    from valuation.close.pricing import basis_named
     from valuation.store.database import open_database
 
     if shares is not None and run is None and basis and sex and age is not None:
         _refuse_given(context, _OF_A_RUN, "--run")
-        with open_database(db) as database:
-            on = load_basis(database, basis)
+        on = basis_named(basis, db)
         path = project_shares(on, _numbers(shares), sex, age, years, joining=joining, year=year)
         print_frame(path, form)
         return
