@@ -32,7 +32,9 @@ def test_the_demo_closes_two_quarters_and_every_command_that_it_suggests_works(c
     suggested = [shlex.split(line)[1:] for line in lines if line.startswith("  valuation ")]
     assert len(suggested) > 3
     for command in suggested:
-        assert cli(*command).code == 0, command
+        followed = cli(*command)
+        assert followed.code == 0, command
+        assert "no known cause" not in followed.err
 
 
 def test_the_demo_never_supersedes_a_users_product(cli, tmp_path):

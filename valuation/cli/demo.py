@@ -124,10 +124,11 @@ def _print_next_steps(database: "Database", done: "Demo", folder: Path, db: str 
     snapshot = snapshot_by_id(database, run.snapshot_id)
     policy = load_policies(database, snapshot, ["policy_id"], range(1, 2)).item()
     basis = run.bases[0].name
+    exits = shlex.quote((folder / f"synthetic-exits-{run.date}.csv").as_posix())
     commands = [
         "runs list",
         f"explain {policy} --run {run.id}",
-        f"experience {done.opening.run.id} {run.id}",
+        f"experience {done.opening.run.id} {run.id} --exits {exits}",
         f"price --basis {basis} --product renta --sex female --age 55 --annuity 12000",
         f"stress --run {run.id} --scenarios solvency2",
         f"run --date {run.date} --basis {basis} --portfolio {run.portfolio}",
