@@ -13,7 +13,7 @@ from valuation.engine.projection import project_policies
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis, Time
 from valuation.model.periods import Period
-from valuation.model.projection import Projection
+from valuation.model.projection import Workings
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def _share_gone(policies: pl.DataFrame, start: date, end: date) -> FloatArray:
     return policies.select(share).to_series().to_numpy()
 
 
-def _accrued(expected: Expectation, ahead: Projection, share: FloatArray) -> Expectation:
+def _accrued(expected: Expectation, ahead: Workings, share: FloatArray) -> Expectation:
     moves, lapses = ahead.moves[:, 2], ahead.lapses[:, 2]
     net_entries = moves.sum(axis=1) - moves.sum(axis=2) - lapses
     return replace(

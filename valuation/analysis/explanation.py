@@ -17,7 +17,7 @@ from valuation.model.basis import Basis, Time
 from valuation.model.curve import DAYS_A_YEAR, Curve
 from valuation.model.periods import Period
 from valuation.model.product import Product
-from valuation.model.projection import Projection
+from valuation.model.projection import Workings
 
 OUTGO = ("annuities", "lump_sums", "death_benefits", "other_benefits", "expenses")
 #: Below this chance of being in a state, the mean reserve of those in it is mostly rounding.
@@ -155,7 +155,7 @@ def _grid(policy: pl.DataFrame, basis: Basis, date: datetime.date) -> pl.DataFra
     return grid.with_columns(age=age, years=years)
 
 
-def _mean_reserves(projection: Projection) -> FloatArray:
+def _mean_reserves(projection: Workings) -> FloatArray:
     """(date, state): for those in the state, or else for a life that enters it on the date."""
     chance = projection.policies[0]
     means: FloatArray = np.divide(
@@ -173,7 +173,7 @@ def _totals(flows: FloatArray, rows: IntArray) -> FloatArray:
 
 
 def _periods(
-    dates: pl.DataFrame, rows: IntArray, projection: Projection, split: Split, curve: Curve
+    dates: pl.DataFrame, rows: IntArray, projection: Workings, split: Split, curve: Curve
 ) -> pl.DataFrame:
     def total(name: str) -> FloatArray:
         return _totals(getattr(projection, name)[0].sum(axis=1), rows)
@@ -194,7 +194,7 @@ def _periods(
 
 
 def _states(
-    dates: pl.DataFrame, rows: IntArray, projection: Projection, reserves: FloatArray, split: Split
+    dates: pl.DataFrame, rows: IntArray, projection: Workings, reserves: FloatArray, split: Split
 ) -> pl.DataFrame:
     def living(values: FloatArray) -> pl.Series:
         padded = np.pad(values, ((0, 0), (0, 1 + len(EXITS))), constant_values=np.nan)

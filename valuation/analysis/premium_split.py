@@ -14,7 +14,7 @@ import polars as pl
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis
 from valuation.model.product import Product
-from valuation.model.projection import Projection
+from valuation.model.projection import Workings
 
 #: The ways out other than death: a lapse, and a move that ends the policy, as an early claim does.
 EXITS = ("(lapsed)", "(ended)")
@@ -35,7 +35,7 @@ class Split:
 
 
 def split_premiums(
-    projection: Projection,
+    projection: Workings,
     reserves: FloatArray,
     grid: pl.DataFrame,
     product: Product,

@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.books import Books, Products
-from valuation.engine.projection import last_date, project_policies
+from valuation.engine.projection import last_date, project_totals
 from valuation.errors import InputError
+from valuation.model.arrays import IntArray
 from valuation.model.basis import Basis
 from valuation.model.periods import Period
 from valuation.model.states import DEAD
@@ -72,17 +73,13 @@ def period_rows(
     """One book's rows, valued on the first of `dates`. `dead` holds each period's deaths."""
     for name in set(keys) - set(policies.columns):
         raise InputError.of("the policies have no such column", "Group by another", column=name)
-    labels = policies.select(pl.col(keys).cast(pl.String))
-    groups = labels.unique(maintain_order=True).with_row_index("_group")
+    groups, codes = _numbered(policies.select(pl.col(keys).cast(pl.String)))
     _check_size(groups.height * len(dates) * len(basis.states))
-    numbers = labels.join(groups, on=keys, how="left", nulls_equal=True, maintain_order="left")
-    codes = numbers["_group"].to_numpy().astype(np.int64)
-    projection = project_policies(policies, products, basis, dates[0], dates[1:], codes)
+    projection = project_totals(policies, products, basis, dates[0], dates[1:], codes)
     figures = {name: np.array(getattr(projection, name)) for name in FIGURES}
     figures["policies"][..., -1] = np.diff(figures["policies"][..., -1], prepend=0)
     places = (
-        groups.select(keys)
-        .join(pl.DataFrame({"period_end": dates}), how="cross", maintain_order="left_right")
+        groups.join(pl.DataFrame({"period_end": dates}), how="cross", maintain_order="left_right")
         .join(pl.DataFrame({"state": basis.states.names}), how="cross", maintain_order="left_right")
     )
     return places.hstack(pl.DataFrame({name: figures[name].ravel() for name in FIGURES}))
@@ -118,6 +115,17 @@ def by_period(runoff: pl.DataFrame, group_by: Sequence[str] = ()) -> pl.DataFram
     ]
     totals = pl.sum(*(name for name in FIGURES[1:] if name not in _KINDS_OF_BENEFIT))
     return runoff.group_by(list(keys), maintain_order=True).agg(*lives, totals)
+
+
+def _numbered(labels: pl.DataFrame) -> tuple[pl.DataFrame, IntArray]:
+    """The distinct rows in the order in which they first appear, and each row's number."""
+    first = labels.head(1)
+    if all(column.eq_missing(first[column.name]).all() for column in labels):
+        return first, np.zeros(labels.height, dtype=np.int64)
+    groups = labels.unique(maintain_order=True)
+    numbered = groups.with_row_index("\0group")
+    found = labels.join(numbered, on=labels.columns, how="left", nulls_equal=True, maintain_order="left")
+    return groups, found["\0group"].to_numpy().astype(np.int64)
 
 
 def _check_size(rows: int) -> None:

@@ -18,7 +18,7 @@ from valuation.analysis.solvency_rules import (
     Rules,
     rules_on,
 )
-from valuation.engine.projection import last_date, project_policies
+from valuation.engine.projection import last_date, project_totals
 from valuation.errors import InputError, suggest
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis
@@ -130,7 +130,7 @@ def _outgo_ahead(
     """The value, at the start of each year, of all later benefits and expenses, paid mid-year."""
     ends = period_ends(date, last_date(policies, basis, date), Period.YEAR)
     everyone = np.zeros(policies.height, dtype=np.int64)
-    flows = project_policies(policies, products, basis, date, ends, everyone)
+    flows = project_totals(policies, products, basis, date, ends, everyone)
     outgo = (flows.benefits + flows.expenses)[0, 1:].sum(axis=-1)
     years = np.arange(len(outgo), dtype=np.float64)
     discounted = outgo * basis.curve.discount(years + 0.5)

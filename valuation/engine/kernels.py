@@ -32,7 +32,8 @@ class Policies(NamedTuple):
 
 
 @spliced
-def _contract(tables: Tables, policies: Policies, row: int) -> Contract:
+def contract_in(tables: Tables, policies: Policies, row: int) -> Contract:
+    """The terms of the policy in a row."""
     return contract_of(tables, policies.records[row], policies.annuities, policies.claims, row)
 
 
@@ -41,7 +42,7 @@ def value_markov(tables: Tables, policies: Policies, values: FloatArray) -> None
     """Continuous time, with no regard to claim duration."""
     table, cubics = new_commutation(tables), np.empty(CUBICS)
     for row in range(len(values)):
-        sums = markov.present_values(tables, _contract(tables, policies, row), table, cubics)
+        sums = markov.present_values(tables, contract_in(tables, policies, row), table, cubics)
         values[row, 0], values[row, 1], values[row, 2] = sums
 
 
@@ -52,7 +53,7 @@ def add_windowed_annuities(
     """Add the instalments under a deferred or maximum period, and their expenses."""
     tape, days, table = np.empty((0, 0)), np.array([0.0, np.inf]), new_claim_values(tables)
     for row in rows:
-        contract = _contract(tables, policies, row)
+        contract = contract_in(tables, policies, row)
         solved, annuity = annuity_by_claims(tables, contract, table)
         if not solved:
             tape, steps = recorded(tables, contract, days, tape, False)
@@ -67,7 +68,7 @@ def value_cohorts(tables: Tables, policies: Policies, values: FloatArray) -> Non
     days, width = np.array([0.0, np.inf]), len(tables.width)
     unused, no_dates = np.zeros((2, len(ITEMS) * width)), np.zeros((0, 0, width))
     for row in range(len(values)):
-        contract = _contract(tables, policies, row)
+        contract = contract_in(tables, policies, row)
         schedule = schedule_of(tables, contract, days)
         sums = cohorts.forwards(tables, contract, schedule, days, unused, no_dates)
         values[row, 0], values[row, 1], values[row, 2] = sums
@@ -77,18 +78,23 @@ def value_cohorts(tables: Tables, policies: Policies, values: FloatArray) -> Non
 def value_annual(tables: Tables, policies: Policies, values: FloatArray) -> None:
     """Annual time."""
     for row in range(len(values)):
-        contract = _contract(tables, policies, row)
+        contract = contract_in(tables, policies, row)
         values[row, 0], values[row, 1], values[row, 2] = recursion.present_values(tables, contract)
 
 
 @kernel
 def project_markov(
-    tables: Tables, policies: Policies, groups: IntArray, days: FloatArray, totals: FloatArray
+    tables: Tables,
+    policies: Policies,
+    rows: IntArray,
+    groups: IntArray,
+    days: FloatArray,
+    totals: FloatArray,
 ) -> None:
     """Continuous time, with no regard to claim duration."""
-    tape = np.empty((len(days), len(tables.width) * (len(tables.width) + 2)))
-    for row in range(len(groups)):
-        markov.project(tables, _contract(tables, policies, row), days, totals[groups[row]], tape)
+    tape = markov.new_tape(tables, days)
+    for row in rows:
+        markov.project(tables, contract_in(tables, policies, row), days, totals[groups[row]], tape)
 
 
 @kernel
@@ -98,7 +104,7 @@ def project_windowed_annuities(
     """Only the instalments under a deferred or maximum period, and their expenses."""
     tape = np.empty((0, 0))
     for row in range(len(groups)):
-        contract = _contract(tables, policies, row)
+        contract = contract_in(tables, policies, row)
         tape, steps = recorded(tables, contract, days, tape, True)
         windows.project(tables, contract, tape, steps, days, totals[groups[row]])
 
@@ -109,7 +115,7 @@ def project_cohorts(
 ) -> None:
     """Continuous time, following claims by the day on which they began."""
     for row in range(len(groups)):
-        contract, sums = _contract(tables, policies, row), totals[groups[row]]
+        contract, sums = contract_in(tables, policies, row), totals[groups[row]]
         schedule = schedule_of(tables, contract, days)
         dates = 1
         while days[dates] < contract.stop:
@@ -126,4 +132,4 @@ def project_annual(
     """Annual time."""
     tape = np.empty((len(tables.cell_years), len(tables.width) + 4))
     for row in range(len(groups)):
-        recursion.project(tables, _contract(tables, policies, row), days, totals[groups[row]], tape)
+        recursion.project(tables, contract_in(tables, policies, row), days, totals[groups[row]], tape)

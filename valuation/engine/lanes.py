@@ -152,10 +152,14 @@ def _folded(join: Callable[[Any, Any, Any], Any]) -> Any:
     return _primitive(lambda _: types.float64, emit, 1)
 
 
+def _ones(like: Any) -> Any:
+    return like.type([1.0] * like.type.count)
+
+
 def _at_most(builder: Any, lanes: Any, bound: Any) -> Any:
     width = lanes.type.count
     holds = builder.fcmp_ordered("<=", lanes, _spread(builder, bound, width))
-    return builder.select(holds, lanes.type([1.0] * width), lanes.type(None))
+    return builder.select(holds, _ones(lanes), lanes.type(None))
 
 
 def _within(builder: Any, lanes: Any, bounds: Any) -> Any:
@@ -164,7 +168,7 @@ def _within(builder: Any, lanes: Any, bounds: Any) -> Any:
         builder.fcmp_ordered(">", lanes, zeros),
         builder.fcmp_ordered("<=", lanes, bounds),
     )
-    return builder.select(builder.and_(above, below), lanes.type([1.0] * lanes.type.count), zeros)
+    return builder.select(builder.and_(above, below), _ones(lanes), zeros)
 
 
 def _choice(comparison: str) -> Callable[[Any, Any, Any], Any]:
@@ -208,6 +212,10 @@ within: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _wi
 #: Lane by lane, the smaller and the larger of two.
 lesser: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _choice("<"), 2)
 greater: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _choice(">"), 2)
+#: 1 over each lane.
+reciprocal: Callable[[Lanes], Lanes] = _primitive(
+    lambda lanes: lanes, lambda builder, lanes: builder.fdiv(_ones(lanes), lanes), 1
+)
 #: A matrix with its rows for columns.
 transposed: Callable[[Lanes], Lanes] = _primitive(lambda matrix: matrix, _transposed, 1)
 #: The matrix of each lane of the first vector times each lane of the second.

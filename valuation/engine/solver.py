@@ -9,6 +9,8 @@ import numpy as np
 from valuation.engine import kernels
 from valuation.engine.book import Book
 from valuation.engine.layout import Note
+from valuation.engine.periods import Periods
+from valuation.engine.pools import project_pools
 from valuation.engine.portfolio import Portfolio
 from valuation.engine.tables import Tables, tables_of, widened
 from valuation.engine.tally import ITEMS
@@ -47,15 +49,19 @@ class Solver:
         return np.maximum(values, 0.0, out=values)
 
     def projection(
-        self, book: Book, groups: IntArray, days: FloatArray
+        self, book: Book, groups: IntArray, days: FloatArray, periods: Periods | None
     ) -> tuple[FloatArray, FloatArray]:
-        """The totals (group, date, item, living state) and the moves (group, date, from, to)."""
+        """The totals (group, date, item, living state) and the moves (group, date, from, to).
+
+        Given the `periods` of the days, like policies are pooled. The moves and the reserves in
+        every state are then incomplete.
+        """
         shape, living = (int(groups.max()) + 1, len(days)), self._living
         items, moves = np.zeros((*shape, len(ITEMS), living)), np.zeros((*shape, living, living))
         for batch in self.batches(book):
             width = len(batch.tables.width)
             totals = np.zeros((*shape, (len(ITEMS) + width) * width))
-            self._project(batch, groups[batch.rows], days, totals)
+            self._project(batch, groups[batch.rows], days, periods, totals)
             by_state = totals.reshape(*shape, -1, width)[..., : batch.copies * living]
             folded = by_state.reshape(*shape, -1, batch.copies, living).sum(axis=3)
             items += folded[:, :, : len(ITEMS)]
@@ -89,7 +95,7 @@ class Solver:
         return values
 
     def _project(
-        self, batch: Batch, groups: IntArray, days: FloatArray, totals: FloatArray
+        self, batch: Batch, groups: IntArray, days: FloatArray, periods: Periods | None, totals: FloatArray
     ) -> None:
         book, tables = batch.book, batch.tables
         if self._annual:
@@ -98,7 +104,10 @@ class Solver:
             kernels.project_cohorts(tables, _arrays(book), groups, days, totals)
         else:
             windowed = book.noted(Note.WINDOW)
-            kernels.project_markov(tables, _without_annuities(book, windowed), groups, days, totals)
+            policies, alone = _without_annuities(book, windowed), np.arange(len(book))
+            if periods is not None:
+                alone = project_pools(tables, policies, groups, days, periods, totals)
+            kernels.project_markov(tables, policies, alone, groups, days, totals)
             if windowed.any():
                 policies = _arrays(book.rows(windowed))
                 kernels.project_windowed_annuities(tables, policies, groups[windowed], days, totals)

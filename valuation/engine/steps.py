@@ -205,10 +205,16 @@ def mean_growth(rise: float) -> float:
 @inlined
 def turns_on_anniversary(tables: Tables, contract: Contract, clock: Clock) -> bool:
     """Whether a force or a continuous flow changes then. Instalments are indexed one by one."""
+    select = clock.day < contract.premium_end and clock.policy_year < len(tables.lapses) - 1
+    return bool(select or grows_continuously(contract))
+
+
+@inlined
+def grows_continuously(contract: Contract) -> bool:
+    """Whether indexation reaches anything but instalments."""
     policy = contract.policy
     return bool(
-        (clock.day < contract.premium_end and clock.policy_year < len(tables.lapses) - 1)
-        or (policy.premium_frequency == CONTINUOUS and policy.premium_indexation != 0)
+        (policy.premium_frequency == CONTINUOUS and policy.premium_indexation != 0)
         or (policy.annuity_frequency == CONTINUOUS and policy.indexation != 0)
         or policy.lump_sum_indexation != 0
         or policy.death_indexation != 0

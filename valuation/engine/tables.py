@@ -43,6 +43,7 @@ class Tables(NamedTuple):
     cell_starts: FloatArray
     cell_years: IntArray  # the cell's whole age less the first calendar year
     first_age: int
+    limiting_age: int
     whole_cells: bool  # whether every cell is a year of age with constant rates
     years: int
     band_starts: FloatArray
@@ -97,6 +98,7 @@ def tables_of(basis: Basis, catalogue: Catalogue, calendar: Calendar, copies: in
         cell_starts=np.append(ages * DAYS_A_YEAR, NEVER),
         cell_years=np.floor(ages).astype(np.int64) - (transitions.first_year or 0),
         first_age=int(ages[0]),
+        limiting_age=basis.limiting_age,
         whole_cells=len(slopes) == 0 and np.array_equal(ages, transitions.whole_ages),
         years=intensities.shape[2],
         band_starts=transitions.durations * DAYS_A_YEAR,

@@ -23,7 +23,9 @@ ITEMS = (
     *Cash._fields,
 )
 POLICIES, RESERVE, STATE_RESERVES, PV_NET_OUTGO, NEW_CLAIMS, DEATHS, LAPSES, EXPIRIES = range(8)
+COUNTS = (NEW_CLAIMS, DEATHS, LAPSES, EXPIRIES)
 _CASH, _MOVES = EXPIRIES + 1, len(ITEMS)
+PREMIUMS, ANNUITIES, LUMP_SUMS, DEATH_BENEFITS, _, EXPENSES = range(_CASH, _MOVES)
 
 
 @inlined
@@ -41,15 +43,19 @@ def add_cash(totals: FloatArray, date: int, cash: Cash, contract: Contract) -> N
 
 
 @inlined
+def counts(exposed: Lanes, forces: Forces, contract: Contract) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The `COUNTS` that come of an exposure, and are shaped like it."""
+    begun = (exposed * (contract.ones - contract.claims)) @ forces.moves * contract.claims
+    return begun, exposed * forces.death, exposed * forces.lapse, exposed * forces.expiry
+
+
+@inlined
 def add_moves(
     totals: FloatArray, date: int, exposed: Lanes, forces: Forces, contract: Contract
 ) -> None:
     """Add the transitions of `exposed` life-years, or of lives under one-year probabilities."""
-    entries = (exposed * (contract.ones - contract.claims)) @ forces.moves
-    add(totals, date, NEW_CLAIMS, entries * contract.claims, contract)
-    add(totals, date, DEATHS, exposed * forces.death, contract)
-    add(totals, date, LAPSES, exposed * forces.lapse, contract)
-    add(totals, date, EXPIRIES, exposed * forces.expiry, contract)
+    for kind, count in enumerate(counts(exposed, forces, contract)):
+        add(totals, date, NEW_CLAIMS + kind, count, contract)
     add(totals, date, _MOVES, outer(exposed, contract.ones) * forces.moves, contract)
 
 

@@ -15,11 +15,6 @@ class Projection:
     state that the life is in, or leaves. `expiries` are the policies that end with the insured
     alive and no lapse: at their term, at the end of cover, or by a claim in the waiting period.
     Only `pv_net_outgo` is discounted, to the valuation date.
-
-    `moves` is (group, date, from, to): the expected transitions of each period that keep the policy
-    in force, and the deaths. `state_reserves` sums what each policy's reserve would be if its life
-    were in each state on the date, whatever the chance of that. Where duration matters, that is
-    for a claim that begins on the date.
     """
 
     policies: FloatArray
@@ -35,10 +30,22 @@ class Projection:
     other_benefits: FloatArray
     expenses: FloatArray
     pv_net_outgo: FloatArray
-    moves: FloatArray
-    state_reserves: FloatArray
 
     @property
     def benefits(self) -> FloatArray:
         """Benefits of every kind. `other_benefits` are maturities and refunds of premium."""
         return self.annuities + self.lump_sums + self.death_benefits + self.other_benefits
+
+
+@dataclass(frozen=True, eq=False)
+class Workings(Projection):
+    """A projection, with what it takes to explain one.
+
+    `moves` is (group, date, from, to): the expected transitions of each period that keep the policy
+    in force, and the deaths. `state_reserves` sums what each policy's reserve would be if its life
+    were in each state on the date, whatever the chance of that. Where duration matters, that is
+    for a claim that begins on the date.
+    """
+
+    moves: FloatArray
+    state_reserves: FloatArray

@@ -1,0 +1,230 @@
+"""A stretch of periods in which no member of a pool changes its terms, projected once for them all.
+
+The projection is linear in the members' amounts and due dates, and smooth in their birthdays. So it
+is charted for four birthdays, among which each member is shared out by Lagrange's weights. A stretch
+goes only as far as its estimated error is within the `TOLERANCE`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from valuation.engine import pool_charts, tally
+from valuation.engine.catalogue import NEVER, Records
+from valuation.engine.compiled import apart, inlined, routine
+from valuation.engine.contract import Contract, flat_interest
+from valuation.engine.due_moments import MOMENTS
+from valuation.engine.lanes import (
+    Lanes,
+    at_most,
+    diagonal,
+    load,
+    ones_for,
+    outer,
+    store,
+    total,
+    transposed,
+    zeros_like,
+)
+from valuation.engine.periods import Periods
+from valuation.engine.pool_charts import (
+    COUNT,
+    ENTRIES,
+    FALL,
+    POINTS,
+    chart_period,
+    entry_size,
+    instalment_source,
+    matrix,
+    number,
+)
+from valuation.engine.steps import YEARS_A_DAY, clock_at, discount_on, opening_clock
+from valuation.engine.tables import Tables
+from valuation.model.arrays import FloatArray, IntArray
+from valuation.model.curve import DAYS_A_YEAR
+
+#: The most that the estimated error of a stream may be, as a share of its value.
+TOLERANCE = 1e-4
+#: The birthdays, and the most stretches: until premiums end, until cover does, and after that.
+NODES, STRETCHES = MOMENTS, 3
+
+
+class Pool(NamedTuple):
+    """Room for any pool. The stretches are from the date `spans[s, 0]` to the date `spans[s, 1]`.
+
+    By (stretch, source, node), `sources` holds the members' amounts, and `values` the net outgo for
+    1 of each; both are by state at the stretch's start. By (stretch, node), `wholes` is the
+    stretch's transition matrix, and `closings` the members' reserves at its end, as (state then,
+    state at the start). `discounts` are those of the stretch's two dates.
+    """
+
+    spans: IntArray
+    discounts: FloatArray
+    sources: FloatArray
+    values: FloatArray
+    wholes: FloatArray
+    closings: FloatArray
+    charts: FloatArray  # (node, period, row)
+    doubtful: FloatArray  # by date, above 0 if a stretch cannot end there
+    tape: FloatArray
+    points: FloatArray
+
+
+@routine
+def new_pool(tables: Tables, periods: Periods, dates: int) -> Pool:
+    """Room for a projection to a number of dates."""
+    width, sources = len(tables.width), instalment_source(periods.a_year + 1, 0, 0, 0)
+    return Pool(
+        np.zeros((STRETCHES, 2), dtype=np.int64),
+        np.empty((STRETCHES, 2)),
+        np.empty((STRETCHES, sources, NODES, width)),
+        np.empty((STRETCHES, sources, NODES, width)),
+        np.empty((STRETCHES, NODES, width * width)),
+        np.empty((STRETCHES, NODES, width * width)),
+        np.empty((NODES, dates, (1 + ENTRIES) * entry_size(tables))),
+        np.empty(dates + 1),
+        np.empty((dates, 2 * width * width)),
+        np.empty(MOMENTS * width * width),
+    )
+
+
+@inlined
+def first_birthday(tables: Tables, periods: Periods, limit: int, birth: float) -> float:
+    """That in the first year, for a life that reaches the limiting age in the period `limit`."""
+    return birth + (tables.limiting_age - limit // periods.a_year) * DAYS_A_YEAR
+
+
+@inlined
+def stand_in(
+    tables: Tables,
+    member: Contract,
+    periods: Periods,
+    limit: int,
+    first: int,
+    node: int,
+    record: Records,
+) -> None:
+    """Write the life at a node: one with a member's terms of the date `first`, for good."""
+    record[0] = member.policy
+    life, day, period = record[0], periods.ends[first], limit % periods.a_year
+    start, end = periods.ends[period], periods.ends[period + 1]
+    life.birth = start + POINTS[node] * (end - start) - first_birthday(tables, periods, limit, 0.0)
+    life.limit = _inside(periods, limit, life.birth + tables.limiting_age * DAYS_A_YEAR)
+    life.premium_end = NEVER if day < member.premium_end else 0.0
+    life.cover_end = NEVER if day < member.policy.cover_end else 0.0
+    life.end, life.lump_sum, life.death_benefit = NEVER, 1.0, 1.0
+
+
+@inlined
+def chart_stretch(
+    tables: Tables,
+    life: Contract,
+    periods: Periods,
+    limit: int,
+    span: tuple[int, int],
+    node: int,
+    pool: Pool,
+) -> None:
+    """Chart a node between two dates, and mark those on which the error would be too great."""
+    clock = clock_at(tables, life, opening_clock(tables, life), periods.ends[span[0]])
+    birthday, lives = first_birthday(tables, periods, limit, life.policy.birth), diagonal(life.ones)
+    years = doubt = zeros_like(lives)
+    for period in range(span[0], span[1]):
+        year, within = divmod(period, periods.a_year)
+        day = math.nan
+        if within == limit % periods.a_year:
+            day = _inside(periods, period, birthday + year * DAYS_A_YEAR)
+        row = pool.charts[node, period]
+        found = chart_period(
+            tables, life, periods, clock, period, period - span[0], day, row, pool.points
+        )
+        clock, years, doubt = found.clock, years + lives @ found.years, doubt + lives @ found.doubt
+        lives = lives @ matrix(tables, row, -1) * row[FALL]
+        for paid_in in (life.ones, life.payers, life.multiples):
+            sure = at_most((doubt - years * TOLERANCE) @ paid_in, 0.0)
+            pool.doubtful[period + 1] += total(life.ones - sure)
+
+
+@apart
+def open_stretch(
+    tables: Tables, member: Contract, periods: Periods, stretch: int, pool: Pool
+) -> None:
+    """Work out what the members need of a charted stretch, and clear what they add to it."""
+    ones, width, interest = member.ones, len(tables.width), flat_interest(tables, member)
+    for end in range(2):
+        day = periods.ends[pool.spans[stretch, end]]
+        flat = math.exp(-interest * day * YEARS_A_DAY)
+        pool.discounts[stretch, end] = discount_on(tables, day, 0) if math.isnan(flat) else flat
+    for node in range(NODES):
+        for source in range(pool.sources.shape[1]):
+            store(pool.sources, source_at(pool, stretch, source, node), zeros_like(ones))
+            store(pool.values, source_at(pool, stretch, source, node), zeros_like(ones))
+        lives, fall = diagonal(ones), 1.0
+        for period in range(pool.spans[stretch, 0], pool.spans[stretch, 1]):
+            row = pool.charts[node, period]
+            for entry in range(int(row[COUNT])):
+                source = int(number(tables, row, entry, pool_charts.SOURCE))
+                at = source_at(pool, stretch, source, node)
+                value = lives @ _outgo(tables, row, entry) * fall
+                store(pool.values, at, load(pool.values, at, ones) + value)
+            lives, fall = lives @ matrix(tables, row, -1), fall * row[FALL]
+        store(pool.wholes, (stretch * NODES + node) * width * width, lives)
+        store(pool.closings, (stretch * NODES + node) * width * width, zeros_like(lives))
+
+
+@apart
+def add_stretch(
+    tables: Tables, member: Contract, stretch: int, node: int, pool: Pool, totals: FloatArray
+) -> None:
+    """Add a node's share of the members: forwards for the flows, backwards for the reserves."""
+    ones, size, tape = member.ones, len(tables.width) ** 2, pool.tape
+    first, last = pool.spans[stretch, 0], pool.spans[stretch, 1]
+    lives, discount = diagonal(ones), pool.discounts[stretch, 0]
+    policies = load(pool.sources, source_at(pool, stretch, pool_charts.POLICIES, node), ones)
+    for period in range(first, last):
+        row, outgo = pool.charts[node, period], zeros_like(lives)
+        expenses = value = zeros_like(ones)
+        for entry in range(int(row[COUNT])):
+            source = int(number(tables, row, entry, pool_charts.SOURCE))
+            amounts = load(pool.sources, source_at(pool, stretch, source, node), ones)
+            flow = amounts @ lives @ matrix(tables, row, entry)
+            item = int(number(tables, row, entry, pool_charts.ITEM))
+            if item >= 0:
+                tally.add(totals, period + 1, item, flow, member)
+            expenses = expenses + flow * number(tables, row, entry, pool_charts.EXPENSES)
+            value = value + flow * number(tables, row, entry, pool_charts.OUTGO)
+            outgo = outgo + outer(_outgo(tables, row, entry), amounts)
+        tally.add(totals, period, tally.POLICIES, policies @ lives, member)
+        tally.add(totals, period + 1, tally.EXPENSES, expenses, member)
+        tally.add(totals, period + 1, tally.PV_NET_OUTGO, value * discount, member)
+        store(tape, 2 * period * size, transposed(lives))
+        store(tape, (2 * period + 1) * size, outgo)
+        lives, discount = lives @ matrix(tables, row, -1), discount * row[FALL]
+
+    reserves = load(pool.closings, (stretch * NODES + node) * size, lives)
+    for period in range(last - 1, first - 1, -1):
+        row = pool.charts[node, period]
+        later = matrix(tables, row, -1) @ reserves * row[FALL]
+        reserves = load(tape, (2 * period + 1) * size, lives) + later
+        by_state = (load(tape, 2 * period * size, lives) * reserves) @ ones
+        tally.add(totals, period, tally.RESERVE, by_state, member)
+
+
+@inlined
+def source_at(pool: Pool, stretch: int, source: int, node: int) -> int:
+    """A flat offset into `sources` or `values`."""
+    return int(((stretch * pool.sources.shape[1] + source) * NODES + node) * pool.sources.shape[3])
+
+
+@inlined
+def _inside(periods: Periods, period: int, day: float) -> float:
+    """The day, kept off the period's ends, towards which leap years can push a birthday."""
+    return float(min(max(day, periods.ends[period] + 0.1), periods.ends[period + 1] - 0.1))
+
+
+@inlined
+def _outgo(tables: Tables, row: FloatArray, entry: int) -> Lanes:
+    """An entry's net outgo, by state at the period's start and discounted to it."""
+    factor = number(tables, row, entry, pool_charts.OUTGO)
+    return matrix(tables, row, entry) @ ones_for(tables.width) * factor
