@@ -78,8 +78,8 @@ class AgeYears(NamedTuple):
 @routine
 def new_age_years(tables: Tables) -> AgeYears:
     """Room for the years of a basis. There is none unless each of its cells is a year of age."""
-    width, cells = len(tables.width), len(tables.cell_years) * tables.whole_cells
-    rows = np.zeros((2 * (cells + CYCLE), _MATRICES * width * width + _VECTORS * width))
+    cells = len(tables.cell_years) * tables.whole_cells
+    rows = np.zeros((2 * (cells + CYCLE), _row_size(tables)))
     return AgeYears(np.full(5, np.nan), np.zeros(2), rows, np.zeros(len(rows)))
 
 
@@ -109,19 +109,19 @@ def learn_years(tables: Tables, contract: Contract, clock: Clock, years: AgeYear
 @inlined
 def matrix(tables: Tables, years: AgeYears, row: int, which: int) -> Lanes:
     """One of a year's matrices."""
-    return load(years.rows, _matrix_at(tables, years, row, which), diagonal(ones_for(tables.width)))
+    return load(years.rows, _matrix_at(tables, row, which), diagonal(ones_for(tables.width)))
 
 
 @inlined
 def vector(tables: Tables, years: AgeYears, row: int, which: int) -> Lanes:
     """One of a year's vectors."""
-    return load(years.rows, _vector_at(tables, years, row, which), ones_for(tables.width))
+    return load(years.rows, _vector_at(tables, row, which), ones_for(tables.width))
 
 
 @inlined
 def cubic(tables: Tables, years: AgeYears, row: int) -> Four:
     """The matrix from a birthday to a share u of the year later, by power of u."""
-    at, square = _matrix_at(tables, years, row, _CUBIC), diagonal(ones_for(tables.width))
+    at, square = _matrix_at(tables, row, _CUBIC), diagonal(ones_for(tables.width))
     return four_at(years.rows, at, len(tables.width) ** 2, square)
 
 
@@ -152,11 +152,11 @@ def _learn(
     power = forces.generator * length
     term = after = diagonal(ones)
     for degree in range(MOMENTS):
-        store(years.rows, _matrix_at(tables, years, row, _CUBIC + degree), zeros_like(term))
+        store(years.rows, _matrix_at(tables, row, _CUBIC + degree), zeros_like(term))
     for k in range(step.order):
         for degree in range(MOMENTS):
             fitted = matrix(tables, years, row, _CUBIC + degree) + term * _OF_POWERS[degree, k]
-            store(years.rows, _matrix_at(tables, years, row, _CUBIC + degree), fitted)
+            store(years.rows, _matrix_at(tables, row, _CUBIC + degree), fitted)
         term = term @ (power * RECIPROCALS[k])
         after = after + term
     while length < 1:
@@ -164,31 +164,36 @@ def _learn(
         for degree in range(MOMENTS):
             fitted = after @ blend(half, _OF_SECOND_HALF, degree * MOMENTS)
             fitted = fitted + blend(half, _OF_FIRST_HALF, degree * MOMENTS)
-            store(years.rows, _matrix_at(tables, years, row, _CUBIC + degree), fitted)
+            store(years.rows, _matrix_at(tables, row, _CUBIC + degree), fitted)
         after, length = after @ after, 2 * length
 
-    store(years.rows, _matrix_at(tables, years, row, YEAR), after)
+    store(years.rows, _matrix_at(tables, row, YEAR), after)
     staying = greatest(after @ ones * contract.shown)
     years.mortality[row] = years.mortality[row + 1] - math.log(staying)
     for later in range(row + 1, row + CYCLE):
         after = after @ matrix(tables, years, later, YEAR)
-    store(years.rows, _matrix_at(tables, years, row, LEAP), after)
+    store(years.rows, _matrix_at(tables, row, LEAP), after)
     entries = forces.moves * outer(ones - contract.claims, contract.claims)
-    store(years.rows, _matrix_at(tables, years, row, ENTRIES), entries)
+    store(years.rows, _matrix_at(tables, row, ENTRIES), entries)
     rate = lump_sum_rate(contract, forces, True)
-    store(years.rows, _vector_at(tables, years, row, LUMP_SUM_RATE), rate)
-    store(years.rows, _vector_at(tables, years, row, DEATH_RATE), forces.death)
+    store(years.rows, _vector_at(tables, row, LUMP_SUM_RATE), rate)
+    store(years.rows, _vector_at(tables, row, DEATH_RATE), forces.death)
     # However steep the year, an instalment cannot err by much more than itself.
     exits = (forces.generator * diagonal(ones)) @ ones * -1.0 + SMALL_RISE
     doubt = lesser(exits * exits * exits * exits * (1 / 1680), exits * 2.0)
-    store(years.rows, _vector_at(tables, years, row, DOUBT), doubt)
+    store(years.rows, _vector_at(tables, row, DOUBT), doubt)
 
 
 @inlined
-def _matrix_at(tables: Tables, years: AgeYears, row: int, which: int) -> int:
-    return int(row * years.rows.shape[1] + which * len(tables.width) ** 2)
+def _row_size(tables: Tables) -> int:
+    return (_MATRICES * len(tables.width) + _VECTORS) * len(tables.width)
 
 
 @inlined
-def _vector_at(tables: Tables, years: AgeYears, row: int, which: int) -> int:
-    return _matrix_at(tables, years, row, _MATRICES) + which * len(tables.width)
+def _matrix_at(tables: Tables, row: int, which: int) -> int:
+    return int(row * _row_size(tables) + which * len(tables.width) ** 2)
+
+
+@inlined
+def _vector_at(tables: Tables, row: int, which: int) -> int:
+    return _matrix_at(tables, row, _MATRICES) + which * len(tables.width)

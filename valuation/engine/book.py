@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from valuation.engine.catalogue import POLICY, Records
-from valuation.engine.layout import Note
+from valuation.engine.layout import Note, Notes
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 
 
@@ -22,7 +22,7 @@ class Book:
     annuities: FloatArray
     claims: FloatArray
     floors: FloatArray
-    notes: IntArray
+    notes: Notes
     sources: IntArray
 
     def __len__(self) -> int:

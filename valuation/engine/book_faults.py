@@ -13,7 +13,7 @@ from valuation.model.basis import Basis, Time
 
 def noted_faults(book: Book, basis: Basis, at_issue: bool) -> Iterator[Refusal]:
     """The refusals of the policies that the basis cannot value."""
-    if book.notes.max(initial=0) >= Note.ISSUED_LATER:
+    if book.notes.max(initial=0) >= Note.ISSUED_LATER.value:
         for note, words in (_of_dates(basis) | _of_annual_time(at_issue)).items():
             yield Refusal(book.noted(note), *words)
 

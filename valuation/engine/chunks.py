@@ -37,11 +37,13 @@ def like_together(
     if portfolio.basis.transitions.first_year is not None:
         keys.append(columns.birth_year)
     keys += [_digest(getattr(columns, name)) for name in _OF_VALUES]
-    keys += [] if ages is None else [ages]
+    keys += [] if ages is None else [ages.astype(np.int32, copy=False)]
     # NumPy sorts 16-bit keys in linear time.
-    varying = (key for key in keys if len(key) and key.min() < key.max())
-    short = [key.astype(np.int32).astype(np.uint16) for key in varying]
-    return np.lexsort(short[::-1]) if short else np.arange(len(portfolio))
+    short = [key.astype(np.uint16, copy=False) for key in keys if len(key) and key.min() < key.max()]
+    order = np.argsort(short.pop(), kind="stable") if short else np.arange(len(portfolio))
+    for key in reversed(short):
+        order = order.take(np.argsort(key.take(order), kind="stable"))
+    return order
 
 
 def in_chunks(
@@ -69,4 +71,6 @@ def _split(order: IntArray, most: int) -> Iterable[IntArray]:
 
 def _digest(column: FloatArray) -> Codes:
     """Equal for equal numbers, and seldom for others."""
+    if len(column) == 0:
+        return np.zeros(0, dtype=np.uint16)
     return pl.Series(column).hash().to_numpy().astype(np.uint16)

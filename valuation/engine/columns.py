@@ -20,6 +20,7 @@ from valuation.model.states import SEXES
 
 Codes = NDArray[np.uint16]
 
+_NO_ROWS = np.zeros(0, dtype=np.int64)
 _EPOCH = date(1970, 1, 1)
 _DATES = {
     "birth": "birth_date",
@@ -37,7 +38,7 @@ _COMMON, _SAMPLE = 0.15, 200
 class Columns(NamedTuple):
     """Named as the fields of a `POLICY`. A blank is NaN, and a column that is absent is empty.
 
-    `state_annuities` is (living state, policy).
+    Dates are days from a fixed one. `state_annuities` is (living state, policy).
     """
 
     product: Codes
@@ -72,8 +73,13 @@ class Columns(NamedTuple):
     technical_rate: FloatArray
 
     def at(self, rows: IntArray) -> "Columns":
-        """Some policies' cells. Far apart in memory, they are quickest fetched column by column."""
-        return Columns(*(array.take(rows, axis=-1) if array.size else array for array in self))
+        """Some policies' cells, all but the codes as floats, which is how `layout` takes them.
+
+        Far apart in memory, they are quickest fetched column by column.
+        """
+        some = [array.take(rows if array.size else _NO_ROWS, axis=-1) for array in self]
+        cells: list[Any] = [array.astype(np.float64, copy=False) for array in some[3:]]
+        return Columns(some[0], some[1], some[2], *cells)
 
 
 def coded(
@@ -100,7 +106,7 @@ def codes_of(texts: pl.Series, known: Sequence[str]) -> Codes:
     codes, sample = np.full(len(texts), len(known), dtype=np.uint16), texts.head(_SAMPLE).to_list()
     for number, name in enumerate(known):
         if sample.count(name) > _COMMON * _SAMPLE:
-            matches = (texts == name).fill_null(False).to_numpy()
+            matches = texts.eq_missing(name).to_numpy()
             codes -= matches * np.uint16(len(known) - number)
     others = np.flatnonzero(codes == len(known))
     numbers = texts.gather(others).cast(pl.Enum(known), strict=False).to_physical()
@@ -108,15 +114,17 @@ def codes_of(texts: pl.Series, known: Sequence[str]) -> Codes:
     return codes
 
 
-def dates_in_force(policies: pl.DataFrame, today: date) -> dict[str, FloatArray]:
-    """The policies' dates, as days from the valuation date."""
-    days = {
-        field: pl.col(name).to_physical() - (today - _EPOCH).days
-        for field, name in _DATES.items()
-        if name in policies.columns
-    }
-    found = policies.select(**days, birth_year=pl.col("birth_date").dt.year()).cast(pl.Float64)
-    return {column.name: column.to_numpy() for column in found}
+def day_number(day: date) -> int:
+    """A date as the columns hold it."""
+    return (day - _EPOCH).days
+
+
+def dates_in_force(policies: pl.DataFrame, basis: Basis) -> dict[str, FloatArray]:
+    """The policies' dates, each as a `day_number`, and their years of birth if those matter."""
+    dates = {field: policies[name] for field, name in _DATES.items() if name in policies.columns}
+    if basis.transitions.first_year is not None:
+        dates["birth_year"] = dates["birth"].dt.year()
+    return {field: column.to_physical().to_numpy() for field, column in dates.items()}
 
 
 def dates_at_issue(entrants: pl.DataFrame, basis: Basis, year: int) -> dict[str, FloatArray]:
@@ -161,10 +169,7 @@ def columns_of(
     for number, state in enumerate(basis.states.living):
         if state in own:
             arrays["state_annuities"][number] = policies[own[state]].to_numpy()
-    # numba would compile afresh for an empty array that polars has made read-only.
-    return Columns(
-        **{name: array if array.size else array.copy() for name, array in arrays.items()}
-    )
+    return Columns(**arrays)
 
 
 def _refuse_unpayable(policies: pl.DataFrame, products: Sequence[Product], codes: Codes) -> None:

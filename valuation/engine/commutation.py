@@ -69,9 +69,8 @@ class Page(NamedTuple):
 @routine
 def new_commutation(tables: Tables) -> Commutation:
     """Room for the vectors of any kind of policy."""
-    years, width = age_years.new_age_years(tables), len(tables.width)
-    size = (_FLOWS + _COLUMN * (1 + width)) * width
-    rows = np.empty((max(len(tables.sheets), 1) * len(years.rows), size))
+    years = age_years.new_age_years(tables)
+    rows = np.empty((max(len(tables.sheets), 1) * len(years.rows), _row_size(tables)))
     return Commutation(years, np.full(9, np.nan), np.zeros(2), rows, np.empty(ROW + 2))
 
 
@@ -229,9 +228,14 @@ def _of(tables: Tables, contract: Contract, section: int) -> Lanes:
 
 
 @inlined
+def _row_size(tables: Tables) -> int:
+    return (_FLOWS + _COLUMN * (1 + len(tables.width))) * len(tables.width)
+
+
+@inlined
 def _at(tables: Tables, table: Commutation, sheet: int, row: int, which: int) -> int:
     row += sheet * len(table.years.rows)
-    return int(row * table.rows.shape[1] + which * len(tables.width))
+    return int(row * _row_size(tables) + which * len(tables.width))
 
 
 @inlined

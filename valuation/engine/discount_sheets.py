@@ -33,15 +33,20 @@ def sheets_of(curve: Curve, years: int) -> FloatArray:
     integrate = np.tile(weights, _PANELS)[:, None] / (2 * _PANELS) * _powers(shares, POWERS)
     starts = np.arange(years + 1.0)[:, None]
     factors = curve.discount(starts + shares)
-    parabolas = np.linalg.lstsq(_powers(shares, 3), factors.T)[0].T
-    rough = np.abs(parabolas @ _powers(shares, 3).T / factors - 1).max(axis=1)
+    fit = np.linalg.pinv(_powers(shares, 3))
+    parabolas = _product(factors, fit.T)
 
+    def smoothed(times: FloatArray) -> FloatArray:
+        return _product(parabolas, _powers(times, 3).T)
+
+    rough = np.abs(smoothed(shares) / factors - 1).max(axis=1)
     sheets = np.zeros((len(BIRTHDAYS), PIECES, years, ROW))
     for (first, second), birthday in zip(sheets, BIRTHDAYS, strict=True):
-        before = parabolas[:-1] @ _powers(birthday + shares, 3).T @ integrate
-        after = parabolas[1:] @ _powers(birthday + shares - 1, 3).T @ integrate
+        before = _product(smoothed(birthday + shares)[:-1], integrate)
+        after = _product(smoothed(birthday + shares - 1)[1:], integrate)
+        actual = curve.discount(starts[:-1] + birthday + shares)
         first[:, SMOOTHED:ACTUAL], second[:, SMOOTHED:ACTUAL] = after, before - after
-        first[:, ACTUAL:ROUGHNESS] = curve.discount(starts[:-1] + birthday + shares) @ integrate
+        first[:, ACTUAL:ROUGHNESS] = _product(actual, integrate)
         first[:, ROUGHNESS] = np.maximum(rough[:-1], rough[1:])
         first[:, OPENING] = curve.discount(starts[:-1, 0] + birthday)
     return sheets.reshape(SHEETS, years, ROW)
@@ -67,3 +72,9 @@ def birthday_weights(share: float) -> tuple[float, float, float]:
 
 def _powers(values: FloatArray, count: int) -> FloatArray:
     return np.vander(values, count, increasing=True).astype(np.float64)
+
+
+def _product(left: FloatArray, right: FloatArray) -> FloatArray:
+    """`left @ right`, without BLAS, whose threads would go on spinning beside the engine's."""
+    product: FloatArray = np.einsum("ij,jk->ik", left, right)
+    return product

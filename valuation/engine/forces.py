@@ -13,7 +13,7 @@ import numpy as np
 from valuation.engine.catalogue import CONTINUOUS
 from valuation.engine.compiled import inlined
 from valuation.engine.contract import Contract
-from valuation.engine.instalments import annuities_due, premiums_due
+from valuation.engine.instalments import annuities_due, fall_due_alike, premiums_due
 from valuation.engine.lanes import Lanes, diagonal, load, outer, total, zeros_like
 from valuation.engine.steps import MAX_ORDER, YEARS_A_DAY, Clock, Step, mean_growth
 from valuation.engine.tables import Tables
@@ -116,7 +116,8 @@ def series(step: Step, power: Lanes, lives: Lanes) -> Occupancy:
 def advance(tables: Tables, contract: Contract, step: Step, power: Lanes, lives: Lanes) -> Exposure:
     """Like `series`, with the sums over the due dates in the step."""
     premium = premiums_due(tables, contract, step.clock, step.end)
-    annuity = annuities_due(tables, contract, step.clock, step.end)
+    alike = fall_due_alike(contract, step.clock, step.end)
+    annuity = premium if alike else annuities_due(tables, contract, step.clock, step.end)
     premium_moment, annuity_moment = premium.sizes, annuity.sizes
     premiums, annuities = lives * total(premium.sizes), lives * total(annuity.sizes)
     term, after, mean, late = lives, lives, zeros_like(lives), zeros_like(lives)
@@ -125,9 +126,11 @@ def advance(tables: Tables, contract: Contract, step: Step, power: Lanes, lives:
         term = term @ (power * RECIPROCALS[k])
         after = after + term
         premium_moment = premium_moment * premium.shares
-        annuity_moment = annuity_moment * annuity.shares
         premiums = premiums + term * total(premium_moment)
-        annuities = annuities + term * total(annuity_moment)
+        if not alike:
+            annuity_moment = annuity_moment * annuity.shares
+            annuities = annuities + term * total(annuity_moment)
+    annuities = premiums if alike else annuities
     length = (step.end - step.start) * YEARS_A_DAY
     occupancy = Occupancy(after, mean * length, late * length)
     return exposure_of(contract, step.clock, occupancy, premiums, annuities)

@@ -41,6 +41,18 @@ def annuities_due(tables: Tables, contract: Contract, clock: Clock, end: float) 
 
 
 @inlined
+def fall_due_alike(contract: Contract, clock: Clock, end: float) -> bool:
+    """Whether the premiums and the annuity have the same instalments, up to `end`."""
+    policy = contract.policy
+    return bool(
+        policy.premium_frequency == policy.annuity_frequency
+        and policy.premium_indexation == policy.indexation
+        and clock.months > 0
+        and end < contract.premium_end - _INSTANT
+    )
+
+
+@inlined
 def _due(
     tables: Tables,
     contract: Contract,

@@ -4,12 +4,17 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from valuation.engine.calendar import day_in, place
 from valuation.engine.catalogue import CONTINUOUS, NEVER, Policy, Records
 from valuation.engine.columns import Columns
 from valuation.engine.compiled import inlined, kernel
-from valuation.model.arrays import FloatArray, IntArray
+from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR
+
+Notes = NDArray[np.int32]
 
 
 class Note(IntEnum):
@@ -43,6 +48,7 @@ class Rules(NamedTuple):
     claims: FloatArray
     surrenders: FloatArray
     entry_lump_sums: FloatArray  # (product, state): above 0 where entering the state pays one
+    today: float
     firsts: FloatArray
     this_month: int
     ideal: bool
@@ -61,7 +67,7 @@ class Laid(NamedTuple):
     annuities: FloatArray
     claims: FloatArray
     floors: FloatArray
-    notes: IntArray
+    notes: Notes
 
 
 @kernel
@@ -77,7 +83,7 @@ def _lay_out_one(rules: Rules, columns: Columns, laid: Laid, row: int) -> None:
     policy, living = laid.records[row], laid.claims.shape[1]
     policy.sex, policy.state = columns.sex[row], columns.state[row]
     policy.lump_sum_paid = rules.entry_lump_sums[policy.product, policy.state] > 0
-    _take_own(columns, row, policy)
+    _take_own(columns, row, rules.today, policy)
     for state in range(living):
         annuity = policy.annuity * rules.annuities[policy.product, state]
         claims = rules.claims[policy.product, state]
@@ -89,7 +95,8 @@ def _lay_out_one(rules: Rules, columns: Columns, laid: Laid, row: int) -> None:
     born = place(rules.firsts, policy.birth)
     birthday = day_in(rules.firsts, born[0] + 12 * rules.limiting_age, born[1])
     policy.limit = _own(columns.limit, row, birthday)
-    month, day = place(rules.firsts, columns.issue[row])
+    issue = columns.issue[row] - rules.today
+    month, day = place(rules.firsts, issue)
     policy.issue_month, policy.issue_day = month, day
     policy.waiting_end = day_in(rules.firsts, month + policy.waiting_months, day)
     policy.premium_end = min(policy.premium_end, policy.cover_end)
@@ -97,8 +104,8 @@ def _lay_out_one(rules: Rules, columns: Columns, laid: Laid, row: int) -> None:
     in_claim = policy.state < living and laid.claims[row, policy.state] > 0
     running = policy.state < living and policy.end > 0 and (in_claim or policy.cover_end > 0)
     notes = _needs(rules, policy)
-    notes |= Note.ISSUED_LATER * (columns.issue[row] > 0)
-    notes |= Note.UNBORN * (policy.birth > columns.issue[row])
+    notes |= Note.ISSUED_LATER * (issue > 0)
+    notes |= Note.UNBORN * (policy.birth > issue)
     if running:
         notes |= _count_ages(rules, policy, born)
     if running and in_claim:
@@ -122,13 +129,13 @@ def _own(column: FloatArray, row: int, usual: float) -> float:
 
 
 @inlined
-def _take_own(columns: Columns, row: int, policy: Policy) -> None:
+def _take_own(columns: Columns, row: int, today: float, policy: Policy) -> None:
     """Put the policy's own dates, amounts and terms in the place of its product's."""
-    policy.birth, policy.birth_year = columns.birth[row], columns.birth_year[row]
-    policy.end = _own(columns.end, row, NEVER)
-    policy.premium_end = _own(columns.premium_end, row, NEVER)
-    policy.cover_end = _own(columns.cover_end, row, NEVER)
-    policy.claim_start = _own(columns.claim_start, row, math.nan)
+    policy.birth, policy.birth_year = columns.birth[row] - today, _own(columns.birth_year, row, 0.0)
+    policy.end = _own(columns.end, row, NEVER) - today
+    policy.premium_end = _own(columns.premium_end, row, NEVER) - today
+    policy.cover_end = _own(columns.cover_end, row, NEVER) - today
+    policy.claim_start = _own(columns.claim_start, row, math.nan) - today
     policy.premium = _own(columns.premium, row, 0.0)
     policy.annuity = _own(columns.annuity, row, 0.0)
     policy.lump_sum = _own(columns.lump_sum, row, 0.0)

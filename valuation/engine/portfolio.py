@@ -13,7 +13,7 @@ from valuation.engine.book import Book
 from valuation.engine.book_faults import noted_faults, unsolved
 from valuation.engine.calendar import Calendar, calendar_around
 from valuation.engine.catalogue import POLICY, Catalogue
-from valuation.engine.columns import Columns, coded, columns_of, dates_at_issue, dates_in_force
+from valuation.engine.columns import Columns, coded, columns_of, dates_at_issue, dates_in_force, day_number
 from valuation.engine.layout import Laid, Rules, lay_out
 from valuation.engine.refusals import refuse, typed
 from valuation.errors import InputError
@@ -34,6 +34,7 @@ class Portfolio:
     catalogue: Catalogue
     basis: Basis
     calendar: Calendar
+    today: int  # as the columns number their dates
 
     @classmethod
     def in_force(
@@ -42,8 +43,9 @@ class Portfolio:
         """Policies at the end of the valuation date."""
         policies = typed(policies, REQUIRED)
         codes, catalogue = coded(policies, list(REQUIRED), products, basis)
-        columns = columns_of(policies, basis, {**codes, **dates_in_force(policies, today)})
-        return cls(policies, columns, catalogue, basis, calendar_around(today, basis.limiting_age))
+        columns = columns_of(policies, basis, {**codes, **dates_in_force(policies, basis)})
+        calendar = calendar_around(today, basis.limiting_age)
+        return cls(policies, columns, catalogue, basis, calendar, day_number(today))
 
     @classmethod
     def at_issue(
@@ -55,10 +57,14 @@ class Portfolio:
         entrants = typed(entrants, _ENTRANT_COLUMNS)
         codes, catalogue = coded(entrants, _ENTRANT_COLUMNS, products, basis)
         columns = columns_of(entrants, basis, {**codes, **dates_at_issue(entrants, basis, year)})
-        return cls(entrants, columns, catalogue, basis, calendar_around(None, basis.limiting_age))
+        return cls(entrants, columns, catalogue, basis, calendar_around(None, basis.limiting_age), 0)
 
     def __len__(self) -> int:
         return self.policies.height
+
+    def days_old(self) -> FloatArray:
+        """Each insured's age on the valuation date."""
+        return self.today - self.columns.birth
 
     def book(self, rows: IntArray | None = None, *, date_every_claim: bool = False) -> Book:
         """The policies in `rows`, or all. One that the basis cannot value is refused.
@@ -72,7 +78,7 @@ class Portfolio:
             np.empty((count, living)),
             np.empty((count, living)),
             np.empty(count),
-            np.empty(count, dtype=np.int64),
+            np.empty(count, dtype=np.int32),
         )
         rules = self._rules._replace(date_every_claim=date_every_claim)
         lay_out(rules, self.columns.at(rows), laid)
@@ -97,6 +103,7 @@ class Portfolio:
             claims=catalogue.claims,
             surrenders=catalogue.surrenders,
             entry_lump_sums=catalogue.lump_sums.sum(axis=1),
+            today=float(self.today),
             firsts=self.calendar.firsts,
             this_month=self.calendar.this_month,
             ideal=self.calendar.ideal,

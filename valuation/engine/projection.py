@@ -86,7 +86,7 @@ def _project(
     items = np.zeros((count, len(days), len(ITEMS), states))
     moves = np.zeros((count, len(days), states, states))
     # In the order of their groups, a chunk's policies need totals for only a few.
-    order = like_together(portfolio, -portfolio.columns.birth if periods else None, groups)
+    order = like_together(portfolio, portfolio.days_old() if periods else None, groups)
     rows = _POOLED_ROWS if periods else CHUNK_ROWS // 2
     for present, some_items, some_moves in in_chunks(project, order, rows):
         items[present, :, :, :-1] += some_items

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from valuation.engine.chunks import in_chunks, like_together
+from valuation.engine.compiled import kernel
 from valuation.engine.portfolio import Portfolio
 from valuation.engine.solver import Solver
 from valuation.errors import InputError
@@ -35,11 +36,8 @@ def value_policies(
 
     def value(rows: IntArray) -> None:
         book = portfolio.book(rows)
-        values = solver.values(book)
-        reserve = _net(values)
-        found = (*values.T, reserve, np.maximum(reserve, book.floors))
-        for result, part in zip((*results, in_force), (*found, book.in_force), strict=True):
-            result[rows] = part
+        _post(rows, solver.values(book), book.floors, results)
+        in_force[rows] = book.in_force
 
     in_chunks(value, _order(portfolio, [basis]))
     named = dict(zip(_RESULTS, results, strict=True))
@@ -95,9 +93,19 @@ def _order(portfolio: Portfolio, bases: Sequence[Basis]) -> IntArray:
     """On a curve, policies share their tables only with those of the same whole age."""
     if all(basis.curve.is_flat for basis in bases):
         return like_together(portfolio)
-    return like_together(portfolio, np.floor(portfolio.columns.birth / -DAYS_A_YEAR))
+    return like_together(portfolio, np.ceil(portfolio.days_old() / DAYS_A_YEAR))
 
 
 def _net(values: FloatArray) -> FloatArray:
     reserve: FloatArray = values[:, 0] + values[:, 1] - values[:, 2]
     return reserve
+
+
+@kernel
+def _post(rows: IntArray, values: FloatArray, floors: FloatArray, results: FloatArray) -> None:
+    """Write the `_RESULTS` of some rows."""
+    for number, row in enumerate(rows):
+        benefits, expenses, premiums = values[number, 0], values[number, 1], values[number, 2]
+        reserve = benefits + expenses - premiums
+        results[0, row], results[1, row], results[2, row] = benefits, expenses, premiums
+        results[3, row], results[4, row] = reserve, max(reserve, floors[number])

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from threading import Lock
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from valuation.engine.tables import Tables, tables_of, widened
 from valuation.engine.tally import ITEMS
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.basis import Basis, Time
+
+_NEEDS = int(Note.IN_FORCE | Note.PAID_ONCE | Note.BY_COHORT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +40,17 @@ class Solver:
         self._portfolio = portfolio
         self._annual = basis.time is Time.ANNUAL
         self._living = len(basis.states.living)
-        self._tables = cache(lambda copies: tables_of(basis, catalogue, portfolio.calendar, copies))
+        self._tables = cache(partial(tables_of, basis, catalogue, portfolio.calendar))
+        self._building = Lock()
 
     def values(self, book: Book) -> FloatArray:
         """(policy, 3): the present values of benefits, expenses and premiums."""
         values = np.zeros((len(book), 3))
         for batch in self.batches(book):
-            values[slice(None) if batch.rows.all() else batch.rows] = self._values(batch)
+            if batch.rows.all():
+                values = self._values(batch)
+            else:
+                values[batch.rows] = self._values(batch)
         self._portfolio.refuse_unsolved(book, values)
         # No cash flow is negative, but where nothing is due, rounding can leave a trace below 0.
         return np.maximum(values, 0.0, out=values)
@@ -71,11 +78,12 @@ class Solver:
 
     def batches(self, book: Book) -> Iterator[Batch]:
         """The policies in force, by the tables and the method that they need."""
-        needs = book.notes & (Note.IN_FORCE | Note.PAID_ONCE | Note.BY_COHORT)
-        for need in np.flatnonzero(np.bincount(needs)):
+        needs = book.notes & _NEEDS
+        for need in map(int, needs[:1] if (needs == needs[:1]).all() else np.unique(needs)):
             if need & Note.IN_FORCE:
                 rows, copies = needs == need, 2 if need & Note.PAID_ONCE else 1
-                tables = self._tables(copies)
+                with self._building:
+                    tables = self._tables(copies)
                 part = widened(book.rows(rows), tables, copies)
                 yield Batch(rows, part, tables, copies, bool(need & Note.BY_COHORT))
 
