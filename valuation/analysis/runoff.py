@@ -78,10 +78,9 @@ def period_rows(
     projection = project_totals(policies, products, basis, dates[0], dates[1:], codes)
     figures = {name: np.array(getattr(projection, name)) for name in FIGURES}
     figures["policies"][..., -1] = np.diff(figures["policies"][..., -1], prepend=0)
-    places = (
-        groups.join(pl.DataFrame({"period_end": dates}), how="cross", maintain_order="left_right")
-        .join(pl.DataFrame({"state": basis.states.names}), how="cross", maintain_order="left_right")
-    )
+    places = groups.join(
+        pl.DataFrame({"period_end": dates}), how="cross", maintain_order="left_right"
+    ).join(pl.DataFrame({"state": basis.states.names}), how="cross", maintain_order="left_right")
     return places.hstack(pl.DataFrame({name: figures[name].ravel() for name in FIGURES}))
 
 
@@ -124,7 +123,9 @@ def _numbered(labels: pl.DataFrame) -> tuple[pl.DataFrame, IntArray]:
         return first, np.zeros(labels.height, dtype=np.int64)
     groups = labels.unique(maintain_order=True)
     numbered = groups.with_row_index("\0group")
-    found = labels.join(numbered, on=labels.columns, how="left", nulls_equal=True, maintain_order="left")
+    found = labels.join(
+        numbered, on=labels.columns, how="left", nulls_equal=True, maintain_order="left"
+    )
     return groups, found["\0group"].to_numpy().astype(np.int64)
 
 

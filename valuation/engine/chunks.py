@@ -39,7 +39,9 @@ def like_together(
     keys += [_digest(getattr(columns, name)) for name in _OF_VALUES]
     keys += [] if ages is None else [ages.astype(np.int32, copy=False)]
     # NumPy sorts 16-bit keys in linear time.
-    short = [key.astype(np.uint16, copy=False) for key in keys if len(key) and key.min() < key.max()]
+    short = [
+        key.astype(np.uint16, copy=False) for key in keys if len(key) and key.min() < key.max()
+    ]
     order = np.argsort(short.pop(), kind="stable") if short else np.arange(len(portfolio))
     for key in reversed(short):
         order = order.take(np.argsort(key.take(order), kind="stable"))

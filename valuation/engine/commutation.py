@@ -19,10 +19,12 @@ from valuation.engine.contract import Contract, flat_interest, is_new_kind, kind
 from valuation.engine.discount_sheets import (
     ACTUAL,
     OPENING,
+    PIECES,
     ROUGHNESS,
     ROW,
     SHEETS,
     SMOOTHED,
+    birthday_weights,
     flat_row,
 )
 from valuation.engine.due_moments import MOMENTS, Four, blend, four_at
@@ -63,6 +65,7 @@ class Page(NamedTuple):
     columns: int
     first_cell: int  # on a curve, that of the first birthday from the valuation date on
     birthday: float  # on a curve, the share of a year until then
+    weights: tuple[float, float, float]  # on a curve, those of `BIRTHDAYS`
     fall: float  # at a flat rate, a year's discount factor; and else 1
 
 
@@ -97,30 +100,52 @@ def page_for(tables: Tables, contract: Contract, clock: Clock, table: Commutatio
         table.yearly[_FALL] = 1.0 if on_curve else math.exp(-interest)
         table.yearly[_PRICES] = math.exp(tables.inflation)
     lapses, sheets = lapsing(tables, contract, clock), SHEETS if on_curve else 1
-    page = Page(lapses, sheets, columns, first_cell, birthday, table.yearly[_FALL])
+    weights = birthday_weights(birthday)
+    page = Page(lapses, sheets, columns, first_cell, birthday, weights, table.yearly[_FALL])
     if clock.cell < table.known[lapses]:
         _tabulate(tables, contract, clock, table, page)
     return page
 
 
 @inlined
-def flows(tables: Tables, table: Commutation, sheet: int, row: int) -> Four:
+def flows(tables: Tables, table: Commutation, page: Page, row: int) -> Four:
     """The vectors of lump sums, death benefits and upkeep, and the upkeep's doubt."""
-    at = _at(tables, table, sheet, row, 0)
-    return four_at(table.rows, at, len(tables.width), ones_for(tables.width))
+    return _read_four(tables, table, page, 0, row, 0)
 
 
 @inlined
-def moments(tables: Tables, table: Commutation, sheet: int, row: int, column: int) -> Four:
-    """A column's four vectors."""
-    at = _at(tables, table, sheet, row, _FLOWS + column * _COLUMN)
-    return four_at(table.rows, at, len(tables.width), ones_for(tables.width))
+def moments(
+    tables: Tables, table: Commutation, page: Page, piece: int, row: int, column: int
+) -> Four:
+    """A column's four vectors, for the instalments of one piece of the year."""
+    return _read_four(tables, table, page, piece, row, _FLOWS + column * _COLUMN)
 
 
 @inlined
-def doubt(tables: Tables, table: Commutation, sheet: int, row: int, column: int) -> Lanes:
+def doubt(tables: Tables, table: Commutation, page: Page, row: int, column: int) -> Lanes:
     """How far a column's value may be out, for one instalment a year."""
-    return _get(tables, table, sheet, row, _FLOWS + column * _COLUMN + MOMENTS)
+    middle = PIECES * (page.sheets > 1)
+    return _get(tables, table, middle, row, _FLOWS + column * _COLUMN + MOMENTS)
+
+
+@inlined
+def _read_four(
+    tables: Tables, table: Commutation, page: Page, piece: int, row: int, which: int
+) -> Four:
+    """Four vectors in a row. On a curve they are interpolated to the policy's birthday."""
+    width, ones = len(tables.width), ones_for(tables.width)
+    a = four_at(table.rows, _at(tables, table, piece, row, which), width, ones)
+    if page.sheets == 1:
+        return a
+    b = four_at(table.rows, _at(tables, table, piece + PIECES, row, which), width, ones)
+    c = four_at(table.rows, _at(tables, table, piece + 2 * PIECES, row, which), width, ones)
+    x, y, z = page.weights
+    return (
+        a[0] * x + b[0] * y + c[0] * z,
+        a[1] * x + b[1] * y + c[1] * z,
+        a[2] * x + b[2] * y + c[2] * z,
+        a[3] * x + b[3] * y + c[3] * z,
+    )
 
 
 @apart
@@ -208,7 +233,7 @@ def _add_year(
             later = leap @ _get(tables, table, sheet, row + CYCLE, first + power)
             found = blend(by_power, factors, SMOOTHED + power) + later * (page.fall * rise) ** CYCLE
             _put(tables, table, sheet, row, first + power, found)
-        later = onwards @ doubt(tables, table, sheet, row + 1, column) * rise
+        later = onwards @ _get(tables, table, sheet, row + 1, first + MOMENTS) * rise
         _put(tables, table, sheet, row, first + MOMENTS, (steady @ paid) * unsure + later)
 
 

@@ -61,6 +61,12 @@ def terms_of(contract: Contract, stream: int) -> tuple[int, float]:
 
 
 @inlined
+def uncancelled(frequency: int) -> float:
+    """The share of a cubic's error on one day that is left in a year's instalments."""
+    return min(0.03 + 3.3 * (stride_of(frequency) * (1 / 12)) ** 2, 1.0)
+
+
+@inlined
 def due_dates(tables: Tables, policy: Policy, months: int) -> Lanes:
     """The issue date plus a number of months, and the same in the next three years."""
     at = (policy.issue_month + months) * CYCLE

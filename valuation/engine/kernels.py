@@ -132,4 +132,6 @@ def project_annual(
     """Annual time."""
     tape = np.empty((len(tables.cell_years), len(tables.width) + 4))
     for row in range(len(groups)):
-        recursion.project(tables, contract_in(tables, policies, row), days, totals[groups[row]], tape)
+        recursion.project(
+            tables, contract_in(tables, policies, row), days, totals[groups[row]], tape
+        )

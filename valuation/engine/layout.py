@@ -15,6 +15,7 @@ from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR
 
 Notes = NDArray[np.int32]
+_AT_ONCE = 64
 
 
 class Note(IntEnum):
@@ -73,13 +74,22 @@ class Laid(NamedTuple):
 @kernel
 def lay_out(rules: Rules, columns: Columns, laid: Laid) -> None:
     """Fill `laid` with the policies of the columns."""
-    for row in range(len(laid.notes)):
-        laid.records[row] = rules.terms[columns.product[row]]
-        _lay_out_one(rules, columns, laid, row)
+    # Short loops let the processor work on several policies at once.
+    for first in range(0, len(laid.notes), _AT_ONCE):
+        rows = range(first, min(first + _AT_ONCE, len(laid.notes)))
+        for row in rows:
+            laid.records[row] = rules.terms[columns.product[row]]
+            _fill_in(rules, columns, laid, row)
+        for row in rows:
+            _set_limit(rules, columns, laid.records[row], row)
+        for row in rows:
+            _set_issue(rules, columns, laid.records[row], row)
+        for row in rows:
+            _take_notes(rules, columns.issue[row] - rules.today, laid, row)
 
 
 @inlined
-def _lay_out_one(rules: Rules, columns: Columns, laid: Laid, row: int) -> None:
+def _fill_in(rules: Rules, columns: Columns, laid: Laid, row: int) -> None:
     policy, living = laid.records[row], laid.claims.shape[1]
     policy.sex, policy.state = columns.sex[row], columns.state[row]
     policy.lump_sum_paid = rules.entry_lump_sums[policy.product, policy.state] > 0
@@ -92,22 +102,31 @@ def _lay_out_one(rules: Rules, columns: Columns, laid: Laid, row: int) -> None:
             claims, policy.own_annuities = max(claims, annuity > 0), True
         laid.annuities[row, state], laid.claims[row, state] = annuity, claims
 
-    born = place(rules.firsts, policy.birth)
-    birthday = day_in(rules.firsts, born[0] + 12 * rules.limiting_age, born[1])
+
+@inlined
+def _set_limit(rules: Rules, columns: Columns, policy: Policy, row: int) -> None:
+    month, day = place(rules.firsts, policy.birth)
+    birthday = day_in(rules.firsts, month + 12 * rules.limiting_age, day)
     policy.limit = _own(columns.limit, row, birthday)
-    issue = columns.issue[row] - rules.today
-    month, day = place(rules.firsts, issue)
+
+
+@inlined
+def _set_issue(rules: Rules, columns: Columns, policy: Policy, row: int) -> None:
+    month, day = place(rules.firsts, columns.issue[row] - rules.today)
     policy.issue_month, policy.issue_day = month, day
     policy.waiting_end = day_in(rules.firsts, month + policy.waiting_months, day)
-    policy.premium_end = min(policy.premium_end, policy.cover_end)
 
+
+@inlined
+def _take_notes(rules: Rules, issue: float, laid: Laid, row: int) -> None:
+    policy, living = laid.records[row], laid.claims.shape[1]
     in_claim = policy.state < living and laid.claims[row, policy.state] > 0
     running = policy.state < living and policy.end > 0 and (in_claim or policy.cover_end > 0)
     notes = _needs(rules, policy)
     notes |= Note.ISSUED_LATER * (issue > 0)
     notes |= Note.UNBORN * (policy.birth > issue)
     if running:
-        notes |= _count_ages(rules, policy, born)
+        notes |= _count_ages(rules, policy)
     if running and in_claim:
         timed = rules.has_bands or notes & Note.WINDOW > 0
         notes |= Note.UNDATED_CLAIM * (timed and math.isnan(policy.claim_start))
@@ -135,6 +154,7 @@ def _take_own(columns: Columns, row: int, today: float, policy: Policy) -> None:
     policy.end = _own(columns.end, row, NEVER) - today
     policy.premium_end = _own(columns.premium_end, row, NEVER) - today
     policy.cover_end = _own(columns.cover_end, row, NEVER) - today
+    policy.premium_end = min(policy.premium_end, policy.cover_end)
     policy.claim_start = _own(columns.claim_start, row, math.nan) - today
     policy.premium = _own(columns.premium, row, 0.0)
     policy.annuity = _own(columns.annuity, row, 0.0)
@@ -178,10 +198,10 @@ def _date_claim(rules: Rules, policy: Policy, in_claim: bool) -> None:
 
 
 @inlined
-def _count_ages(rules: Rules, policy: Policy, born: tuple[int, int]) -> int:
+def _count_ages(rules: Rules, policy: Policy) -> int:
     """The faults of a running policy's ages. In annual time, these are counted from its issue."""
     if rules.annual:
-        notes = Note.TOO_YOUNG * (_age_by_anniversaries(rules, policy, born) < rules.first_age)
+        notes = Note.TOO_YOUNG * (_age_by_anniversaries(rules, policy) < rules.first_age)
         notes |= _beyond_annual_time(rules, policy)
     else:
         # Ages in days / 365.25 can fall up to a day short of the calendar's.
@@ -191,12 +211,13 @@ def _count_ages(rules: Rules, policy: Policy, born: tuple[int, int]) -> int:
 
 
 @inlined
-def _age_by_anniversaries(rules: Rules, policy: Policy, born: tuple[int, int]) -> int:
+def _age_by_anniversaries(rules: Rules, policy: Policy) -> int:
     """Today's age, having set the age at issue and the anniversary of the limiting age."""
     firsts, month, day = rules.firsts, policy.issue_month, policy.issue_day
     if rules.ideal:
         months_old = math.floor(-policy.birth / (DAYS_A_YEAR / 12) + 1e-9)
     else:
+        born = place(firsts, policy.birth)
         months_old = month - born[0] - (day_in(firsts, month, born[1]) > day_in(firsts, month, day))
     age = (months_old + 6 * rules.nearest_age) // 12
     policy.issue_age = age

@@ -76,7 +76,9 @@ def project(
 
     `days` are the dates, from 0 to infinity, and `tape` has a row for each.
     """
-    journey = forwards(tables, contract, days, totals, tape, setting_out(tables, contract), len(days))
+    journey = forwards(
+        tables, contract, days, totals, tape, setting_out(tables, contract), len(days)
+    )
     backwards(tables, contract, days, totals, tape, (0, journey.date), zeros_like(contract.ones))
 
 

@@ -30,7 +30,9 @@ class Pattern(NamedTuple):
 def pattern_of(tables: Tables, contract: Contract, periods: Periods) -> Pattern:
     """The periods in which the policy's terms change."""
     policy = contract.policy
-    select = day_in(tables.firsts, policy.issue_month + 12 * (len(tables.lapses) - 1), policy.issue_day)
+    select = day_in(
+        tables.firsts, policy.issue_month + 12 * (len(tables.lapses) - 1), policy.issue_day
+    )
     unsettled = max(policy.waiting_end, min(select, contract.premium_end))
     return Pattern(
         period_of(periods, min(unsettled, contract.stop)) + 1,
@@ -58,7 +60,11 @@ def pool_kind(tables: Tables, contract: Contract, group: int) -> tuple[float, ..
     """All that the members of a pool share, but their pattern."""
     policy, interest = contract.policy, flat_interest(tables, contract)
     growth = float(policy.premium_indexation), float(policy.indexation)
-    return kind_of(tables, contract) + growth + (math.inf if math.isnan(interest) else interest, 1.0 * group)
+    return (
+        kind_of(tables, contract)
+        + growth
+        + (math.inf if math.isnan(interest) else interest, 1.0 * group)
+    )
 
 
 @inlined

@@ -16,7 +16,7 @@ from valuation.engine.calendar import CYCLE
 from valuation.engine.commutation import Commutation, Page, page_for
 from valuation.engine.compiled import inlined
 from valuation.engine.contract import Contract, greatest_interest, one_in, stride_of
-from valuation.engine.discount_sheets import PIECES, birthday_weights
+from valuation.engine.discount_sheets import PIECES
 from valuation.engine.due_moments import (
     ANNUITY,
     MOMENTS,
@@ -28,6 +28,7 @@ from valuation.engine.due_moments import (
     cycle_at,
     due_moments,
     terms_of,
+    uncancelled,
     yearly_from,
 )
 from valuation.engine.lanes import Lanes, store, total, zeros_like
@@ -185,7 +186,7 @@ def _between(
         later, rise = _flows(tables, table, page, last), math.exp(tables.inflation * last.years)
         lump_sums, deaths = lump_sums - later[0], deaths - later[1]
         upkeep, unsure = upkeep - later[2] * rise, unsure - later[3] * rise
-    sure = unsure * _uncancelled(12) <= TOLERANCE * upkeep
+    sure = unsure * uncancelled(12) <= TOLERANCE * upkeep
 
     premiums = annuities = 0.0
     for column in range(page.columns):
@@ -198,12 +199,12 @@ def _between(
         if amount == 0:
             continue
         frequency, indexation = terms_of(contract, min(column, ANNUITY))
-        value = unsure = 0.0
-        for end in range(1 + finite):
-            found = _column(tables, table, page, cubics, last if end else first, column, indexation)
-            sign = -((1 + indexation) ** last.years) if end else 1.0
-            value, unsure = value + found[0] * sign, unsure + found[1] * sign
-        sure &= unsure * _uncancelled(frequency) <= TOLERANCE * value
+        value, unsure = _column(tables, table, page, cubics, first, column, indexation)
+        if finite:
+            found = _column(tables, table, page, cubics, last, column, indexation)
+            rise = (1 + indexation) ** last.years
+            value, unsure = value - found[0] * rise, unsure - found[1] * rise
+        sure &= unsure * uncancelled(frequency) <= TOLERANCE * value
         premiums += amount * value * (column == 0)
         annuities += amount * value * clock.levels.annuity * (column > 0)
 
@@ -213,27 +214,16 @@ def _between(
 
 
 @inlined
-def _uncancelled(frequency: int) -> float:
-    """The share of one instalment's error that a year of them keeps."""
-    return min(0.03 + 3.3 * (stride_of(frequency) * (1 / 12)) ** 2, 1.0)
-
-
-@inlined
-def _weight(page: Page, sheet: int) -> float:
-    return birthday_weights(page.birthday)[sheet >> 1] if page.sheets > 1 else 1.0
-
-
-@inlined
 def _flows(
     tables: Tables, table: Commutation, page: Page, on: _Birthday
 ) -> tuple[float, float, float, float]:
-    lump_sums = deaths = upkeep = unsure = zeros_like(on.lives[0])
-    for sheet in range(0, page.sheets, PIECES):
-        lives = on.lives[0] * _weight(page, sheet)
-        flows = commutation.flows(tables, table, sheet, on.row)
-        lump_sums, deaths = lump_sums + lives * flows[0], deaths + lives * flows[1]
-        upkeep, unsure = upkeep + lives * flows[2], unsure + lives * flows[3]
-    return total(lump_sums), total(deaths), total(upkeep), total(unsure)
+    lives, flows = on.lives[0], commutation.flows(tables, table, page, on.row)
+    return (
+        total(lives * flows[0]),
+        total(lives * flows[1]),
+        total(lives * flows[2]),
+        total(lives * flows[3]),
+    )
 
 
 @inlined
@@ -247,14 +237,13 @@ def _column(
     indexation: float,
 ) -> tuple[float, float]:
     """The value of a column's instalments from a birthday on, and its doubt."""
-    value = unsure = zeros_like(on.lives[0])
-    for sheet in range(page.sheets):
-        at = ((sheet & 1) * STREAMS + min(column, ANNUITY)) * MOMENTS * CYCLE
-        level = _weight(page, sheet)
-        unsure = unsure + commutation.doubt(tables, table, sheet, on.row, column) * level
-        for year in range(CYCLE):
-            vectors = commutation.moments(tables, table, sheet, on.row + year, column)
-            lane = at + ((on.years + year) & (CYCLE - 1))
-            value = value + blend(vectors, cubics, lane, CYCLE) * (on.lives[year] * level)
-            level *= 1 + indexation
-    return total(value), total(unsure * on.lives[0])
+    value, level = zeros_like(on.lives[0]), 1.0
+    for year in range(CYCLE):
+        lane = min(column, ANNUITY) * MOMENTS * CYCLE + ((on.years + year) & (CYCLE - 1))
+        vectors = commutation.moments(tables, table, page, 0, on.row + year, column)
+        found = blend(vectors, cubics, lane, CYCLE)
+        if page.sheets > 1:
+            vectors = commutation.moments(tables, table, page, 1, on.row + year, column)
+            found = found + blend(vectors, cubics, lane + CUBICS // PIECES, CYCLE)
+        value, level = value + found * (on.lives[year] * level), level * (1 + indexation)
+    return total(value), total(commutation.doubt(tables, table, page, on.row, column) * on.lives[0])

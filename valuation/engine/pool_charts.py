@@ -31,7 +31,7 @@ LAGRANGE = np.linalg.inv(np.vander(POINTS, increasing=True)).T.ravel()
 _AT_THE_ENDS = np.array([LAGRANGE[::MOMENTS], LAGRANGE.reshape(MOMENTS, -1).sum(axis=1)]).ravel()
 
 #: The sources: policies, lump sums and death benefits, and then those of `instalment_source`.
-POLICIES, LUMP_SUMS, DEATH_BENEFITS, INSTALMENTS = range(4)
+POLICIES, LUMP_SUMS, DEATH_BENEFITS, _SPARE, INSTALMENTS = range(5)
 #: An entry's `ITEM` of the tally, or -1; its `EXPENSES` and its net `OUTGO`, for each 1 that flows.
 SOURCE, ITEM, EXPENSES, OUTGO, _NUMBERS = range(5)
 # The continuous flows: as they are paid, and then discounted to the period's start.

@@ -7,7 +7,7 @@ import numpy as np
 from valuation.engine import markov, pool_charts
 from valuation.engine.calendar import CYCLE
 from valuation.engine.compiled import inlined, routine
-from valuation.engine.contract import Contract
+from valuation.engine.contract import Contract, one_in
 from valuation.engine.due_moments import (
     MOMENTS,
     PREMIUM,
@@ -35,7 +35,7 @@ from valuation.engine.lanes import (
 from valuation.engine.markov import Journey
 from valuation.engine.periods import Periods
 from valuation.engine.pool_charts import LAGRANGE, instalment_source
-from valuation.engine.pool_stretches import NODES, Pool, first_birthday, source_at
+from valuation.engine.pool_stretches import NODES, Pool, first_birthday
 from valuation.engine.steps import YEARS_A_DAY, Clock, clock_at
 from valuation.engine.tables import Tables
 from valuation.model.arrays import FloatArray
@@ -56,7 +56,7 @@ class Member(NamedTuple):
 @routine
 def new_member(tables: Tables, days: FloatArray, pool: Pool) -> Member:
     """Room for any member."""
-    return Member(markov.new_tape(tables, days), np.empty(pool.sources.shape[1]), np.empty(NODES))
+    return Member(markov.new_tape(tables, days), np.zeros(len(pool.by_source)), np.empty(NODES))
 
 
 @inlined
@@ -94,7 +94,7 @@ def project_member(
             break
         date = pool.spans[stretch, 0]
         closing = outer(reserves, markov.lives_on(tables, tape, date))
-        for node in range(NODES):
+        for node in range(NODES * (periods.ends[last] < contract.stop)):
             at = (stretch * NODES + node) * width * width
             store(pool.closings, at, load(pool.closings, at, closing) + closing * weights[node])
         reserves = markov.reserves_on(tables, tape, date, reserves)
@@ -177,25 +177,36 @@ def _cross(
 ) -> Journey:
     """Add the member to a stretch, which then stands on its tape as one period."""
     ones, width, last = contract.ones, len(tables.width), pool.spans[stretch, 1]
+    day = periods.ends[last]
     amounts, whole, outgo = member.amounts, zeros_like(diagonal(ones)), zeros_like(ones)
-    for node in range(NODES):
-        weight, at = member.weights[node], source_at(pool, stretch, 0, node)
-        whole = whole + load(pool.wholes, (stretch * NODES + node) * width * width, whole) * weight
-        lives, value = journey.lives * weight, zeros_like(ones)
-        for source in range(len(amounts)):
-            here = at + source * NODES * width
-            store(pool.sources, here, load(pool.sources, here, ones) + lives * number(amounts, source))
-        if journey.date > 0:  # Only earlier periods need the member's own reserve.
-            for source in range(len(amounts)):
-                found = load(pool.values, at + source * NODES * width, ones)
+    for state in range(width):
+        share = total(journey.lives * one_in(state, ones))
+        if share != 0:
+            for node in range(NODES):
+                row = ((stretch * NODES + node) * width + state) * len(amounts)
+                _add_amounts(pool.amounts, row, amounts, share * member.weights[node])
+    if journey.date > 0 or day < contract.stop:  # Only its other periods need these.
+        for node in range(NODES):
+            place, value = stretch * NODES + node, zeros_like(ones)
+            for source in range(len(amounts) * (journey.date > 0)):
+                found = load(pool.values, (place * len(amounts) + source) * width, ones)
                 value = value + found * number(amounts, source)
-        outgo = outgo + value * weight
+            outgo = outgo + value * member.weights[node]
+            whole = whole + load(pool.wholes, place * width * width, whole) * member.weights[node]
     opening, closing = pool.discounts[stretch, 0], pool.discounts[stretch, 1]
-    markov.record(tables, member.tape, journey.date, journey.lives, outgo, whole * (closing / opening))
-    lives, day = journey.lives @ whole, periods.ends[last]
+    markov.record(
+        tables, member.tape, journey.date, journey.lives, outgo, whole * (closing / opening)
+    )
+    lives = journey.lives @ whole
     if day >= contract.stop:
         return Journey(lives, lives, _ended(journey.clock, day), last)
     return Journey(lives, lives * closing, clock_at(tables, contract, journey.clock, day), last)
+
+
+@inlined
+def _add_amounts(sums: FloatArray, row: int, amounts: FloatArray, weight: float) -> None:
+    for at in range(0, len(amounts), CYCLE):
+        store(sums, row + at, cycle_at(sums, row + at) + cycle_at(amounts, at) * weight)
 
 
 @inlined

@@ -46,6 +46,8 @@ from valuation.model.curve import DAYS_A_YEAR
 
 #: The most that the estimated error of a stream may be, as a share of its value.
 TOLERANCE = 1e-4
+#: Interpolating between birthdays errs by less than this share of the cubics' error.
+_OF_BIRTHDAYS = 0.2
 #: The birthdays, and the most stretches: until premiums end, until cover does, and after that.
 NODES, STRETCHES = MOMENTS, 3
 
@@ -53,20 +55,21 @@ NODES, STRETCHES = MOMENTS, 3
 class Pool(NamedTuple):
     """Room for any pool. The stretches are from the date `spans[s, 0]` to the date `spans[s, 1]`.
 
-    By (stretch, source, node), `sources` holds the members' amounts, and `values` the net outgo for
-    1 of each; both are by state at the stretch's start. By (stretch, node), `wholes` is the
-    stretch's transition matrix, and `closings` the members' reserves at its end, as (state then,
-    state at the start). `discounts` are those of the stretch's two dates.
+    `amounts` holds those of the members, as (stretch, node, state at its start, source). `values` is
+    the net outgo for 1 of each, as (stretch, node, source, state). By (stretch, node), `wholes` is
+    the stretch's transition matrix, and `closings` the members' reserves at its end, as (state
+    then, state at the start). `discounts` are those of the stretch's two dates.
     """
 
     spans: IntArray
     discounts: FloatArray
-    sources: FloatArray
+    amounts: FloatArray
     values: FloatArray
     wholes: FloatArray
     closings: FloatArray
     charts: FloatArray  # (node, period, row)
     doubtful: FloatArray  # by date, above 0 if a stretch cannot end there
+    by_source: FloatArray
     tape: FloatArray
     points: FloatArray
 
@@ -78,12 +81,13 @@ def new_pool(tables: Tables, periods: Periods, dates: int) -> Pool:
     return Pool(
         np.zeros((STRETCHES, 2), dtype=np.int64),
         np.empty((STRETCHES, 2)),
-        np.empty((STRETCHES, sources, NODES, width)),
-        np.empty((STRETCHES, sources, NODES, width)),
+        np.empty((STRETCHES, NODES, width, sources)),
+        np.empty((STRETCHES, NODES, sources, width)),
         np.empty((STRETCHES, NODES, width * width)),
         np.empty((STRETCHES, NODES, width * width)),
         np.empty((NODES, dates, (1 + ENTRIES) * entry_size(tables))),
         np.empty(dates + 1),
+        np.empty((sources, width)),
         np.empty((dates, 2 * width * width)),
         np.empty(MOMENTS * width * width),
     )
@@ -124,9 +128,13 @@ def chart_stretch(
     limit: int,
     span: tuple[int, int],
     node: int,
+    share: float,
     pool: Pool,
 ) -> None:
-    """Chart a node between two dates, and mark those on which the error would be too great."""
+    """Chart a node between two dates, and mark those on which the error would be too great.
+
+    `share` is that of the cubics' error which the members' instalments leave uncancelled.
+    """
     clock = clock_at(tables, life, opening_clock(tables, life), periods.ends[span[0]])
     birthday, lives = first_birthday(tables, periods, limit, life.policy.birth), diagonal(life.ones)
     years = doubt = zeros_like(lives)
@@ -142,7 +150,7 @@ def chart_stretch(
         clock, years, doubt = found.clock, years + lives @ found.years, doubt + lives @ found.doubt
         lives = lives @ matrix(tables, row, -1) * row[FALL]
         for paid_in in (life.ones, life.payers, life.multiples):
-            sure = at_most((doubt - years * TOLERANCE) @ paid_in, 0.0)
+            sure = at_most((doubt * max(share, _OF_BIRTHDAYS) - years * TOLERANCE) @ paid_in, 0.0)
             pool.doubtful[period + 1] += total(life.ones - sure)
 
 
@@ -157,17 +165,15 @@ def open_stretch(
         flat = math.exp(-interest * day * YEARS_A_DAY)
         pool.discounts[stretch, end] = discount_on(tables, day, 0) if math.isnan(flat) else flat
     for node in range(NODES):
-        for source in range(pool.sources.shape[1]):
-            store(pool.sources, source_at(pool, stretch, source, node), zeros_like(ones))
-            store(pool.values, source_at(pool, stretch, source, node), zeros_like(ones))
+        pool.amounts[stretch, node] = 0.0
+        values = pool.values[stretch, node]
+        values[:] = 0.0
         lives, fall = diagonal(ones), 1.0
         for period in range(pool.spans[stretch, 0], pool.spans[stretch, 1]):
             row = pool.charts[node, period]
             for entry in range(int(row[COUNT])):
-                source = int(number(tables, row, entry, pool_charts.SOURCE))
-                at = source_at(pool, stretch, source, node)
-                value = lives @ _outgo(tables, row, entry) * fall
-                store(pool.values, at, load(pool.values, at, ones) + value)
+                at = int(number(tables, row, entry, pool_charts.SOURCE)) * width
+                store(values, at, load(values, at, ones) + lives @ _outgo(tables, row, entry) * fall)
             lives, fall = lives @ matrix(tables, row, -1), fall * row[FALL]
         store(pool.wholes, (stretch * NODES + node) * width * width, lives)
         store(pool.closings, (stretch * NODES + node) * width * width, zeros_like(lives))
@@ -178,16 +184,19 @@ def add_stretch(
     tables: Tables, member: Contract, stretch: int, node: int, pool: Pool, totals: FloatArray
 ) -> None:
     """Add a node's share of the members: forwards for the flows, backwards for the reserves."""
-    ones, size, tape = member.ones, len(tables.width) ** 2, pool.tape
+    ones, width, size, tape = member.ones, len(tables.width), len(tables.width) ** 2, pool.tape
     first, last = pool.spans[stretch, 0], pool.spans[stretch, 1]
     lives, discount = diagonal(ones), pool.discounts[stretch, 0]
-    policies = load(pool.sources, source_at(pool, stretch, pool_charts.POLICIES, node), ones)
+    for source in range(len(pool.by_source)):
+        for state in range(width):
+            pool.by_source[source, state] = pool.amounts[stretch, node, state, source]
+    policies = load(pool.by_source, pool_charts.POLICIES * width, ones)
     for period in range(first, last):
         row, outgo = pool.charts[node, period], zeros_like(lives)
         expenses = value = zeros_like(ones)
         for entry in range(int(row[COUNT])):
             source = int(number(tables, row, entry, pool_charts.SOURCE))
-            amounts = load(pool.sources, source_at(pool, stretch, source, node), ones)
+            amounts = load(pool.by_source, source * width, ones)
             flow = amounts @ lives @ matrix(tables, row, entry)
             item = int(number(tables, row, entry, pool_charts.ITEM))
             if item >= 0:
@@ -209,12 +218,6 @@ def add_stretch(
         reserves = load(tape, (2 * period + 1) * size, lives) + later
         by_state = (load(tape, 2 * period * size, lives) * reserves) @ ones
         tally.add(totals, period, tally.RESERVE, by_state, member)
-
-
-@inlined
-def source_at(pool: Pool, stretch: int, source: int, node: int) -> int:
-    """A flat offset into `sources` or `values`."""
-    return int(((stretch * pool.sources.shape[1] + source) * NODES + node) * pool.sources.shape[3])
 
 
 @inlined

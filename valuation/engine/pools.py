@@ -7,6 +7,7 @@ import numpy as np
 
 from valuation.engine.compiled import kernel, spliced
 from valuation.engine.contract import contract_of, is_new_kind
+from valuation.engine.due_moments import uncancelled
 from valuation.engine.kernels import Policies, contract_in
 from valuation.engine.patterns import ALONE, NO_PERIOD, pattern_number, pattern_of, pool_kind
 from valuation.engine.periods import Periods
@@ -85,21 +86,28 @@ def _project(
     pool = new_pool(tables, periods, len(days))
     room = new_member(tables, days, pool)
     for span in range(len(spans)):
-        leader = rows[spans[span, 0]]
-        shape, sums = _open(tables, policies, leader, periods, pool), totals[groups[leader]]
-        for place in range(spans[span, 0], spans[span, 1]):
-            member = contract_in(tables, policies, rows[place])
+        members = rows[spans[span, 0] : spans[span, 1]]
+        leader = members[0]
+        shape, sums = _open(tables, policies, members, periods, pool), totals[groups[leader]]
+        for row in members:
+            member = contract_in(tables, policies, row)
             project_member(tables, member, periods, days, pool, shape, sums, room)
         for stretch in range(shape[0]):
             for node in range(NODES):
-                add_stretch(tables, contract_in(tables, policies, leader), stretch, node, pool, sums)
+                add_stretch(
+                    tables, contract_in(tables, policies, leader), stretch, node, pool, sums
+                )
 
 
 @spliced
 def _open(
-    tables: Tables, policies: Policies, leader: int, periods: Periods, pool: Pool
+    tables: Tables, policies: Policies, members: IntArray, periods: Periods, pool: Pool
 ) -> tuple[int, int]:
-    """Chart the stretches of one member's pool. Return their number, and the limit's period."""
+    """Chart the stretches of a pool. Return their number, and the period of the limiting age."""
+    leader, share = members[0], 0.0
+    for row in members:
+        policy = policies.records[row]
+        share = max(share, uncancelled(policy.premium_frequency), uncancelled(policy.annuity_frequency))
     member, record = contract_in(tables, policies, leader), np.empty_like(policies.records[:1])
     pattern, count = pattern_of(tables, member, periods), 0
     first, end = pattern.settled, min(pattern.end, pattern.limit + 1)
@@ -111,7 +119,7 @@ def _open(
         for node in range(NODES):
             stand_in(tables, member, periods, pattern.limit, first, node, record)
             life = contract_of(tables, record[0], policies.annuities, policies.claims, leader)
-            chart_stretch(tables, life, periods, pattern.limit, (first, last), node, pool)
+            chart_stretch(tables, life, periods, pattern.limit, (first, last), node, share, pool)
         sure = last
         while sure > first and pool.doubtful[sure] > 0:
             sure -= 1

@@ -13,7 +13,14 @@ from valuation.engine.book import Book
 from valuation.engine.book_faults import noted_faults, unsolved
 from valuation.engine.calendar import Calendar, calendar_around
 from valuation.engine.catalogue import POLICY, Catalogue
-from valuation.engine.columns import Columns, coded, columns_of, dates_at_issue, dates_in_force, day_number
+from valuation.engine.columns import (
+    Columns,
+    coded,
+    columns_of,
+    dates_at_issue,
+    dates_in_force,
+    day_number,
+)
 from valuation.engine.layout import Laid, Rules, lay_out
 from valuation.engine.refusals import refuse, typed
 from valuation.errors import InputError
@@ -57,7 +64,9 @@ class Portfolio:
         entrants = typed(entrants, _ENTRANT_COLUMNS)
         codes, catalogue = coded(entrants, _ENTRANT_COLUMNS, products, basis)
         columns = columns_of(entrants, basis, {**codes, **dates_at_issue(entrants, basis, year)})
-        return cls(entrants, columns, catalogue, basis, calendar_around(None, basis.limiting_age), 0)
+        return cls(
+            entrants, columns, catalogue, basis, calendar_around(None, basis.limiting_age), 0
+        )
 
     def __len__(self) -> int:
         return self.policies.height

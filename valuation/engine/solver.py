@@ -103,7 +103,12 @@ class Solver:
         return values
 
     def _project(
-        self, batch: Batch, groups: IntArray, days: FloatArray, periods: Periods | None, totals: FloatArray
+        self,
+        batch: Batch,
+        groups: IntArray,
+        days: FloatArray,
+        periods: Periods | None,
+        totals: FloatArray,
     ) -> None:
         book, tables = batch.book, batch.tables
         if self._annual:
