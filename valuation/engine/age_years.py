@@ -41,9 +41,9 @@ from valuation.engine.tables import Tables
 from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR
 
-# A row holds these matrices, then these vectors. `LEAP` spans the cycle of four years, `ENTRIES`
-# are the rates into a claim, and `DOUBT` is the cubic's error, as a share of the time in force.
-YEAR, LEAP, ENTRIES, _CUBIC = range(4)
+# A row holds these matrices, then these vectors. `LEAP` spans the cycle of four years, and `DOUBT`
+# is the cubic's error, as a share of the time in force.
+YEAR, LEAP, GENERATOR, _CUBIC = range(4)
 LUMP_SUM_RATE, DEATH_RATE, DOUBT, _VECTORS = range(4)
 _MATRICES = _CUBIC + MOMENTS
 
@@ -173,8 +173,7 @@ def _learn(
     for later in range(row + 1, row + CYCLE):
         after = after @ matrix(tables, years, later, YEAR)
     store(years.rows, _matrix_at(tables, row, LEAP), after)
-    entries = forces.moves * outer(ones - contract.claims, contract.claims)
-    store(years.rows, _matrix_at(tables, row, ENTRIES), entries)
+    store(years.rows, _matrix_at(tables, row, GENERATOR), forces.generator)
     rate = lump_sum_rate(contract, forces, True)
     store(years.rows, _vector_at(tables, row, LUMP_SUM_RATE), rate)
     store(years.rows, _vector_at(tables, row, DEATH_RATE), forces.death)

@@ -241,10 +241,11 @@ def _sum_up(
     learn_years(tables, contract, clock, years)
     _put(tables, sums, row_of(tables, lapses, len(table.monthly)), _ABRUPT, contract.multiples)
     fall = math.exp(-reading.force)
+    into_claim = outer(contract.ones - contract.claims, contract.claims)
     for cell in range(int(table.known[lapses]) - 1, clock.cell - 1, -1):
         row = row_of(tables, lapses, cell)
         onwards = age_years.matrix(tables, years, row, age_years.YEAR) * fall
-        entries = age_years.matrix(tables, years, row, age_years.ENTRIES)
+        entries = age_years.matrix(tables, years, row, age_years.GENERATOR) * into_claim
         steep = speed_of(tables, contract, entry_of(tables, contract, 0, cell)) > GENTLE
         bounds = entries @ contract.multiples, contract.multiples * steep
         for which in (_PEAK, _ABRUPT):

@@ -154,7 +154,7 @@ def _tabulate(
 ) -> None:
     learn_years(tables, contract, clock, table.years)
     cells = len(tables.cell_years)
-    for cell in range(int(table.known[page.lapses]) - 1, clock.cell - 1, -1):
+    for cell in range(int(table.known[page.lapses]) - 1, max(clock.cell, page.first_cell) - 1, -1):
         for sheet in range(page.sheets):
             row = row_of(tables, page.lapses, cell)
             factors = (

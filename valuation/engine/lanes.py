@@ -156,6 +156,11 @@ def _ones(like: Any) -> Any:
     return like.type([1.0] * like.type.count)
 
 
+def _unpacked(builder: Any, lanes: Any) -> Any:
+    numbers = [builder.extract_element(lanes, _INDEX(lane)) for lane in range(lanes.type.count)]
+    return cgutils.pack_array(builder, numbers)  # type: ignore[no-untyped-call]
+
+
 def _at_most(builder: Any, lanes: Any, bound: Any) -> Any:
     width = lanes.type.count
     holds = builder.fcmp_ordered("<=", lanes, _spread(builder, bound, width))
@@ -212,6 +217,10 @@ within: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _wi
 #: Lane by lane, the smaller and the larger of two.
 lesser: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _choice("<"), 2)
 greater: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _choice(">"), 2)
+#: The lanes, as a tuple of numbers.
+lanes_of: Callable[[Lanes], tuple[float, ...]] = _primitive(
+    lambda lanes: types.UniTuple(types.float64, lanes.width), _unpacked, 1
+)
 #: 1 over each lane.
 reciprocal: Callable[[Lanes], Lanes] = _primitive(
     lambda lanes: lanes, lambda builder, lanes: builder.fdiv(_ones(lanes), lanes), 1

@@ -23,8 +23,6 @@ from valuation.engine.tally import (
 )
 from valuation.model.arrays import FloatArray
 
-#: The days to wait, after the short cut has failed, before trying it again.
-_PAUSE = 1000
 
 
 class Journey(NamedTuple):
@@ -49,10 +47,11 @@ def present_values(
     while not total(lives) < EXTINCT:
         count, for_life = count_years(tables, contract, clock)
         if count > 0 and clock.day >= next_try:
-            years = plain_years(tables, contract, clock, lives, table, cubics, count, for_life)
-            paid, spent = paid + years.benefits, spent + years.expenses
-            received, lives, end = received + years.premiums, years.lives, years.end
-            next_try = end + (1 if end > clock.day else _PAUSE)
+            found, end, next_try = plain_years(
+                tables, contract, clock, lives, table, cubics, count, for_life
+            )
+            paid, spent = paid + found.benefits, spent + found.expenses
+            received, lives = received + found.premiums, found.lives
         else:
             step = step_from(tables, contract, clock, contract.stop, total(lives))
             forces = forces_in(tables, contract, step, 0)

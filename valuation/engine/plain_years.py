@@ -32,10 +32,12 @@ from valuation.engine.due_moments import (
     yearly_from,
 )
 from valuation.engine.lanes import Lanes, store, total, zeros_like
+from valuation.engine.rest_of_year import Valued, is_gentle, rest_of_year
 from valuation.engine.steps import (
     SMALL_RISE,
     YEARS_A_DAY,
     Clock,
+    clock_at,
     discount_on,
     next_change_of_terms,
     turns_on_anniversary,
@@ -50,17 +52,17 @@ TOLERANCE = 5e-5
 CUBICS = PIECES * STREAMS * MOMENTS * CYCLE
 #: After a February such as 2100's, due dates are a day out. That is let pass for so few lives.
 _FEW_AT_A_BREAK = -math.log(0.02)
+#: The days to wait before trying again: to let one exact step go first, and after a failure.
+_SOON, _PAUSE = 1e-3, 3 * DAYS_A_YEAR
 _TO_CUBIC = np.linalg.inv(HILBERT).round().ravel()
 
 
 class Years(NamedTuple):
-    """Present values, and the discounted lives on day `end`: the start, if nothing was valued."""
+    """What was valued up to the day `end`, and the first day on which to try again."""
 
-    benefits: float
-    expenses: float
-    premiums: float
-    lives: Lanes
+    found: Valued
     end: float
+    next_try: float
 
 
 class _Birthday(NamedTuple):
@@ -72,15 +74,21 @@ class _Birthday(NamedTuple):
 
 
 @inlined
+def next_birthday(tables: Tables, contract: Contract, clock: Clock) -> float:
+    """The clock's day if that is a birthday, and else the next: in years of 365.25 days."""
+    last: float = contract.policy.birth + tables.cell_starts[clock.cell]
+    return last if last == clock.day else last + DAYS_A_YEAR
+
+
+@inlined
 def count_years(tables: Tables, contract: Contract, clock: Clock) -> tuple[int, bool]:
-    """The plain years that start on the clock's day, and whether they run to the limiting age.
+    """The years that are plain from now to after the next birthday, and whether they last for life.
 
     The year in which any other change of terms falls, even on its last day, is not among them.
     """
     policy = contract.policy
     if not (
-        clock.day == policy.birth + tables.cell_starts[clock.cell]
-        and tables.whole_cells
+        tables.whole_cells
         and not tables.ideal
         and clock.phase == len(tables.phase_ends) - 1
         and policy.waiting_end <= clock.day < policy.cover_end
@@ -88,11 +96,11 @@ def count_years(tables: Tables, contract: Contract, clock: Clock) -> tuple[int, 
         and not turns_on_anniversary(tables, contract, clock)
     ):
         return 0, False
-    until = next_change_of_terms(tables, contract, clock)
-    left = len(tables.cell_years) - clock.cell
+    start, until = next_birthday(tables, contract, clock), next_change_of_terms(tables, contract, clock)
+    left = len(tables.cell_years) - clock.cell - (start > clock.day)
     if until == policy.limit and until < policy.cover_end:
         return left, True
-    return min(int((until - clock.day - 0.1) * YEARS_A_DAY), left - 1), False
+    return min(int((until - start - 0.1) * YEARS_A_DAY), left - 1), False
 
 
 @inlined
@@ -106,36 +114,49 @@ def plain_years(
     count: int,
     for_life: bool,
 ) -> Years:
-    """Take discounted lives on from a birthday, through as many of `count_years` as are accurate."""
-    page = page_for(tables, contract, clock, table)
-    _fit_instalments(tables, contract, clock, page, cubics)
-    row, on_curve = row_of(tables, page.lapses, clock.cell), page.sheets > 1
-    opening = lives * (1 / discount_on(tables, clock.day, clock.maturity)) if on_curve else lives
-    first = _birthday(tables, table, page, 0, row, opening)
+    """Take discounted lives to the next birthday, and through as many years as are accurate."""
+    page, start = page_for(tables, contract, clock, table), next_birthday(tables, contract, clock)
+    row, rest = row_of(tables, page.lapses, clock.cell), Valued(0.0, 0.0, 0.0, lives)
+    if clock.day < start:
+        interest = contract.own_interest
+        if math.isnan(interest) and tables.interest_ends[clock.maturity] >= start:
+            interest = tables.interest[clock.maturity]
+        if math.isnan(interest) or not is_gentle(tables, table.years, row):
+            return Years(rest, clock.day, clock.day + _SOON)
+        rest = rest_of_year(tables, contract, clock, start, interest, lives, table.years, row)
+        clock, row = clock_at(tables, contract, clock, start), row + 1
 
-    unbroken = count
-    for day in tables.leap_breaks:
-        if day + 31 > clock.day:
-            unbroken = min(unbroken, int(min((day - clock.day - 0.1) * YEARS_A_DAY, count)))
-    mortality = table.years.mortality
+    _fit_instalments(tables, contract, clock, page, cubics)
+    lives, on_curve = rest.lives, page.sheets > 1
+    opening = lives * (1 / discount_on(tables, start, clock.maturity)) if on_curve else lives
+    first = _birthday(tables, table, page, 0, row, opening)
+    unbroken, mortality = _years_to_a_break(tables, start, count), table.years.mortality
     if not (for_life and mortality[row] - mortality[row + unbroken] > _FEW_AT_A_BREAK):
         count, for_life = unbroken, for_life and unbroken == count
-
     while count > 0:
         last, later = first, zeros_like(lives)
         if not for_life:
             later = lives_after(tables, table.years, row, opening, count) * page.fall**count
             last = _birthday(tables, table, page, count, row + count, later)
-        benefits, expenses, premiums, sure = _between(
+        paid, spent, received, sure = _between(
             tables, contract, clock, table, page, cubics, first, last
         )
         if sure:
-            end = contract.stop if for_life else clock.day + count * DAYS_A_YEAR
+            end = contract.stop if for_life else start + count * DAYS_A_YEAR
             if on_curve and not for_life:
                 later = later * discount_on(tables, end, clock.maturity)
-            return Years(benefits, expenses, premiums, later, end)
+            sums = Valued(rest.benefits + paid, rest.expenses + spent, rest.premiums + received, later)
+            return Years(sums, end, end + _SOON)
         count, for_life = min(count - 1, unbroken) if for_life else count * 3 // 4, False
-    return Years(0.0, 0.0, 0.0, lives, clock.day)
+    return Years(rest, start, start + _PAUSE)
+
+
+@inlined
+def _years_to_a_break(tables: Tables, start: float, most: int) -> int:
+    for day in tables.leap_breaks:
+        if day + 31 > start:
+            return max(int(min((day - start - 0.1) * YEARS_A_DAY, most)), 0)
+    return most
 
 
 @inlined
