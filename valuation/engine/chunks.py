@@ -20,7 +20,15 @@ CHUNK_ROWS = 8_192
 _LEAST_CHUNKS, _LEAST_ROWS = 16, 64
 #: The columns that tell kinds of policy apart, from the costliest change to the cheapest.
 _OF_RATES = ("medical_loading", "lump_sum_once")
-_OF_VALUES = ("technical_rate", "indexation", "premium_indexation", "deferred_months", "max_months")
+_OF_VALUES = (
+    "premium_frequency",
+    "annuity_frequency",
+    "technical_rate",
+    "indexation",
+    "premium_indexation",
+    "deferred_months",
+    "max_months",
+)
 
 
 def like_together(

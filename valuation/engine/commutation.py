@@ -15,7 +15,14 @@ from valuation.engine import age_years
 from valuation.engine.age_years import AgeYears, lapsing, learn_years, row_of
 from valuation.engine.calendar import CYCLE
 from valuation.engine.compiled import apart, inlined, routine
-from valuation.engine.contract import Contract, flat_interest, is_new_kind, kind_of, one_in
+from valuation.engine.contract import (
+    Contract,
+    flat_interest,
+    is_new_kind,
+    kind_of,
+    one_in,
+    stride_of,
+)
 from valuation.engine.discount_sheets import (
     ACTUAL,
     OPENING,
@@ -61,7 +68,8 @@ class Page(NamedTuple):
     """Where a policy's vectors are. On a curve they are discounted to the valuation date."""
 
     lapses: int
-    sheets: int
+    on_curve: bool
+    pieces: int  # of the year, for instalments
     columns: int
     first_cell: int  # on a curve, that of the first birthday from the valuation date on
     birthday: float  # on a curve, the share of a year until then
@@ -92,16 +100,21 @@ def page_for(tables: Tables, contract: Contract, clock: Clock, table: Commutatio
     first_cell, birthday = birthday_on_curve(tables, contract) if on_curve else (0, 0.0)
     columns = 1 + (len(tables.width) if policy.own_annuities else 1)
     growth = float(policy.premium_indexation), float(policy.indexation)
+    rare = max(stride_of(policy.premium_frequency), stride_of(policy.annuity_frequency)) > 1
+    pieces = PIECES if on_curve and rare else 1
     # Far above any force, so that the two cannot be confused.
-    discounting = 1000.0 + first_cell if on_curve else interest
+    discounting = 1000.0 * pieces + first_cell if on_curve else interest
     if is_new_kind(table.kind, kind_of(tables, contract) + growth + (discounting, 1.0 * columns)):
         table.known[0] = table.known[1] = len(tables.cell_years) + CYCLE
         flat_row(interest, table.yearly)
         table.yearly[_FALL] = 1.0 if on_curve else math.exp(-interest)
         table.yearly[_PRICES] = math.exp(tables.inflation)
-    lapses, sheets = lapsing(tables, contract, clock), SHEETS if on_curve else 1
-    weights = birthday_weights(birthday)
-    page = Page(lapses, sheets, columns, first_cell, birthday, weights, table.yearly[_FALL])
+    lapses, weights, fall = (
+        lapsing(tables, contract, clock),
+        birthday_weights(birthday),
+        table.yearly[_FALL],
+    )
+    page = Page(lapses, on_curve, pieces, columns, first_cell, birthday, weights, fall)
     if clock.cell < table.known[lapses]:
         _tabulate(tables, contract, clock, table, page)
     return page
@@ -124,7 +137,7 @@ def moments(
 @inlined
 def doubt(tables: Tables, table: Commutation, page: Page, row: int, column: int) -> Lanes:
     """How far a column's value may be out, for one instalment a year."""
-    middle = PIECES * (page.sheets > 1)
+    middle = PIECES * page.on_curve
     return _get(tables, table, middle, row, _FLOWS + column * _COLUMN + MOMENTS)
 
 
@@ -135,7 +148,7 @@ def _read_four(
     """Four vectors in a row. On a curve they are interpolated to the policy's birthday."""
     width, ones = len(tables.width), ones_for(tables.width)
     a = four_at(table.rows, _at(tables, table, piece, row, which), width, ones)
-    if page.sheets == 1:
+    if not page.on_curve:
         return a
     b = four_at(table.rows, _at(tables, table, piece + PIECES, row, which), width, ones)
     c = four_at(table.rows, _at(tables, table, piece + 2 * PIECES, row, which), width, ones)
@@ -155,10 +168,10 @@ def _tabulate(
     learn_years(tables, contract, clock, table.years)
     cells = len(tables.cell_years)
     for cell in range(int(table.known[page.lapses]) - 1, max(clock.cell, page.first_cell) - 1, -1):
-        for sheet in range(page.sheets):
-            row = row_of(tables, page.lapses, cell)
+        row = row_of(tables, page.lapses, cell)
+        for sheet in range(0, SHEETS if page.on_curve else 1, PIECES // page.pieces):
             factors = (
-                table.yearly if page.sheets == 1 else tables.sheets[sheet, cell - page.first_cell]
+                tables.sheets[sheet, cell - page.first_cell] if page.on_curve else table.yearly
             )
             if cell < cells:
                 _add_year(tables, contract, table, page, sheet, row, factors)
@@ -206,7 +219,8 @@ def _add_year(
     cubic = age_years.cubic(tables, years, row)
     onwards = age_years.matrix(tables, years, row, age_years.YEAR) * page.fall
     steady = blend(cubic, factors, ACTUAL)
-    unsure = age_years.vector(tables, years, row, age_years.DOUBT) + factors[ROUGHNESS]
+    part = SMOOTHED if page.pieces > 1 else ACTUAL
+    unsure = age_years.vector(tables, years, row, age_years.DOUBT) + factors[part + ROUGHNESS]
     time_in_force, upkeep, term = steady @ ones, zeros_like(steady), 1.0
     for power in range(MOMENTS):
         upkeep = upkeep + blend(cubic, factors, ACTUAL + power) * term
@@ -231,7 +245,7 @@ def _add_year(
         by_power = (cubic[0] @ paid, cubic[1] @ paid, cubic[2] @ paid, cubic[3] @ paid)
         for power in range(MOMENTS):
             later = leap @ _get(tables, table, sheet, row + CYCLE, first + power)
-            found = blend(by_power, factors, SMOOTHED + power) + later * (page.fall * rise) ** CYCLE
+            found = blend(by_power, factors, part + power) + later * (page.fall * rise) ** CYCLE
             _put(tables, table, sheet, row, first + power, found)
         later = onwards @ _get(tables, table, sheet, row + 1, first + MOMENTS) * rise
         _put(tables, table, sheet, row, first + MOMENTS, (steady @ paid) * unsure + later)

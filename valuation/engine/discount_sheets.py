@@ -1,9 +1,10 @@
 """A curve's discount factors over each year of age, for lives with three different birthdays.
 
 A value is smooth in the date of the birthday, so any other life's follows by interpolation. But
-the factor on one due date is not: it has a corner at each whole year from the valuation date. So
-each birthday has two sheets. The first continues the curve backwards from after the corner. The
-second corrects that, for the instalments that fall before the corner.
+the factor on one due date is not: it has a corner at each whole year from the valuation date.
+Monthly instalments average the corner out. For rarer ones each birthday has two sheets. The first
+continues the curve backwards from after the corner, and the second corrects that for the
+instalments that fall before it.
 """
 
 import numpy as np
@@ -16,11 +17,11 @@ from valuation.model.curve import Curve
 BIRTHDAYS = 0.5 + np.sqrt(3) / 4 * np.array([-1.0, 0.0, 1.0])
 PIECES = 2
 SHEETS = len(BIRTHDAYS) * PIECES
-#: A sheet's row for a year has ∫ uᵏ × factor du for k below `POWERS`, first as instalments take
-#: it and then as it is. `ROUGHNESS` is the share by which the two factors may differ, and
-#: `OPENING` is the factor at the year's start. A second sheet has only the first of these.
-POWERS = 7
-SMOOTHED, ACTUAL, ROUGHNESS, OPENING, ROW = 0, POWERS, 2 * POWERS, 2 * POWERS + 1, 2 * POWERS + 2
+#: A sheet's row for a year has two parts: for the factor as it is, and for the smooth pieces. Each
+#: has ∫ uᵏ × factor du for k below `POWERS`, then the share by which a cubic may miss the factor.
+#: `OPENING` is the factor at the year's start. A second sheet has only the smooth moments.
+POWERS = ROUGHNESS = 7
+ACTUAL, SMOOTHED, OPENING, ROW = 0, POWERS + 1, 2 * POWERS + 2, 2 * POWERS + 3
 _PANELS, _POINTS = 24, 3
 
 
@@ -33,21 +34,20 @@ def sheets_of(curve: Curve, years: int) -> FloatArray:
     integrate = np.tile(weights, _PANELS)[:, None] / (2 * _PANELS) * _powers(shares, POWERS)
     starts = np.arange(years + 1.0)[:, None]
     factors = curve.discount(starts + shares)
-    fit = np.linalg.pinv(_powers(shares, 3))
-    parabolas = _product(factors, fit.T)
-
-    def smoothed(times: FloatArray) -> FloatArray:
-        return _product(parabolas, _powers(times, 3).T)
-
-    rough = np.abs(smoothed(shares) / factors - 1).max(axis=1)
+    smooth = _fitted(factors, shares, 3, shares)
+    rough = np.abs(smooth / factors - 1).max(axis=1)
     sheets = np.zeros((len(BIRTHDAYS), PIECES, years, ROW))
     for (first, second), birthday in zip(sheets, BIRTHDAYS, strict=True):
-        before = _product(smoothed(birthday + shares)[:-1], integrate)
-        after = _product(smoothed(birthday + shares - 1)[1:], integrate)
         actual = curve.discount(starts[:-1] + birthday + shares)
-        first[:, SMOOTHED:ACTUAL], second[:, SMOOTHED:ACTUAL] = after, before - after
-        first[:, ACTUAL:ROUGHNESS] = _product(actual, integrate)
-        first[:, ROUGHNESS] = np.maximum(rough[:-1], rough[1:])
+        before = _product(_fitted(factors[:-1], shares, 3, birthday + shares), integrate)
+        after = _product(_fitted(factors[1:], shares, 3, birthday + shares - 1), integrate)
+        first[:, ACTUAL : ACTUAL + POWERS] = _product(actual, integrate)
+        first[:, ACTUAL + ROUGHNESS] = np.abs(_fitted(actual, shares, 4, shares) / actual - 1).max(
+            1
+        )
+        first[:, SMOOTHED : SMOOTHED + POWERS] = after
+        second[:, SMOOTHED : SMOOTHED + POWERS] = before - after
+        first[:, SMOOTHED + ROUGHNESS] = np.maximum(rough[:-1], rough[1:])
         first[:, OPENING] = curve.discount(starts[:-1, 0] + birthday)
     return sheets.reshape(SHEETS, years, ROW)
 
@@ -59,8 +59,8 @@ def flat_row(force: float, row: FloatArray) -> None:
         term, moment = 1.0, 0.0
         for k in range(10):
             term, moment = term * -force / (k + 1), moment + term / (power + k + 1)
-        row[SMOOTHED + power] = row[ACTUAL + power] = moment
-    row[ROUGHNESS], row[OPENING] = 0.0, 1.0
+        row[ACTUAL + power] = moment
+    row[ACTUAL + ROUGHNESS], row[OPENING] = 0.0, 1.0
 
 
 @inlined
@@ -68,6 +68,12 @@ def birthday_weights(share: float) -> tuple[float, float, float]:
     """What each of `BIRTHDAYS` stands for in a birthday this share of a year ahead (Lagrange)."""
     x = (share - BIRTHDAYS[1]) * (1 / (BIRTHDAYS[2] - BIRTHDAYS[1]))
     return x * (x - 1) / 2, 1 - x * x, x * (x + 1) / 2
+
+
+def _fitted(rows: FloatArray, shares: FloatArray, terms: int, times: FloatArray) -> FloatArray:
+    """At `times`, the least-squares polynomial through each row, which is given at `shares`."""
+    coefficients = _product(rows, np.linalg.pinv(_powers(shares, terms)).T)
+    return _product(coefficients, _powers(times, terms).T)
 
 
 def _powers(values: FloatArray, count: int) -> FloatArray:

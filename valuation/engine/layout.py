@@ -56,6 +56,7 @@ class Rules(NamedTuple):
     annual: bool
     nearest_age: bool
     has_bands: bool
+    own_terms: bool  # whether any column overrides a term of the products
     first_age: float
     limiting_age: int
     date_every_claim: bool  # as begun today, so that a life has a reserve in every state
@@ -94,6 +95,8 @@ def _fill_in(rules: Rules, columns: Columns, laid: Laid, row: int) -> None:
     policy.sex, policy.state = columns.sex[row], columns.state[row]
     policy.lump_sum_paid = rules.entry_lump_sums[policy.product, policy.state] > 0
     _take_own(columns, row, rules.today, policy)
+    if rules.own_terms:
+        _take_terms(columns, row, policy)
     for state in range(living):
         annuity = policy.annuity * rules.annuities[policy.product, state]
         claims = rules.claims[policy.product, state]
@@ -149,7 +152,7 @@ def _own(column: FloatArray, row: int, usual: float) -> float:
 
 @inlined
 def _take_own(columns: Columns, row: int, today: float, policy: Policy) -> None:
-    """Put the policy's own dates, amounts and terms in the place of its product's."""
+    """The policy's dates and amounts."""
     policy.birth, policy.birth_year = columns.birth[row] - today, _own(columns.birth_year, row, 0.0)
     policy.end = _own(columns.end, row, NEVER) - today
     policy.premium_end = _own(columns.premium_end, row, NEVER) - today
@@ -162,6 +165,11 @@ def _take_own(columns: Columns, row: int, today: float, policy: Policy) -> None:
     policy.death_benefit = _own(columns.death_benefit, row, 0.0)
     policy.maturity_benefit = _own(columns.maturity_benefit, row, 0.0)
     policy.surrender_value = _own(columns.surrender_value, row, policy.surrender_value)
+
+
+@inlined
+def _take_terms(columns: Columns, row: int, policy: Policy) -> None:
+    """Put the policy's own terms in the place of its product's."""
     policy.waiting_months = _own(columns.waiting_months, row, policy.waiting_months)
     policy.refund_premiums = _own(columns.refund_premiums, row, policy.refund_premiums) > 0
     policy.deferred_months = _own(columns.deferred_months, row, policy.deferred_months)

@@ -24,7 +24,6 @@ from valuation.engine.tally import (
 from valuation.model.arrays import FloatArray
 
 
-
 class Journey(NamedTuple):
     """How far a projection has come: to the end of the period that ends on `date`."""
 

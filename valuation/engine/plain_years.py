@@ -96,7 +96,10 @@ def count_years(tables: Tables, contract: Contract, clock: Clock) -> tuple[int, 
         and not turns_on_anniversary(tables, contract, clock)
     ):
         return 0, False
-    start, until = next_birthday(tables, contract, clock), next_change_of_terms(tables, contract, clock)
+    start, until = (
+        next_birthday(tables, contract, clock),
+        next_change_of_terms(tables, contract, clock),
+    )
     left = len(tables.cell_years) - clock.cell - (start > clock.day)
     if until == policy.limit and until < policy.cover_end:
         return left, True
@@ -126,13 +129,15 @@ def plain_years(
         rest = rest_of_year(tables, contract, clock, start, interest, lives, table.years, row)
         clock, row = clock_at(tables, contract, clock, start), row + 1
 
-    _fit_instalments(tables, contract, clock, page, cubics)
-    lives, on_curve = rest.lives, page.sheets > 1
-    opening = lives * (1 / discount_on(tables, start, clock.maturity)) if on_curve else lives
-    first = _birthday(tables, table, page, 0, row, opening)
     unbroken, mortality = _years_to_a_break(tables, start, count), table.years.mortality
     if not (for_life and mortality[row] - mortality[row + unbroken] > _FEW_AT_A_BREAK):
         count, for_life = unbroken, for_life and unbroken == count
+    if count == 0:
+        return Years(rest, start, start + _SOON)
+    _fit_instalments(tables, contract, clock, page, cubics)
+    lives, on_curve = rest.lives, page.on_curve
+    opening = lives * (1 / discount_on(tables, start, clock.maturity)) if on_curve else lives
+    first = _birthday(tables, table, page, 0, row, opening)
     while count > 0:
         last, later = first, zeros_like(lives)
         if not for_life:
@@ -145,7 +150,9 @@ def plain_years(
             end = contract.stop if for_life else start + count * DAYS_A_YEAR
             if on_curve and not for_life:
                 later = later * discount_on(tables, end, clock.maturity)
-            sums = Valued(rest.benefits + paid, rest.expenses + spent, rest.premiums + received, later)
+            sums = Valued(
+                rest.benefits + paid, rest.expenses + spent, rest.premiums + received, later
+            )
             return Years(sums, end, end + _SOON)
         count, for_life = min(count - 1, unbroken) if for_life else count * 3 // 4, False
     return Years(rest, start, start + _PAUSE)
@@ -166,7 +173,7 @@ def _fit_instalments(
     """For each stream, the rates of continuous payment that have its instalments' moments."""
     start, size = yearly_from(clock.day), MOMENTS * CYCLE
     alike = terms_of(contract, PREMIUM) == terms_of(contract, ANNUITY)
-    for piece in range(min(page.sheets, PIECES)):
+    for piece in range(page.pieces):
         days = DAYS_A_YEAR * (1 - page.birthday * piece)
         for stream in range(STREAMS):
             at = (piece * STREAMS + stream) * size
@@ -263,7 +270,7 @@ def _column(
         lane = min(column, ANNUITY) * MOMENTS * CYCLE + ((on.years + year) & (CYCLE - 1))
         vectors = commutation.moments(tables, table, page, 0, on.row + year, column)
         found = blend(vectors, cubics, lane, CYCLE)
-        if page.sheets > 1:
+        if page.pieces > 1:
             vectors = commutation.moments(tables, table, page, 1, on.row + year, column)
             found = found + blend(vectors, cubics, lane + CUBICS // PIECES, CYCLE)
         value, level = value + found * (on.lives[year] * level), level * (1 + indexation)

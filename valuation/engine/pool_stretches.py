@@ -173,7 +173,9 @@ def open_stretch(
             row = pool.charts[node, period]
             for entry in range(int(row[COUNT])):
                 at = int(number(tables, row, entry, pool_charts.SOURCE)) * width
-                store(values, at, load(values, at, ones) + lives @ _outgo(tables, row, entry) * fall)
+                store(
+                    values, at, load(values, at, ones) + lives @ _outgo(tables, row, entry) * fall
+                )
             lives, fall = lives @ matrix(tables, row, -1), fall * row[FALL]
         store(pool.wholes, (stretch * NODES + node) * width * width, lives)
         store(pool.closings, (stretch * NODES + node) * width * width, zeros_like(lives))

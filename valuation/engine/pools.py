@@ -107,7 +107,9 @@ def _open(
     leader, share = members[0], 0.0
     for row in members:
         policy = policies.records[row]
-        share = max(share, uncancelled(policy.premium_frequency), uncancelled(policy.annuity_frequency))
+        share = max(
+            share, uncancelled(policy.premium_frequency), uncancelled(policy.annuity_frequency)
+        )
     member, record = contract_in(tables, policies, leader), np.empty_like(policies.records[:1])
     pattern, count = pattern_of(tables, member, periods), 0
     first, end = pattern.settled, min(pattern.end, pattern.limit + 1)

@@ -26,7 +26,7 @@ from valuation.engine.refusals import refuse, typed
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import AgeRule, Basis, Time
-from valuation.model.policies import REQUIRED
+from valuation.model.policies import REQUIRED, TERMS
 from valuation.model.product import Product
 
 _ENTRANT_COLUMNS = ("product", "sex", "age")
@@ -119,6 +119,7 @@ class Portfolio:
             annual=annual,
             nearest_age=basis.age_rule is AgeRule.NEAREST,
             has_bands=has_bands,
+            own_terms=not TERMS.keys().isdisjoint(self.policies.columns),
             first_age=float(transitions.whole_ages[0] if annual else transitions.ages[0]),
             limiting_age=basis.limiting_age,
             date_every_claim=False,

@@ -58,7 +58,12 @@ def rest_of_year(
     first, second, third, fourth = age_years.cubic(tables, years, row)
     square = length * length
     # By power of the share of the way to the end.
-    cubic = lives @ first, lives @ second * length, lives @ third * square, lives @ fourth * (square * length)
+    cubic = (
+        lives @ first,
+        lives @ second * length,
+        lives @ third * square,
+        lives @ fourth * (square * length),
+    )
     steady = _over_time(cubic, -interest * length) * length
     upkeep = steady
     if tables.inflation != 0:
@@ -70,7 +75,9 @@ def rest_of_year(
     if fall_due_alike(contract, clock, end):
         annuities = premiums
     elif policy.annuity_frequency != CONTINUOUS:
-        annuities = _on_dates(cubic, annuities_due(tables, contract, clock, end), -interest * length)
+        annuities = _on_dates(
+            cubic, annuities_due(tables, contract, clock, end), -interest * length
+        )
     premiums, annuities = premiums * contract.payers * policy.premium, annuities * contract.annuity
 
     lump_sums = age_years.vector(tables, years, row, age_years.LUMP_SUM_RATE) * policy.lump_sum
