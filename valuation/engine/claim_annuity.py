@@ -23,7 +23,7 @@ from valuation.engine.contract import Contract, greatest_interest, stride_of
 from valuation.engine.due_moments import due_dates
 from valuation.engine.forces import advance, exponent, forces_in, series
 from valuation.engine.lanes import Lanes, outer, total, zeros_like
-from valuation.engine.plain_years import count_years, next_birthday
+from valuation.engine.plain_years import count_years, is_birthday
 from valuation.engine.steps import (
     EXTINCT,
     SMALL_RISE,
@@ -55,7 +55,7 @@ def annuity_by_claims(tables: Tables, contract: Contract, table: ClaimValues) ->
     value = peak = abrupt = 0.0
     while not total(lives) < _FEW:
         count, for_life = count_years(tables, contract, clock)
-        if count > 0 and clock.day == next_birthday(tables, contract, clock):
+        if count > 0 and is_birthday(tables, contract, clock):
             found, lives, end = _years(
                 tables, contract, clock, table, reading, lives, count, for_life
             )

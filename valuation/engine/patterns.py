@@ -3,17 +3,22 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from valuation.engine.calendar import day_in
 from valuation.engine.compiled import inlined
 from valuation.engine.contract import Contract, flat_interest, kind_of
 from valuation.engine.lanes import total
 from valuation.engine.periods import Periods, period_of
-from valuation.engine.steps import grows_continuously
+from valuation.engine.steps import REACH, grows_continuously
 from valuation.engine.tables import Tables
+from valuation.model.curve import DAYS_A_YEAR
+from valuation.model.transitions import Transitions
 
 #: The period of a change that never comes. Every period's number is below it.
 NO_PERIOD = (1 << 12) - 2
 ALONE = -1
+_SAMPLES, _JUMP = 12, 0.02
 
 
 class Pattern(NamedTuple):
@@ -24,6 +29,22 @@ class Pattern(NamedTuple):
     cover_end: int
     end: int
     limit: int
+
+
+def smooth_between_birthdays(transitions: Transitions) -> bool:
+    """Whether no rate jumps within a year of age by more than about a fiftieth of itself."""
+    ages, whole = transitions.ages, transitions.whole_ages
+    if np.array_equal(ages[:-1], whole):
+        return True
+    samples = (whole[:, None] + (np.arange(_SAMPLES) + 0.5) / _SAMPLES).ravel()
+    cells = np.searchsorted(ages, samples) - 1
+    rates = transitions.intensities.take(cells, axis=3)
+    if transitions.slopes is not None:
+        rates += transitions.slopes.take(cells, axis=3) * (samples - ages[cells])[:, None, None]
+    rates = rates.reshape(*rates.shape[:3], len(whole), _SAMPLES, -1)
+    jumps, usual = np.abs(np.diff(rates, 2, axis=4)).max(axis=4), rates.mean(axis=4)
+    # So few live through a higher force that its shape is of no account.
+    return not ((jumps > _JUMP * usual) & (usual < REACH)).any()
 
 
 @inlined
@@ -44,13 +65,26 @@ def pattern_of(tables: Tables, contract: Contract, periods: Periods) -> Pattern:
 
 
 @inlined
+def first_birthday(tables: Tables, periods: Periods, limit: int, birth: float) -> float:
+    """That in the first year, for a life that reaches the limiting age in the period `limit`."""
+    return birth + (tables.limiting_age - limit // periods.a_year) * DAYS_A_YEAR
+
+
+@inlined
 def pattern_number(tables: Tables, contract: Contract, periods: Periods, last_day: float) -> int:
     """The pattern as one number, or `ALONE` for a policy that no pool can take."""
     own_amounts = contract.policy.own_annuities and total(contract.annuity) > 0
     if own_amounts or grows_continuously(contract) or contract.stop > last_day:
         return ALONE
-    number = 0
-    for period in pattern_of(tables, contract, periods):
+    pattern, number = pattern_of(tables, contract, periods), 0
+    # Within a day of a birthday, the calendar and years of 365.25 days may differ on today's age.
+    if (
+        not 0
+        <= first_birthday(tables, periods, pattern.limit, contract.policy.birth)
+        <= DAYS_A_YEAR
+    ):
+        return ALONE
+    for period in pattern:
         number = number * (NO_PERIOD + 2) + period + 1
     return number
 

@@ -74,10 +74,16 @@ class _Birthday(NamedTuple):
 
 
 @inlined
+def is_birthday(tables: Tables, contract: Contract, clock: Clock) -> bool:
+    """Whether a year of age starts on the clock's day. None does at the limiting age."""
+    return bool(clock.day == contract.policy.birth + tables.cell_starts[clock.cell])
+
+
+@inlined
 def next_birthday(tables: Tables, contract: Contract, clock: Clock) -> float:
     """The clock's day if that is a birthday, and else the next: in years of 365.25 days."""
     last: float = contract.policy.birth + tables.cell_starts[clock.cell]
-    return last if last == clock.day else last + DAYS_A_YEAR
+    return last if is_birthday(tables, contract, clock) else last + DAYS_A_YEAR
 
 
 @inlined
@@ -100,7 +106,7 @@ def count_years(tables: Tables, contract: Contract, clock: Clock) -> tuple[int, 
         next_birthday(tables, contract, clock),
         next_change_of_terms(tables, contract, clock),
     )
-    left = len(tables.cell_years) - clock.cell - (start > clock.day)
+    left = len(tables.cell_years) - clock.cell - (not is_birthday(tables, contract, clock))
     if until == policy.limit and until < policy.cover_end:
         return left, True
     return min(int((until - start - 0.1) * YEARS_A_DAY), left - 1), False

@@ -33,9 +33,10 @@ from valuation.engine.lanes import (
     zeros_like,
 )
 from valuation.engine.markov import Journey
+from valuation.engine.patterns import first_birthday
 from valuation.engine.periods import Periods
 from valuation.engine.pool_charts import LAGRANGE, instalment_source
-from valuation.engine.pool_stretches import NODES, Pool, first_birthday
+from valuation.engine.pool_stretches import NODES, Pool
 from valuation.engine.steps import YEARS_A_DAY, Clock, clock_at
 from valuation.engine.tables import Tables
 from valuation.model.arrays import FloatArray
@@ -157,7 +158,7 @@ def _weigh_points(
             found, square = due_moments(tables, contract, clock, stream, span), scale * scale
             moments = found[0], found[1] * scale, found[2] * square, found[3] * square * scale
         if stream == PREMIUM:
-            amount = policy.premium * clock.levels.premium
+            amount = policy.premium * clock.levels.premium * (clock.day < contract.premium_end)
         else:
             amount = policy.annuity * clock.levels.annuity * (total(contract.annuity) > 0)
         for point in range(MOMENTS):

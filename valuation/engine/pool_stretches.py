@@ -27,6 +27,7 @@ from valuation.engine.lanes import (
     transposed,
     zeros_like,
 )
+from valuation.engine.patterns import first_birthday
 from valuation.engine.periods import Periods
 from valuation.engine.pool_charts import (
     COUNT,
@@ -91,12 +92,6 @@ def new_pool(tables: Tables, periods: Periods, dates: int) -> Pool:
         np.empty((dates, 2 * width * width)),
         np.empty(MOMENTS * width * width),
     )
-
-
-@inlined
-def first_birthday(tables: Tables, periods: Periods, limit: int, birth: float) -> float:
-    """That in the first year, for a life that reaches the limiting age in the period `limit`."""
-    return birth + (tables.limiting_age - limit // periods.a_year) * DAYS_A_YEAR
 
 
 @inlined

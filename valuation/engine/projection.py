@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from valuation.engine.chunks import CHUNK_ROWS, in_chunks, like_together
+from valuation.engine.patterns import smooth_between_birthdays
 from valuation.engine.periods import Periods, recurring
 from valuation.engine.portfolio import Portfolio
 from valuation.engine.solver import Solver
@@ -50,7 +51,10 @@ def project_totals(
 ) -> Projection:
     """As `project_policies`, with like policies pooled over months, quarters or years."""
     portfolio, days = Portfolio.in_force(policies, products, basis, date), _days(date, period_ends)
-    named, _ = _project(portfolio, days, groups, recurring(days[:-1], basis.limiting_age))
+    rates = basis.transitions, *(phase.transitions for phase in basis.phases)
+    poolable = basis.time is Time.CONTINUOUS and all(map(smooth_between_birthdays, rates))
+    periods = recurring(days[:-1], basis.limiting_age) if poolable else None
+    named, _ = _project(portfolio, days, groups, periods)
     del named["state_reserves"]
     return Projection(**named)
 
