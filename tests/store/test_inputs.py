@@ -115,6 +115,13 @@ def test_an_unknown_basis_or_version_is_refused_with_the_choices(database):
         find_basis(database, "flat", 2)
 
 
+@pytest.mark.parametrize("section", ["premium", "death_benefit", "maturity"])
+def test_adding_an_empty_section_makes_a_new_version_of_a_product(database, section):
+    without, with_it = Product(name="renta"), Product(name="renta", **{section: {}})
+    assert [save_product(database, one).version for one in (without, with_it)] == [1, 2]
+    assert load_product(database, "renta") == with_it
+
+
 def test_a_product_is_versioned_by_its_terms_not_their_order(database):
     def paying(**multiple):
         return Product(name="renta", annuity=Annuity(multiple=multiple, frequency="continuous"))

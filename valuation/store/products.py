@@ -70,6 +70,8 @@ def product_names(database: Database) -> list[str]:
 def _terms(value: JsonValue, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str | float]]:
     """Each value of a definition under its dotted key, as in the product file."""
     if isinstance(value, dict):
+        if len(path) == 1 and all(inner is None for inner in value.values()):
+            yield path[0], "present"  # An empty section, such as [maturity], still pays.
         for key, inner in value.items():
             yield from _terms(inner, (*path, key))
     elif isinstance(value, list):
