@@ -93,6 +93,17 @@ def test_a_policys_amount_that_its_product_does_not_pay_is_warned_of(book):
     assert len(told) == 1
 
 
+def test_a_maturity_benefit_with_no_end_date_is_warned_of(book, tmp_path):
+    policies, _, *rest = book
+    path = tmp_path / "life.toml"
+    path.write_text('name = "life"\n[death_benefit]\n[maturity]')
+    two = pl.concat([policies] * 2).with_columns(
+        maturity_benefit=500, end_date=pl.Series([None, date(2030, 1, 1)])
+    )
+    with pytest.warns(UserWarning, match="life, a maturity_benefit with no end_date.*one: 1"):
+        valuation.value_policies(two, valuation.read_product(path), *rest)
+
+
 def test_a_frame_has_one_reserve_however_it_is_reached(book):
     runoff = valuation.run_off(*book, period="quarter", group_by="channel")
     found = [

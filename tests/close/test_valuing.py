@@ -25,7 +25,7 @@ from valuation.close.valuing import run_valuation
 from valuation.engine.reserves import value_policies
 from valuation.errors import InputError
 from valuation.model.basis import Provenance, Repair, Source
-from valuation.model.product import Premium
+from valuation.model.product import Maturity, Premium
 from valuation.model.snapshot import Controls
 from valuation.store.bases import save_basis
 from valuation.store.database import open_database
@@ -147,6 +147,14 @@ def test_names_that_were_loaded_in_another_case_are_shown_as_the_run_spells_them
     valued(database, policies(product=["LIFE", "life", "Life"], state="Sick"))
     for view in ("bi_reserves", "bi_totals"):
         assert rows(database, f"SELECT DISTINCT product, state FROM {view}") == [("life", "sick")]
+
+
+def test_a_run_warns_of_amounts_that_it_will_never_pay(database):
+    stock(database, policies(annuity=[1.0, 1.0, 0.0], maturity_benefit=[0.0, 5.0, 0.0]))
+    save_product(database, LIFE.model_copy(update={"maturity": Maturity()}))
+    no_section, no_end = run_valuation(database, REQUEST).warnings
+    assert ("no [annuity] section" in no_section, no_section.endswith("one: 2.")) == (True, True)
+    assert ("no end_date" in no_end, no_end.endswith("one: 1.")) == (True, True)
 
 
 def test_a_run_records_stale_sources_repairs_and_rejects(database):

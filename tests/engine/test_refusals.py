@@ -93,7 +93,8 @@ def test_a_claimant_needs_a_claim_date_where_duration_matters(basis, terms):
 def test_a_sex_with_no_rates_is_refused(time):
     basis = simple_basis(FORCES, time=time)
     basis.transitions.intensities[1] = basis.transitions.probabilities[1] = np.nan
-    assert named(refusal(basis, sex="female")) == {"ODD"}
+    error = refusal(basis, sex="female")
+    assert [(fault.policy_id, fault.column) for fault in error.faults] == [("ODD", "sex")]
 
 
 @pytest.mark.parametrize("time", Time)

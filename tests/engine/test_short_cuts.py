@@ -1,4 +1,4 @@
-"""Lifelong cover on ordinary rates, which is where the engine's short cuts apply."""
+"""Long cover on ordinary rates, which is where the engine's short cuts apply."""
 
 from dataclasses import replace
 from datetime import date
@@ -6,76 +6,70 @@ from datetime import date
 import numpy as np
 import pytest
 
+from tests.long_cover import BASIS, CURVES, HOLDERS, basis_of
 from tests.reference.cases import Case
 from tests.reference.simple import DATE, frame, policy, product, simple_basis
 from valuation.engine.projection import project_policies
 from valuation.engine.reserves import PRESENT_VALUES, value_policies
-from valuation.model.basis import Expenses, Lapse
-from valuation.model.curve import Curve
 
-AGES = np.arange(18, 112)
-DEATH = np.minimum(2e-4 + 1.2e-5 * np.exp(0.103 * AGES), 1.0)
-# Incidence in ten-year steps, which is harder on an interpolation than a smooth one.
-INCIDENCE = np.minimum(1e-5 * np.exp(0.095 * (AGES // 10 * 10 + 5)), 0.15)
-BASIS = simple_basis(
-    {
-        "active.mild": INCIDENCE,
-        "active.severe": INCIDENCE / 2,
-        "active.dead": DEATH,
-        "mild.active": 0.1,
-        "mild.severe": 0.15,
-        "mild.dead": DEATH * 1.1,
-        "severe.dead": DEATH * 1.1 + 0.15,
-    },
-    interest=0.03,
-    ages=(18, 112),
-    lapse=Lapse(rates=(0.08, 0.05, 0.02)),
-    expenses=Expenses(per_policy=30, premium_share=0.05, annuity_share=0.02, inflation=0.02),
-)
-UNEVEN_CURVE = Curve(maturities=(1, 2, 5, 10, 30), spots=(0.04, 0.02, 0.035, 0.015, 0.03))
-HOLDERS = [
-    policy(birth_date=date(1999, 2, 28), issue_date=date(2024, 1, 31)),  # lives past February 2100
-    policy(birth_date=date(1968, 7, 9), issue_date=date(2025, 7, 9), medical_loading=0.5),
-    policy(
-        birth_date=date(1960, 2, 29),
-        issue_date=date(2012, 5, 20),
-        premium_end_date=date(2032, 5, 20),
-    ),
-    policy(birth_date=date(1939, 11, 3), issue_date=date(2001, 3, 1), technical_rate=0.015),
-    policy(state="mild", issue_date=date(2010, 1, 12), claim_date=date(2025, 8, 31)),
-]
 ANNUITIES = {
     "monthly": {},
+    "continuous": {"frequency": "continuous"},
     "yearly in advance": {"frequency": 1, "timing": "advance", "indexation": 0.03},
     "deferred and limited": {"deferred_months": 6, "max_months": 36, "indexation": 0.05},
 }
 
 
-def case_of(annuity, basis):
+def case_of(annuity, basis, premiums=4):
     contract = product(
-        premium={"frequency": 4, "indexation": 0.01},
+        premium={"frequency": premiums, "indexation": 0.01},
         annuity={"multiple": {"mild": 0.5, "severe": 1}, **annuity},
         lump_sum={"multiple": {"active": {"severe": 1}}},
         death_benefit={},
         cover={"waiting_months": 12},
     )
     amounts = {"premium": 300.0, "annuity": 24_000.0, "lump_sum": 1_000.0, "death_benefit": 500.0}
-    return Case([holder | amounts for holder in HOLDERS], contract, basis, DATE)
+    return Case([amounts | holder for holder in HOLDERS], contract, basis, DATE)
 
 
-@pytest.mark.parametrize("curve", [BASIS.curve, UNEVEN_CURVE], ids=["flat", "curve"])
-@pytest.mark.parametrize("annuity", ANNUITIES.values(), ids=ANNUITIES)
-def test_lifelong_cover_agrees_with_the_independent_solver(annuity, curve):
-    case = case_of(annuity, replace(BASIS, curve=curve))
+def assert_agrees(case):
     exact = case.solve()
     found = value_policies(*case.arguments).select(PRESENT_VALUES).to_numpy()
-    # The stricter of the two promised accuracies holds even where duration matters.
-    assert (np.abs(found - exact).max(axis=1) <= 5e-4 * exact.sum(axis=1)).all()
+    # A fifth of what is promised.
+    shares = np.array([case.tolerance(holder) for holder in case.policies]) / 5
+    assert (np.abs(found - exact).max(axis=1) <= shares * exact.sum(axis=1)).all()
 
 
-@pytest.mark.parametrize("curve", [BASIS.curve, UNEVEN_CURVE], ids=["flat", "curve"])
-def test_what_is_reused_from_one_policy_never_changes_the_next(curve):
-    case = case_of(ANNUITIES["deferred and limited"], replace(BASIS, curve=curve))
+@pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)
+@pytest.mark.parametrize("annuity", ANNUITIES.values(), ids=ANNUITIES)
+def test_long_cover_agrees_with_the_independent_solver(annuity, curve):
+    assert_agrees(case_of(annuity, replace(BASIS, curve=curve)))
+
+
+@pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)
+def test_monthly_instalments_agree_with_the_independent_solver(curve):
+    assert_agrees(case_of({"indexation": 0.01}, replace(BASIS, curve=curve), premiums=12))
+
+
+@pytest.mark.parametrize("limiting_age", [95, 105])
+@pytest.mark.parametrize("last_force", [0.3, 50])
+def test_the_lives_who_reach_the_last_age_are_valued_in_full(limiting_age, last_force):
+    basis = basis_of(limiting_age, last_force)
+    assert_agrees(case_of(ANNUITIES["yearly in advance"], basis, premiums=1))
+
+
+def test_the_hours_between_the_limiting_age_and_its_birthday_are_not_a_year():
+    # 110 years of 365.25 days end at noon on 11 January, and steep forces end a step after that.
+    life = policy(birth_date=date(1916, 1, 12), issue_date=date(2000, 3, 31), premium=5000.0)
+    contract = product(premium={"frequency": "continuous"})
+    for force in np.linspace(61, 63, 5):
+        assert_agrees(Case([life], contract, simple_basis({"active.dead": force}), DATE))
+
+
+@pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)
+@pytest.mark.parametrize("annuity", ["monthly", "deferred and limited"])
+def test_what_is_reused_from_one_policy_never_changes_the_next(annuity, curve):
+    case = case_of(ANNUITIES[annuity], replace(BASIS, curve=curve), premiums=12)
     _, *rest = case.arguments
     holders = [*case.policies, *case.policies[::-1]]
     together = value_policies(frame(holders), *rest)["reserve"].to_list()

@@ -24,7 +24,8 @@ from valuation.errors import InputError
 from valuation.model.basis import Basis
 from valuation.model.periods import Period
 from valuation.model.policies import KNOWN, REQUIRED, extra_columns
-from valuation.model.product import SECTIONS, Product
+from valuation.model.product import Product
+from valuation.model.unpaid import holdings, unpaid
 
 __all__ = [
     "Proposal",
@@ -179,16 +180,12 @@ def _checked(policies: pl.DataFrame) -> pl.DataFrame:
 
 
 def _unused_amounts(policies: pl.DataFrame, products: Mapping[str, Product]) -> Iterator[str]:
-    for amount, section in SECTIONS.items():
-        lacking = [name for name, product in products.items() if not product.uses(amount)]
-        if not lacking or amount not in policies.columns:
-            continue
-        held = policies.lazy().filter(pl.col(amount) > 0, pl.col("product").is_in(lacking))
-        for name, count in sorted(held.group_by("product").len().collect().iter_rows()):
-            yield (
-                f"Product {name} has no [{section}] section, so its policies' {amount} "
-                f"counts for nothing. Policies that have one: {count:,}."
-            )
+    held = holdings(policies.columns)
+    # Counting by product takes long, and is needless unless the whole frame's counts would warn.
+    overall = policies.select(held).to_dicts()
+    if any(any(unpaid(product, counts)) for product in products.values() for counts in overall):
+        for counts in policies.group_by("product").agg(held).sort("product").to_dicts():
+            yield from unpaid(products[counts.pop("product")], counts)
 
 
 def _price_warnings(basis: Basis, product: Product, proposal: Proposal) -> list[str]:

@@ -2,6 +2,7 @@
 
 import datetime
 import hashlib
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -12,7 +13,8 @@ from valuation.bases.audit import repair_summary, stale_sources, unused_duration
 from valuation.errors import InputError
 from valuation.intake.codes import name_of
 from valuation.model.defaults import PORTFOLIO, PURPOSE
-from valuation.model.product import SECTIONS, Product
+from valuation.model.product import Product
+from valuation.model.unpaid import unpaid
 from valuation.store.bases import (
     basis_names,
     find_basis,
@@ -57,10 +59,9 @@ class Change:
 def code_version() -> str:
     """The release, and a digest of the source that does the mathematics."""
     root, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in [
-        path for part in ("engine", "model") for path in sorted(root.glob(f"{part}/*.py"))
-    ]:
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    for part in ("engine", "model"):
+        for path in sorted((root / part).rglob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{version('ltc-valuation')}+{digest.hexdigest()[:12]}"
 
 
@@ -170,14 +171,11 @@ def _valued_on(
 
 
 def _unused_amounts(snapshot: Snapshot, product: Product) -> Iterator[str]:
-    spelt = snapshot.contents.amounts.items()
-    counts = [held for name, held in spelt if name_of(name, [product.name])]
-    for amount, section in SECTIONS.items():
-        if not product.uses(amount) and (count := sum(held.get(amount, 0) for held in counts)):
-            yield (
-                f"Product {product.name} has no [{section}] section, so its policies' {amount} "
-                f"counts for nothing. Policies that have one: {count:,}."
-            )
+    counts: Counter[str] = Counter()
+    for name, held in snapshot.contents.amounts.items():
+        if name_of(name, [product.name]):
+            counts.update(held)
+    return unpaid(product, counts)
 
 
 def _warnings(database: Database, snapshot: Snapshot, plan: Plan) -> Iterator[str]:

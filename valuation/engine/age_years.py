@@ -22,7 +22,6 @@ from valuation.engine.lanes import (
     lesser,
     load,
     ones_for,
-    outer,
     store,
     zeros_like,
 )

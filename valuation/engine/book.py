@@ -30,7 +30,7 @@ class Book:
 
     def noted(self, note: Note) -> BoolArray:
         """Which policies a note is true of."""
-        return self.notes & int(note) != 0
+        return (self.notes & int(note)).astype(np.bool_)
 
     @property
     def in_force(self) -> BoolArray:

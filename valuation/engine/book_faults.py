@@ -9,6 +9,7 @@ from valuation.engine.layout import Note
 from valuation.engine.refusals import Refusal
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis, Time
+from valuation.model.states import SEXES
 
 
 def noted_faults(book: Book, basis: Basis, at_issue: bool) -> Iterator[Refusal]:
@@ -23,9 +24,16 @@ def unsolved(book: Book, basis: Basis, values: FloatArray) -> Iterator[Refusal]:
     if np.isfinite(values).all():
         return
     rows = ~np.isfinite(values).all(axis=1)
+    annual, transitions = basis.time is Time.ANNUAL, basis.transitions
+    rates = transitions.probabilities if annual else transitions.intensities
+    for number, sex in enumerate(SEXES):
+        if np.isnan(rates[number]).any(axis=(-2, -1)).all():
+            lacking, remedy = rows & (book.records["sex"] == number), "Use a basis that has them"
+            yield Refusal(lacking, "sex", f"basis '{basis.name}' has no {sex} rates", remedy)
+            rows = rows & ~lacking
     problem = f"basis '{basis.name}' has no rates for this sex at some age or calendar year ahead"
     remedy = "Correct the policy, or use a basis that covers it"
-    loaded = rows & (book.records["medical_loading"] > 0) & (basis.time is Time.ANNUAL)
+    loaded = rows & (book.records["medical_loading"] > 0) & annual
     too_high = f"either the loading takes a year's chance of leaving a state above 1, or {problem}"
     yield Refusal(rows & ~loaded, "birth_date", problem, remedy)
     yield Refusal(loaded, "medical_loading", too_high, remedy)

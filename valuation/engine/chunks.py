@@ -1,10 +1,11 @@
 """Spreads work on a portfolio over the cores, in chunks of like policies."""
 
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from valuation.engine.columns import Codes
 from valuation.engine.compiled import in_threads
@@ -39,7 +40,7 @@ def like_together(
     It goes by any `groups`, then by kind, then by any `ages`, which are below 65,536.
     """
     columns = portfolio.columns
-    keys = [] if groups is None else [groups >> 16, groups]
+    keys: list[NDArray[Any]] = [] if groups is None else [groups >> 16, groups]
     keys += [columns.product * 2 + columns.sex, *map(_digest, np.sign(columns.state_annuities))]
     keys += [_digest(getattr(columns, name)) for name in _OF_RATES]
     if portfolio.basis.transitions.first_year is not None:

@@ -77,9 +77,9 @@ class Columns(NamedTuple):
 
         Far apart in memory, they are quickest fetched column by column.
         """
-        some = [array.take(rows if array.size else _NO_ROWS, axis=-1) for array in self]
-        cells: list[Any] = [array.astype(np.float64, copy=False) for array in some[3:]]
-        return Columns(some[0], some[1], some[2], *cells)
+        some: list[Any] = [array.take(rows if array.size else _NO_ROWS, axis=-1) for array in self]
+        some[3:] = [array.astype(np.float64, copy=False) for array in some[3:]]
+        return Columns(*some)
 
 
 def coded(

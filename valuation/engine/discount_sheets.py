@@ -72,7 +72,7 @@ def birthday_weights(share: float) -> tuple[float, float, float]:
 
 def _fitted(rows: FloatArray, shares: FloatArray, terms: int, times: FloatArray) -> FloatArray:
     """At `times`, the least-squares polynomial through each row, which is given at `shares`."""
-    coefficients = _product(rows, np.linalg.pinv(_powers(shares, terms)).T)
+    coefficients = _product(rows, np.linalg.pinv(_powers(shares, terms)).T.astype(float))
     return _product(coefficients, _powers(times, terms).T)
 
 

@@ -26,7 +26,7 @@ PREMIUM, ANNUITY, STREAMS = range(3)
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 _LANES = (0,) * CYCLE
-_YEARS = np.arange(CYCLE) * DAYS_A_YEAR
+_YEARS = np.arange(CYCLE, dtype=np.float64) * DAYS_A_YEAR
 #: The most by which due dates stray from equal months and years.
 _STRAY_DAYS = 4
 
@@ -88,7 +88,7 @@ def due_moments(tables: Tables, contract: Contract, clock: Clock, stream: int, s
     policy, stride = contract.policy, stride_of(frequency)
     # From the last one gone by, which in another year of the cycle may be yet to come.
     months = clock.months - 1 - 12 * clock.policy_year
-    months -= np.uint8(months) % np.uint8(stride)
+    months -= months % stride if stride > 1 else 0
     anniversary, size = 12 * clock.policy_year, stride * (1 / 12)
     length, zeroth = span.end - span.start, zeros_like(span.start)
     first = second = third = zeroth

@@ -99,13 +99,21 @@ def project_markov(
 
 @kernel
 def project_windowed_annuities(
-    tables: Tables, policies: Policies, groups: IntArray, days: FloatArray, totals: FloatArray
+    tables: Tables,
+    policies: Policies,
+    groups: IntArray,
+    days: FloatArray,
+    to_the_end: bool,
+    totals: FloatArray,
 ) -> None:
-    """Only the instalments under a deferred or maximum period, and their expenses."""
+    """Only the instalments under a deferred or maximum period, and their expenses.
+
+    Only the reserves in every state need a life to be followed `to_the_end`, once it is extinct.
+    """
     tape = np.empty((0, 0))
     for row in range(len(groups)):
         contract = contract_in(tables, policies, row)
-        tape, steps = recorded(tables, contract, days, tape, True)
+        tape, steps = recorded(tables, contract, days, tape, to_the_end)
         windows.project(tables, contract, tape, steps, days, totals[groups[row]])
 
 

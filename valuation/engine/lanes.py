@@ -22,6 +22,7 @@ _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(32)
 _FUSED = ("contract",)
 _intrinsic: Any = intrinsic
+_tuple_of: Any = types.UniTuple
 
 
 class Lanes(Protocol):
@@ -219,7 +220,7 @@ lesser: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _ch
 greater: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _choice(">"), 2)
 #: The lanes, as a tuple of numbers.
 lanes_of: Callable[[Lanes], tuple[float, ...]] = _primitive(
-    lambda lanes: types.UniTuple(types.float64, lanes.width), _unpacked, 1
+    lambda lanes: _tuple_of(types.float64, lanes.width), _unpacked, 1
 )
 #: 1 over each lane.
 reciprocal: Callable[[Lanes], Lanes] = _primitive(

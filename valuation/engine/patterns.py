@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation.engine.calendar import day_in
+from valuation.engine.calendar import CYCLE, day_in
 from valuation.engine.compiled import inlined
 from valuation.engine.contract import Contract, flat_interest, kind_of
-from valuation.engine.lanes import total
+from valuation.engine.due_moments import cycle_at, yearly_from
+from valuation.engine.lanes import at_most, total
 from valuation.engine.periods import Periods, period_of
 from valuation.engine.steps import REACH, grows_continuously
 from valuation.engine.tables import Tables
@@ -77,12 +78,11 @@ def pattern_number(tables: Tables, contract: Contract, periods: Periods, last_da
     if own_amounts or grows_continuously(contract) or contract.stop > last_day:
         return ALONE
     pattern, number = pattern_of(tables, contract, periods), 0
-    # Within a day of a birthday, the calendar and years of 365.25 days may differ on today's age.
-    if (
-        not 0
-        <= first_birthday(tables, periods, pattern.limit, contract.policy.birth)
-        <= DAYS_A_YEAR
-    ):
+    birthdays = yearly_from(first_birthday(tables, periods, pattern.limit, contract.policy.birth))
+    at = pattern.limit % periods.a_year * CYCLE
+    start, end = cycle_at(periods.cycles, at), cycle_at(periods.cycles, at + CYCLE)
+    # With leap years, a birthday at a period's end falls now on one side of it, now on the other.
+    if total(at_most(start - birthdays, 0.0) * at_most(birthdays - end, 0.0)) < CYCLE:
         return ALONE
     for period in pattern:
         number = number * (NO_PERIOD + 2) + period + 1

@@ -15,7 +15,7 @@ from valuation.engine.age_years import HILBERT, YEAR, lives_after, matrix, row_o
 from valuation.engine.calendar import CYCLE
 from valuation.engine.commutation import Commutation, Page, page_for
 from valuation.engine.compiled import inlined
-from valuation.engine.contract import Contract, greatest_interest, one_in, stride_of
+from valuation.engine.contract import Contract, greatest_interest, one_in
 from valuation.engine.discount_sheets import PIECES
 from valuation.engine.due_moments import (
     ANNUITY,
@@ -54,7 +54,7 @@ CUBICS = PIECES * STREAMS * MOMENTS * CYCLE
 _FEW_AT_A_BREAK = -math.log(0.02)
 #: The days to wait before trying again: to let one exact step go first, and after a failure.
 _SOON, _PAUSE = 1e-3, 3 * DAYS_A_YEAR
-_TO_CUBIC = np.linalg.inv(HILBERT).round().ravel()
+_TO_CUBIC = np.linalg.inv(HILBERT).round().ravel().astype(float)
 
 
 class Years(NamedTuple):

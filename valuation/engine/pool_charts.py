@@ -27,7 +27,7 @@ from valuation.model.arrays import FloatArray
 
 #: Gauss's points on [0, 1], and (point, k) the coefficients of Lagrange's cubics through them.
 POINTS = (np.polynomial.legendre.leggauss(MOMENTS)[0] + 1) / 2
-LAGRANGE = np.linalg.inv(np.vander(POINTS, increasing=True)).T.ravel()
+LAGRANGE = np.linalg.inv(np.vander(POINTS, increasing=True)).T.ravel().astype(float)
 _AT_THE_ENDS = np.array([LAGRANGE[::MOMENTS], LAGRANGE.reshape(MOMENTS, -1).sum(axis=1)]).ravel()
 
 #: The sources: policies, lump sums and death benefits, and then those of `instalment_source`.
@@ -46,8 +46,6 @@ _FLOWS = np.array(
     dtype=np.float64,
 )
 _PAID, _DISCOUNTED = len(tally.COUNTS), len(tally.COUNTS) + 3
-#: With leap years, a birthday at a period's end falls now on one side of it and now on the other.
-_WAVER = 0.5 * YEARS_A_DAY
 #: A period's row has at most this many entries, and a header as long as one.
 ENTRIES = len(_FLOWS) + 2 * STREAMS * MOMENTS
 #: The header's numbers: how many entries there are, and the period's discount factor.
@@ -110,7 +108,7 @@ def chart_period(
     """
     ones, size = life.ones, len(tables.width) ** 2
     lives = diagonal(ones)
-    years = doubt = generator = zeros_like(lives)
+    years = doubt = zeros_like(lives)
     for entry in range(len(_FLOWS)):
         _put(tables, row, entry, years)
         for which in range(_NUMBERS):
@@ -123,9 +121,6 @@ def chart_period(
         while clock.day < end:
             step = step_from(tables, life, clock, end, 1.0)
             forces = forces_in(tables, life, step, 0)
-            if step.start == birthday:
-                doubt = doubt + opening @ _size_of(forces.generator - generator) * _WAVER
-            generator = forces.generator
             for point in range(MOMENTS):
                 day = start + POINTS[point] * (end - start)
                 if step.start < day <= step.end:

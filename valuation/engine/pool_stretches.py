@@ -1,8 +1,8 @@
 """A stretch of periods in which no member of a pool changes its terms, projected once for them all.
 
 The projection is linear in the members' amounts and due dates, and smooth in their birthdays. So it
-is charted for four birthdays, among which each member is shared out by Lagrange's weights. A stretch
-goes only as far as its estimated error is within the `TOLERANCE`.
+is charted for four birthdays, among which each member is shared out by Lagrange's weights. A
+stretch goes only as far as its estimated error is within the `TOLERANCE`.
 """
 
 import math
@@ -56,9 +56,9 @@ NODES, STRETCHES = MOMENTS, 3
 class Pool(NamedTuple):
     """Room for any pool. The stretches are from the date `spans[s, 0]` to the date `spans[s, 1]`.
 
-    `amounts` holds those of the members, as (stretch, node, state at its start, source). `values` is
-    the net outgo for 1 of each, as (stretch, node, source, state). By (stretch, node), `wholes` is
-    the stretch's transition matrix, and `closings` the members' reserves at its end, as (state
+    `amounts` holds those of the members, as (stretch, node, state at its start, source). `values`
+    is the net outgo for 1 of each, as (stretch, node, source, state). By (stretch, node), `wholes`
+    is the stretch's transition matrix, and `closings` the members' reserves at its end, as (state
     then, state at the start). `discounts` are those of the stretch's two dates.
     """
 
@@ -219,7 +219,7 @@ def add_stretch(
 
 @inlined
 def _inside(periods: Periods, period: int, day: float) -> float:
-    """The day, kept off the period's ends, towards which leap years can push a birthday."""
+    """The day, kept off the period's ends, towards which February 2100 can push a birthday."""
     return float(min(max(day, periods.ends[period] + 0.1), periods.ends[period + 1] - 0.1))
 
 

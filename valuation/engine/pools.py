@@ -51,7 +51,7 @@ def project_pools(
     if pooled.any():
         spans = np.column_stack([starts, starts + sizes])[pooled]
         _project(tables, policies, rows, spans, groups, days, periods, totals)
-    return rows[np.repeat(~pooled, sizes)]
+    return rows.compress(np.repeat(~pooled, sizes))
 
 
 @kernel

@@ -18,6 +18,8 @@ from valuation.model.basis import Basis, Time
 from valuation.model.product import Product
 from valuation.model.projection import Projection, Workings
 
+#: Fewer policies are followed one by one in a moment, with no need to compile the pools.
+LEAST_POOLED = 5_000
 #: A pool that two chunks share is charted twice.
 _POOLED_ROWS = 2 * CHUNK_ROWS
 _NEVER_NEGATIVE = [name not in ("reserve", "state_reserves", "pv_net_outgo") for name in ITEMS]
@@ -52,7 +54,8 @@ def project_totals(
     """As `project_policies`, with like policies pooled over months, quarters or years."""
     portfolio, days = Portfolio.in_force(policies, products, basis, date), _days(date, period_ends)
     rates = basis.transitions, *(phase.transitions for phase in basis.phases)
-    poolable = basis.time is Time.CONTINUOUS and all(map(smooth_between_birthdays, rates))
+    worthwhile = len(portfolio) >= LEAST_POOLED and basis.time is Time.CONTINUOUS
+    poolable = worthwhile and all(map(smooth_between_birthdays, rates))
     periods = recurring(days[:-1], basis.limiting_age) if poolable else None
     named, _ = _project(portfolio, days, groups, periods)
     del named["state_reserves"]

@@ -123,7 +123,9 @@ class Solver:
             kernels.project_markov(tables, policies, alone, groups, days, totals)
             if windowed.any():
                 policies = _arrays(book.rows(windowed))
-                kernels.project_windowed_annuities(tables, policies, groups[windowed], days, totals)
+                kernels.project_windowed_annuities(
+                    tables, policies, groups[windowed], days, periods is None, totals
+                )
 
 
 def _arrays(book: Book) -> kernels.Policies:

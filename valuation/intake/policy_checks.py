@@ -18,6 +18,7 @@ from valuation.model.policies import DATES
 EARLIEST_BIRTH = date(1870, 1, 1)
 
 _ID = pl.col("policy_id")
+_OR_LATER = "Correct it, or take the policies at a later date"
 _CORRECT = "Correct one of the dates"
 
 
@@ -33,12 +34,12 @@ def row_faults(
         ("sex", pl.col("sex") == BOTH, "a policy is on one life", "Write male or female"),
         ("birth_date", birth < EARLIEST_BIRTH, "nobody alive was born then", "Correct the date"),
         ("birth_date", birth > issue, "the insured is born after the issue date", _CORRECT),
-        ("issue_date", issue > snapshot_date, f"it is issued {late}", "Correct it, or the --date"),
+        ("issue_date", issue > snapshot_date, f"it is issued {late}", _OR_LATER),
         (
             "claim_date",
             claim > snapshot_date,
             f"the claim starts {late}",
-            "Correct it, or the --date",
+            _OR_LATER,
         ),
         *(
             (name, pl.col(name) < issue, "this is before the issue date", _CORRECT)

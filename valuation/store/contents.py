@@ -10,6 +10,7 @@ import polars as pl
 from valuation.errors import InputError
 from valuation.model.policies import AMOUNTS, KNOWN, REQUIRED, extra_columns
 from valuation.model.snapshot import Extract
+from valuation.model.unpaid import holdings
 from valuation.store.own_columns import view_names
 from valuation.store.versions import digest_of
 
@@ -22,8 +23,8 @@ class Contents:
     """What a snapshot holds, so that a run can pin its inputs without reading a policy.
 
     `columns` are those with a value in some row. `own` gives each own column's name in the views.
-    `lines` are the pairs of product and policy's own basis that occur. `amounts` counts, for
-    each product and amount, the policies that have some.
+    `lines` are the pairs of product and policy's own basis that occur. `amounts` has each
+    product's `holdings`.
     """
 
     columns: list[str]
@@ -43,8 +44,7 @@ def survey(extract: Extract) -> tuple[Contents, str]:
             filled[column.name] = filled.get(column.name, False) or column.count() > 0
         basis = pl.col("basis") if "basis" in chunk.columns else pl.lit(None).alias("basis")
         lines.update(chunk.select("product", basis).unique().iter_rows())
-        held = [(pl.col(name) > 0).sum() for name in AMOUNTS if name in chunk.columns]
-        for counts in chunk.group_by("product").agg(held).to_dicts():
+        for counts in chunk.group_by("product").agg(holdings(chunk.columns)).to_dicts():
             amounts[counts.pop("product")].update(counts)
         total += _sum_of_hashes(chunk)
         rows += chunk.height

@@ -1,0 +1,34 @@
+"""Amounts that policies hold and that no valuation will ever pay, for their holder to be told."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+import polars as pl
+
+from valuation.model.policies import AMOUNTS
+from valuation.model.product import SECTIONS, Product
+
+_NEVER_MATURES = "maturity_benefit with no end_date"
+
+
+def holdings(columns: Collection[str]) -> list[pl.Expr]:
+    """The counts that `unpaid` reads, for a frame of policies with these columns."""
+    held = [(pl.col(name) > 0).sum() for name in AMOUNTS if name in columns]
+    if "maturity_benefit" in columns:
+        for_life = pl.col("end_date").is_null() if "end_date" in columns else pl.lit(True)
+        held.append(((pl.col("maturity_benefit") > 0) & for_life).sum().alias(_NEVER_MATURES))
+    return held
+
+
+def unpaid(product: Product, counts: Mapping[str, int]) -> Iterator[str]:
+    """A warning for each such amount, given the `holdings` of the product's policies."""
+    for amount, section in SECTIONS.items():
+        if not product.uses(amount) and (count := counts.get(amount, 0)):
+            yield (
+                f"Product {product.name} has no [{section}] section, so its policies' {amount} "
+                f"counts for nothing. Policies that have one: {count:,}."
+            )
+    if product.maturity and (count := counts.get(_NEVER_MATURES, 0)):
+        yield (
+            f"In product {product.name}, a {_NEVER_MATURES} counts for nothing. "
+            f"Policies that have one: {count:,}."
+        )
