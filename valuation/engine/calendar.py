@@ -13,7 +13,7 @@ from valuation.model.curve import DAYS_A_YEAR
 
 #: Months between instalments.
 STRIDES = (1, 3, 6, 12)
-DAYS_IN_LONGEST_MONTH = 31
+DAYS_IN_SHORTEST_MONTH, DAYS_IN_LONGEST_MONTH = 28, 31
 #: The years after which dates recur.
 CYCLE = 4
 #: The engine reads this many due dates at a time: more than any year of age holds.
@@ -41,6 +41,14 @@ class Calendar:
         """(month, 4): its first day, and those of the same month in the next three years."""
         months = np.arange(len(self.firsts))[:, None] + 12 * np.arange(CYCLE)
         return self.firsts.take(months, mode="clip")
+
+    @cached_property
+    def year_moments(self) -> FloatArray:
+        """(month, k - 1, 4): over a year of `cycles`, the mean kth power of the time since then."""
+        months = np.arange(len(self.cycles))[:, None] + np.arange(12)
+        days = self.cycles.take(months, axis=0, mode="clip") - self.cycles[:, None]
+        years = days / DAYS_A_YEAR
+        return np.stack([years, years * years, years * years * years], axis=1).sum(axis=2) / 12
 
     @cached_property
     def leap_breaks(self) -> FloatArray:

@@ -15,8 +15,8 @@ from valuation.model.arrays import FloatArray, IntArray
 
 Result = TypeVar("Result")
 
-#: Few enough policies for their arrays to stay in the processor's cache.
-CHUNK_ROWS = 8_192
+#: Enough policies to outweigh the interpreter's share, and few enough to stay in the cache.
+CHUNK_ROWS = 32_768
 #: So that a few slow policies still keep every core busy.
 _LEAST_CHUNKS, _LEAST_ROWS = 16, 64
 #: The columns that tell kinds of policy apart, from the costliest change to the cheapest.
@@ -47,10 +47,7 @@ def like_together(
         keys.append(columns.birth_year)
     keys += [_digest(getattr(columns, name)) for name in _OF_VALUES]
     keys += [] if ages is None else [ages.astype(np.int32, copy=False)]
-    # NumPy sorts 16-bit keys in linear time.
-    short = [
-        key.astype(np.uint16, copy=False) for key in keys if len(key) and key.min() < key.max()
-    ]
+    short = _packed(keys)
     order = np.argsort(short.pop(), kind="stable") if short else np.arange(len(portfolio))
     for key in reversed(short):
         order = order.take(np.argsort(key.take(order), kind="stable"))
@@ -73,6 +70,21 @@ def in_chunks(
     if errors:
         raise InputError.combined(errors)
     return [outcome for outcome in outcomes if not isinstance(outcome, InputError)]
+
+
+def _packed(keys: Iterable[NDArray[Any]]) -> list[Codes]:
+    """The same order in the fewest keys of 16 bits, which NumPy sorts in linear time."""
+    packed: list[Codes] = []
+    room = 0
+    for key in (key.astype(np.uint16, copy=False) for key in keys if len(key)):
+        least = key.min()
+        span = int(key.max() - least) + 1
+        if 1 < span <= room:
+            packed[-1], room = packed[-1] * span + (key - least), room // span
+        elif span > 1:
+            packed.append(key - least)
+            room = 2**16 // span
+    return packed
 
 
 def _split(order: IntArray, most: int) -> Iterable[IntArray]:

@@ -8,7 +8,7 @@ claims, and where the bound is not small the short cut is not taken.
 import math
 
 from valuation.engine.age_years import lapsing, lives_after, row_of
-from valuation.engine.calendar import CYCLE
+from valuation.engine.calendar import CYCLE, DAYS_IN_SHORTEST_MONTH
 from valuation.engine.cash import staying_in_force
 from valuation.engine.claim_values import (
     GENTLE,
@@ -166,5 +166,5 @@ def _applies(tables: Tables, contract: Contract, growth: float) -> bool:
         and total(own_amounts * own_amounts) < 1e-12
         # Due dates clipped to a month's end lengthen a deferred period by a fraction of a day,
         # which is let pass, and can shorten a maximum period by more, which is not.
-        and (policy.issue_day < 28 or policy.max_months % 12 == 0)
+        and (policy.issue_day < DAYS_IN_SHORTEST_MONTH or policy.max_months % 12 == 0)
     )

@@ -93,7 +93,9 @@ def coded(
         name: known for name, known in names.items() if codes[name].max(initial=0) >= len(known)
     }
     refuse_bad_cells(policies, strange if policies.height else {}, required, basis.states)
-    used = np.isin(np.arange(len(products)), pl.Series(codes["product"]).unique().to_numpy())
+    used = np.full(len(products), policies.height > 0)
+    if len(products) > 1:
+        used = np.bincount(codes["product"], minlength=len(products)) > 0
     if not used.all():
         codes["product"] = (used.cumsum() - 1).astype(np.uint16)[codes["product"]]
     chosen = [products[names["product"][number]] for number in np.flatnonzero(used)]

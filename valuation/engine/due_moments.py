@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation.engine.calendar import CYCLE
+from valuation.engine.calendar import CYCLE, DAYS_IN_SHORTEST_MONTH
 from valuation.engine.catalogue import CONTINUOUS, Policy
 from valuation.engine.compiled import inlined
 from valuation.engine.contract import Contract, stride_of
-from valuation.engine.lanes import Lanes, lesser, load, number, ones_for, within, zeros_like
+from valuation.engine.lanes import Lanes, lesser, load, number, ones_for, total, within, zeros_like
 from valuation.engine.steps import YEARS_A_DAY, Clock
 from valuation.engine.tables import Tables
 from valuation.model.arrays import FloatArray
@@ -86,6 +86,10 @@ def due_moments(tables: Tables, contract: Contract, clock: Clock, stream: int, s
         square = years * years
         return years, square * (1 / 2), square * years * (1 / 3), square * square * (1 / 4)
     policy, stride = contract.policy, stride_of(frequency)
+    if stride == 1 and indexation == 0 and span.days == DAYS_A_YEAR:
+        is_regular, moments = _of_twelve_months(tables, policy, clock.months, span)
+        if is_regular:
+            return moments
     # From the last one gone by, which in another year of the cycle may be yet to come.
     months = clock.months - 1 - 12 * clock.policy_year
     months -= months % stride if stride > 1 else 0
@@ -102,6 +106,30 @@ def due_moments(tables: Tables, contract: Contract, clock: Clock, stream: int, s
         if indexation != 0:
             size *= 1 + indexation * ((months == 12) | (months == 24))
     return zeroth, first * YEARS_A_DAY, second * YEARS_A_DAY**2, third * YEARS_A_DAY**3
+
+
+@inlined
+def _of_twelve_months(tables: Tables, policy: Policy, months: int, span: Span) -> tuple[bool, Four]:
+    """Whether each year holds just the twelve months from these, and if so their moments.
+
+    They are those of the months' first days, moved by the binomial theorem.
+    """
+    month = policy.issue_month + months
+    start, end = span.start - policy.issue_day, span.end - policy.issue_day
+    ahead = cycle_at(tables.cycles, month * CYCLE) - start
+    last_ahead = cycle_at(tables.cycles, (month + 12) * CYCLE) - end
+    gap = ahead + start - cycle_at(tables.cycles, (month - 1) * CYCLE)
+    last_gap = last_ahead + end - cycle_at(tables.cycles, (month + 11) * CYCLE)
+    holds = total(within(ahead, gap) * within(last_ahead, last_gap)) == CYCLE
+    shift, at = ahead * YEARS_A_DAY, month * (MOMENTS - 1) * CYCLE
+    first, second = cycle_at(tables.year_moments, at), cycle_at(tables.year_moments, at + CYCLE)
+    third = cycle_at(tables.year_moments, at + 2 * CYCLE)
+    return holds and policy.issue_day < DAYS_IN_SHORTEST_MONTH, (
+        ones_for(_LANES),
+        first + shift,
+        second + shift * (first * 2.0 + shift),
+        third + shift * (second * 3.0 + shift * (first * 3.0 + shift)),
+    )
 
 
 @inlined

@@ -20,8 +20,8 @@ from valuation.model.projection import Projection, Workings
 
 #: Fewer policies are followed one by one in a moment, with no need to compile the pools.
 LEAST_POOLED = 5_000
-#: A pool that two chunks share is charted twice.
-_POOLED_ROWS = 2 * CHUNK_ROWS
+#: Policies that are followed one by one may each be a group, with totals of its own.
+_UNPOOLED_ROWS = 4_096
 _NEVER_NEGATIVE = [name not in ("reserve", "state_reserves", "pv_net_outgo") for name in ITEMS]
 
 
@@ -94,7 +94,7 @@ def _project(
     moves = np.zeros((count, len(days), states, states))
     # In the order of their groups, a chunk's policies need totals for only a few.
     order = like_together(portfolio, portfolio.days_old() if periods else None, groups)
-    rows = _POOLED_ROWS if periods else CHUNK_ROWS // 2
+    rows = CHUNK_ROWS if periods else _UNPOOLED_ROWS
     for present, some_items, some_moves in in_chunks(project, order, rows):
         items[present, :, :, :-1] += some_items
         moves[present, :, :-1, :-1] += some_moves

@@ -62,6 +62,7 @@ class Tables(NamedTuple):
     firsts: FloatArray
     dues: FloatArray
     cycles: FloatArray
+    year_moments: FloatArray
     leap_breaks: FloatArray
     this_month: int
     ideal: bool
@@ -117,6 +118,7 @@ def tables_of(basis: Basis, catalogue: Catalogue, calendar: Calendar, copies: in
         firsts=calendar.firsts,
         dues=calendar.dues,
         cycles=calendar.cycles,
+        year_moments=calendar.year_moments,
         leap_breaks=calendar.leap_breaks,
         this_month=calendar.this_month,
         ideal=calendar.ideal,
