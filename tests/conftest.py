@@ -5,13 +5,22 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 from valuation.cli.main import main
 
 pytest_plugins = ["tests.databases"]
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+# With a process on each core, BLAS's threads can make small matrices very slow.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
 
 SAMPLES = Path(__file__).parents[2] / "shared" / "data" / "samples"

@@ -48,7 +48,8 @@ class Calendar:
         months = np.arange(len(self.cycles))[:, None] + np.arange(12)
         days = self.cycles.take(months, axis=0, mode="clip") - self.cycles[:, None]
         years = days / DAYS_A_YEAR
-        return np.stack([years, years * years, years * years * years], axis=1).sum(axis=2) / 12
+        powers = np.stack([years, years * years, years * years * years], axis=1)
+        return np.ascontiguousarray(powers.mean(axis=2), dtype=np.float64)
 
     @cached_property
     def leap_breaks(self) -> FloatArray:

@@ -29,6 +29,7 @@ from valuation.engine.discount_sheets import (
     PIECES,
     ROUGHNESS,
     ROW,
+    SHARP,
     SHEETS,
     SMOOTHED,
     birthday_weights,
@@ -101,7 +102,7 @@ def page_for(tables: Tables, contract: Contract, clock: Clock, table: Commutatio
     columns = 1 + (len(tables.width) if policy.own_annuities else 1)
     growth = float(policy.premium_indexation), float(policy.indexation)
     rare = max(stride_of(policy.premium_frequency), stride_of(policy.annuity_frequency)) > 1
-    pieces = PIECES if on_curve and rare else 1
+    pieces = PIECES if on_curve and (rare or tables.greatest_turn > SHARP) else 1
     # Far above any force, so that the two cannot be confused.
     discounting = 1000.0 * pieces + first_cell if on_curve else interest
     if is_new_kind(table.kind, kind_of(tables, contract) + growth + (discounting, 1.0 * columns)):

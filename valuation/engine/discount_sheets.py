@@ -2,8 +2,8 @@
 
 A value is smooth in the date of the birthday, so any other life's follows by interpolation. But
 the factor on one due date is not: it has a corner at each whole year from the valuation date.
-Monthly instalments average the corner out. For rarer ones each birthday has two sheets. The first
-continues the curve backwards from after the corner, and the second corrects that for the
+Monthly instalments average a slight corner out. For any others each birthday has two sheets. The
+first continues the curve backwards from after the corner, and the second corrects that for the
 instalments that fall before it.
 """
 
@@ -16,6 +16,8 @@ from valuation.model.curve import Curve
 #: The birthdays, as shares of a year after the valuation date: Chebyshev's points.
 BIRTHDAYS = 0.5 + np.sqrt(3) / 4 * np.array([-1.0, 0.0, 1.0])
 PIECES = 2
+#: Monthly instalments do not average out a corner at which the force changes by more than this.
+SHARP = 0.005
 SHEETS = len(BIRTHDAYS) * PIECES
 #: A sheet's row for a year has two parts: for the factor as it is, and for the smooth pieces. Each
 #: has ∫ uᵏ × factor du for k below `POWERS`, then the share by which a cubic may miss the factor.

@@ -19,6 +19,7 @@ from valuation.engine.lanes import (
     Lanes,
     at_most,
     diagonal,
+    greatest,
     load,
     ones_for,
     outer,
@@ -47,7 +48,11 @@ from valuation.model.curve import DAYS_A_YEAR
 
 #: The most that the estimated error of a stream may be, as a share of its value.
 TOLERANCE = 1e-4
-#: Interpolating between birthdays errs by less than this share of the cubics' error.
+#: The most that it may be in any one period, as a share of a life at the stretch's start.
+_IN_ONE_PERIOD = 4e-4
+#: With less time in force, a value may hang on one instalment, whose error the estimate misses.
+_LEAST_YEARS = 0.9
+#: Over a stretch, the errors between birthdays cancel to less than this share of the cubics'.
 _OF_BIRTHDAYS = 0.2
 #: The birthdays, and the most stretches: until premiums end, until cover does, and after that.
 NODES, STRETCHES = MOMENTS, 3
@@ -133,6 +138,7 @@ def chart_stretch(
     clock = clock_at(tables, life, opening_clock(tables, life), periods.ends[span[0]])
     birthday, lives = first_birthday(tables, periods, limit, life.policy.birth), diagonal(life.ones)
     years = doubt = zeros_like(lives)
+    share, discount, abrupt = max(share, _OF_BIRTHDAYS), 1.0, False
     for period in range(span[0], span[1]):
         year, within = divmod(period, periods.a_year)
         day = math.nan
@@ -142,10 +148,15 @@ def chart_stretch(
         found = chart_period(
             tables, life, periods, clock, period, period - span[0], day, row, pool.points
         )
-        clock, years, doubt = found.clock, years + lives @ found.years, doubt + lives @ found.doubt
-        lives = lives @ matrix(tables, row, -1) * row[FALL]
+        unsure = lives @ found.doubt
+        abrupt |= not greatest(unsure @ life.ones) <= _IN_ONE_PERIOD
+        clock, years = found.clock, years + lives @ found.years * discount
+        doubt = doubt + unsure * (share * discount)
+        lives, discount = lives @ matrix(tables, row, -1), discount * row[FALL]
+        brief = greatest(years @ life.ones * life.shown) < _LEAST_YEARS
+        pool.doubtful[period + 1] += abrupt or brief
         for paid_in in (life.ones, life.payers, life.multiples):
-            sure = at_most((doubt * max(share, _OF_BIRTHDAYS) - years * TOLERANCE) @ paid_in, 0.0)
+            sure = at_most((doubt - years * TOLERANCE) @ paid_in, 0.0)
             pool.doubtful[period + 1] += total(life.ones - sure)
 
 

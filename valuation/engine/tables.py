@@ -53,6 +53,7 @@ class Tables(NamedTuple):
     interest_offsets: FloatArray  # the logarithm of each piece's discount factor, continued to 0
     sheets: FloatArray  # see `discount_sheets`
     greatest_interest: float
+    greatest_turn: float  # of the force of interest, from one piece to the next
     lapses: FloatArray
     per_policy: float
     premium_share: float
@@ -109,6 +110,7 @@ def tables_of(basis: Basis, catalogue: Catalogue, calendar: Calendar, copies: in
         interest_offsets=np.cumsum(np.diff(interest, prepend=interest[0]) * starts),
         sheets=sheets_of(basis.curve, basis.limiting_age + _SPARE_YEARS),
         greatest_interest=float(np.abs(interest).max()),
+        greatest_turn=float(np.abs(np.diff(interest)).max(initial=0)),
         lapses=-np.log1p(-np.array(basis.lapse.rates)),
         per_policy=float(expenses.per_policy),
         premium_share=float(expenses.premium_share),
