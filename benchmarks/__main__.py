@@ -28,7 +28,7 @@ def _arguments() -> tuple[list[str], Settings]:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--peers", default=".tools/peers/bin/python", help="the peers' Python")
     parser.add_argument("--scale", type=float, default=1, help="a factor on the policies")
-    parser.add_argument("--repeats", type=int, default=3, help="how many times to take a median of")
+    parser.add_argument("--repeats", type=int, default=5, help="how many times to take a median of")
     given = parser.parse_args()
     names = given.sections or list(SECTIONS)
     if unknown := set(names) - set(SECTIONS):

@@ -100,6 +100,16 @@ def varied(count: int) -> Book:
     return Book(policies, {product.name: product for product in products}, book.basis)
 
 
+def with_terms(count: int) -> Book:
+    """With lapses. A third of the policies pay premiums for 25 years, and a third end after 40."""
+    book, third = plain(count), pl.int_range(pl.len()) % 3
+    policies = book.policies.with_columns(
+        premium_end_date=pl.when(third == 0).then(pl.col("issue_date").dt.offset_by("25y")),
+        end_date=pl.when(third == 1).then(pl.col("issue_date").dt.offset_by("40y")),
+    )
+    return _on(replace(book, policies=policies), lapse=Lapse(rates=(0.03,)))
+
+
 def annual(count: int) -> Book:
     """The plain book in the yearly matrix model."""
     return _on(plain(count), time=Time.ANNUAL)
@@ -113,10 +123,8 @@ def by_duration(count: int) -> Book:
     return _on(_with_claim_dates(plain(count)), transitions=transitions)
 
 
-BOOKS: dict[str, Callable[[int], Book]] = {
-    book.__name__: book
-    for book in (plain, generational, market, market_on_curve, varied, annual, by_duration)
-}
+_BOOKS = plain, generational, market, market_on_curve, varied, with_terms, annual, by_duration
+BOOKS: dict[str, Callable[[int], Book]] = {book.__name__: book for book in _BOOKS}
 
 
 def _transitions(factors: Array) -> Transitions:

@@ -64,16 +64,6 @@ def run_on_new_workers(url: str, workers: int) -> Case:
         yield partial(run_on, Workers(workers), database, REQUEST)
 
 
-def run_on_ready_workers(url: str, workers: int) -> Case:
-    """A run on a cluster that is up, and has valued before."""
-    from valuation.close.workers_cluster import local_cluster
-
-    with open_database(url) as database, local_cluster(workers) as client:
-        cluster = Workers(cluster=client.scheduler.address)
-        run_on(cluster, database, WARM_UP)
-        yield partial(run_on, cluster, database, REQUEST)
-
-
 def summaries(url: str) -> Case:
     """Every row of the three summary views, with no warm-up."""
     views = ("bi_runs", "bi_totals", "bi_official_totals")

@@ -9,9 +9,9 @@ from benchmarks.timing import Case
 from valuation.analysis.runoff import run_off
 from valuation.analysis.scenario_sets import LEUNG_16
 from valuation.analysis.scenarios import stress
+from valuation.engine.projection import LEAST_POOLED
 from valuation.engine.reserves import value_policies
-
-WARM_UP_POLICIES = 50
+from valuation.model.periods import Period
 
 
 def _totals(book: Book) -> list[float]:
@@ -19,8 +19,8 @@ def _totals(book: Book) -> list[float]:
     return list(values.select("pv_benefits", "pv_premiums").sum().row(0))
 
 
-def _run_off(book: Book) -> object:
-    return run_off([(book.basis, book.policies)], book.products, DATE)
+def _run_off(period: Period, book: Book) -> object:
+    return run_off([(book.basis, book.policies)], book.products, DATE, period)
 
 
 def _scenarios(book: Book) -> object:
@@ -28,10 +28,11 @@ def _scenarios(book: Book) -> object:
 
 
 def _case(work: Callable[[Book], object], book: str, count: int) -> Case:
-    work(BOOKS[book](WARM_UP_POLICIES))
+    work(BOOKS[book](min(count, LEAST_POOLED)))  # Enough to load every kernel that it will need.
     yield partial(work, BOOKS[book](count))
 
 
 valuation = partial(_case, _totals)
-yearly_run_off = partial(_case, _run_off)
+yearly_run_off = partial(_case, partial(_run_off, Period.YEAR))
+monthly_run_off = partial(_case, partial(_run_off, Period.MONTH))
 sixteen_scenarios = partial(_case, _scenarios)

@@ -17,7 +17,8 @@ AGAINST_HEAVYLIGHT = (
     ("Plain", "plain", MILLION, 100),
     ("Yield curve and generational table", "generational", MILLION, 50),
     ("Market-style", "market", MILLION, 20),
-    ("Market-style on the yield curve", "market_on_curve", 100_000, None),
+    ("Market-style on the yield curve", "market_on_curve", MILLION, None),
+    ("With end dates and lapses", "with_terms", MILLION, None),
     ("Annual time", "annual", MILLION, None),
     ("Rates by claim duration", "by_duration", 1_000, None),
 )
@@ -68,7 +69,17 @@ def analyses(settings: Settings) -> Iterator[Row]:
     for name, case, book, policies, target in (
         ("Yearly run-off", "yearly_run_off", "plain", MILLION, 3),
         ("Sixteen scenarios", "sixteen_scenarios", "plain", MILLION, 16),
-        ("Market-style yearly run-off", "yearly_run_off", "market", 2_000, None),
+        ("Yearly run-off with end dates and lapses", "yearly_run_off", "with_terms", MILLION, None),
+        (
+            "Yearly run-off on a curve and by generation",
+            "yearly_run_off",
+            "generational",
+            MILLION,
+            None,
+        ),
+        ("Monthly run-off", "monthly_run_off", "plain", MILLION, None),
+        ("Market-style yearly run-off", "yearly_run_off", "market", 50_000, None),
+        ("Yearly run-off in annual time", "yearly_run_off", "annual", 200_000, None),
     ):
         count = settings.size(policies)
         analysed = measure(f"engine_cases:{case}", settings.repeats, book, count)

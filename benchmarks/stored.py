@@ -74,15 +74,15 @@ def scale(settings: Settings) -> Iterator[Row]:
 
 def workers(settings: Settings) -> Iterator[Row]:
     """Dask workers on PostgreSQL, with rates by claim duration"""
-    url, count = _new_database(POSTGRES, "by_duration"), settings.size(5_000)
+    url, count = _new_database(POSTGRES, "by_duration"), settings.size(20_000)
     stock(url, "by_duration", count)
-    for name, case in (("Without start-up", "ready"), ("With start-up", "new")):
-        one, two = (
-            measure(f"database_cases:run_on_{case}_workers", settings.repeats, url, number).seconds
-            for number in (1, 2)
-        )
-        yield Row(f"{name}, {count:,} policies", f"one worker {short(one)} s; two {short(two)} s")
-        yield at_least(f"{name}: speed of two over one", one / two, 1.6, "times")
+    one, two = (
+        measure("database_cases:run_on_new_workers", min(settings.repeats, 3), url, number).seconds
+        for number in (1, 2)
+    )
+    name = f"{count:,} policies, start-up included, at most 3 repeats"
+    yield Row(name, f"one worker {short(one)} s; two {short(two)} s")
+    yield at_least("Speed of two over one", one / two, 1.6, "times")
 
 
 def startup(settings: Settings) -> Iterator[Row]:
