@@ -61,6 +61,11 @@ def both_ways(policies, basis, period, groups, contract=CONTRACT, today=DATE):
     return project_totals(*arguments), project_policies(*arguments)
 
 
+def interpolated(found, expected):
+    """How many groups differ by more than rounding, and so went through a pool's birthdays."""
+    return (np.abs(found.policies - expected.policies).max(axis=(1, 2)) > 1e-12).sum()
+
+
 def assert_alike(found, expected, share):
     """Each figure is within a share of the largest that its group has of that kind."""
     for name in (field.name for field in fields(found)):
@@ -77,6 +82,7 @@ def test_a_mixed_book_in_pools_equals_its_policies_one_by_one(pooled, period, cu
     groups = np.arange(len(lives)) % 2
     found, expected = both_ways(frame(lives), replace(BASIS, curve=curve), period, groups)
     assert sum(pooled) > 0.8 * len(lives)
+    assert interpolated(found, expected) == 2
     assert_alike(found, expected, 1e-4)
 
 
@@ -86,20 +92,34 @@ def test_each_member_of_a_pool_keeps_its_own_dates(pooled, period, today):
     lives = [AMOUNTS | holder for holder in HOLDERS]
     found, expected = both_ways(frame(lives), BASIS, period, np.arange(len(lives)), today=today)
     # All but those born at a period's end, and the one with amounts of its own.
-    assert sum(pooled) >= len(lives) - 4
+    assert interpolated(found, expected) >= len(lives) - 4
     assert_alike(found, expected, 1e-4)
 
 
 @pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)
 def test_a_pools_reserve_and_discounted_flows_agree_with_the_independent_solver(pooled, curve):
     lives, basis = [AMOUNTS | holder for holder in HOLDERS], replace(BASIS, curve=curve)
-    found, _ = both_ways(frame(lives), basis, Period.YEAR, np.arange(len(lives)))
-    assert sum(pooled) >= len(lives) - 4
+    found, one_by_one = both_ways(frame(lives), basis, Period.YEAR, np.arange(len(lives)))
+    # Corners within a period raise the estimated error, so that most policies go one by one.
+    assert interpolated(found, one_by_one) >= (3 if curve is CURVES["broken years"] else 7)
     for number, life in enumerate(lives):
         exact = solve(life, CONTRACT, basis, DATE)
         reserve = pytest.approx(exact.reserve, abs=1e-4 * sum(exact))
         assert found.reserve[number, 0].sum() == reserve
         assert found.pv_net_outgo[number].sum() == reserve
+
+
+@pytest.mark.parametrize("today", [DATE, date(2026, 8, 28)], ids=str)
+@pytest.mark.parametrize("period", [Period.MONTH, Period.YEAR])
+def test_each_periods_instalments_are_right_after_february_2100(pooled, period, today):
+    life = policy(birth_date=date(2005, 6, 15), issue_date=date(2020, 1, 31), annuity=1e4)
+    found, expected = both_ways(frame([life]), BASIS, period, np.zeros(1, np.int64), today=today)
+    a_year = 12 // period.months
+    later = slice(76 * a_year, 80 * a_year)
+    assert found.annuities[0, later] == pytest.approx(expected.annuities[0, later], rel=3e-5)
+    # In 2100 itself, some instalments are taken a day late.
+    around = slice(73 * a_year, 76 * a_year)
+    assert found.annuities[0, around] == pytest.approx(expected.annuities[0, around], rel=1e-3)
 
 
 def test_a_pools_survivors_and_premiums_follow_a_constant_force(pooled):

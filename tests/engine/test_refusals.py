@@ -60,6 +60,16 @@ def test_every_policy_at_fault_is_named_at_once():
     assert named(refused.value) == {"young", "early", "old"}
 
 
+def test_faults_are_told_by_kind_and_then_in_the_order_of_the_rows():
+    lives = [policy(policy_id=str(n), sex=("male", "female")[n % 2]) for n in range(200)]
+    for number in (3, 4, 151, 198):
+        lives[number]["birth_date"] = on(-111)
+    lives[199]["issue_date"], lives[0]["annuity_ill"] = on(1), 5.0
+    with pytest.raises(InputError) as refused:
+        value_policies(frame(lives), {"simple": product()}, simple_basis(FORCES), DATE)
+    assert [int(fault.policy_id) for fault in refused.value.faults] == [199, 3, 4, 151, 198, 0]
+
+
 def test_a_life_is_worth_nothing_on_its_limiting_birthday_and_refused_a_day_later():
     basis, life = simple_basis(FORCES), policy(birth_date=on(-110), state="ill", annuity=1000.0)
     assert value_policies(frame([life]), {"simple": PLAIN}, basis, DATE)["reserve"][0] == 0

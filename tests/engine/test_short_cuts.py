@@ -11,6 +11,8 @@ from tests.reference.cases import Case
 from tests.reference.simple import DATE, frame, policy, product, simple_basis
 from valuation.engine.projection import project_policies
 from valuation.engine.reserves import PRESENT_VALUES, value_policies
+from valuation.model.basis import Expenses, Lapse
+from valuation.model.curve import Curve
 
 ANNUITIES = {
     "monthly": {},
@@ -56,6 +58,37 @@ def test_monthly_instalments_agree_with_the_independent_solver(curve):
 def test_the_lives_who_reach_the_last_age_are_valued_in_full(limiting_age, last_force):
     basis = basis_of(limiting_age, last_force)
     assert_agrees(case_of(ANNUITIES["yearly in advance"], basis, premiums=1))
+
+
+@pytest.mark.parametrize(
+    "birth", [date(1961, 12, 31), date(1962, 1, 1), date(1961, 12, 20)], ids=str
+)
+@pytest.mark.parametrize("frequency", [1, 4, 12])
+@pytest.mark.parametrize(
+    "forces",
+    [
+        {"active.ill": 0.05, "active.dead": 0.01, "ill.active": 12},
+        {"active.ill": 0.05, "active.dead": 0.01, "ill.dead": 2},
+        {"active.mild": 0.4, "mild.worse": 0.4, "worse.ill": 0.4, "ill.dead": 0.4},
+    ],
+    ids=["quick recovery", "quick death", "three moves away"],
+)
+def test_a_short_term_annuity_in_a_state_that_is_yet_to_be_reached(forces, frequency, birth):
+    contract = product(annuity={"multiple": {"ill": 1}, "frequency": frequency})
+    life = policy(birth_date=birth, issue_date=date(2020, 1, 9), annuity=1e4)
+    lives = [life | {"end_date": end} for end in (date(2027, 3, 9), date(2028, 1, 9), None)]
+    assert_agrees(Case(lives, contract, simple_basis(forces, interest=0.03), DATE))
+
+
+@pytest.mark.parametrize("indexation", [0.1, 0.5, 0.99])
+def test_a_short_term_is_not_lost_in_a_lifetime_of_indexation(indexation):
+    contract = product(
+        premium={"indexation": indexation},
+        annuity={"multiple": {"severe": 1}, "indexation": indexation},
+    )
+    young = policy(birth_date=date(2005, 4, 5), end_date=date(2030, 12, 31))
+    basis = replace(BASIS, curve=Curve.flat(-0.09), lapse=Lapse(), expenses=Expenses())
+    assert_agrees(Case([young | {"annuity": 1e4}, young | {"premium": 1e3}], contract, basis, DATE))
 
 
 def test_the_hours_between_the_limiting_age_and_its_birthday_are_not_a_year():

@@ -12,16 +12,17 @@ import numpy as np
 from valuation.engine.calendar import CYCLE
 from valuation.engine.cash import lump_sum_rate
 from valuation.engine.compiled import apart, inlined, routine
-from valuation.engine.contract import Contract, is_new_kind, kind_of
+from valuation.engine.contract import Contract, is_new_kind, kind_of, no_kind
 from valuation.engine.due_moments import MOMENTS, Four, blend, four_at
 from valuation.engine.forces import RECIPROCALS, forces_in
 from valuation.engine.lanes import (
     Lanes,
     diagonal,
+    greater,
     greatest,
-    lesser,
     load,
     ones_for,
+    size_of,
     store,
     zeros_like,
 )
@@ -40,10 +41,10 @@ from valuation.engine.tables import Tables
 from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR
 
-# A row holds these matrices, then these vectors. `LEAP` spans the cycle of four years, and `DOUBT`
-# is the cubic's error, as a share of the time in force.
-YEAR, LEAP, GENERATOR, _CUBIC = range(4)
-LUMP_SUM_RATE, DEATH_RATE, DOUBT, _VECTORS = range(4)
+# A row holds these matrices, then these vectors. `LEAP` spans the cycle of four years. `DOUBT` is
+# how far the cubic, with any small discount, may be out on one day: it is worst at the year's ends.
+YEAR, LEAP, GENERATOR, DOUBT, _CUBIC = range(5)
+LUMP_SUM_RATE, DEATH_RATE, _VECTORS = range(3)
 _MATRICES = _CUBIC + MOMENTS
 
 
@@ -79,7 +80,7 @@ def new_age_years(tables: Tables) -> AgeYears:
     """Room for the years of a basis. There is none unless each of its cells is a year of age."""
     cells = len(tables.cell_years) * tables.whole_cells
     rows = np.zeros((2 * (cells + CYCLE), _row_size(tables)))
-    return AgeYears(np.full(5, np.nan), np.zeros(2), rows, np.zeros(len(rows)))
+    return AgeYears(no_kind(), np.zeros(2), rows, np.zeros(len(rows)))
 
 
 @inlined
@@ -167,6 +168,8 @@ def _learn(
         after, length = after @ after, 2 * length
 
     store(years.rows, _matrix_at(tables, row, YEAR), after)
+    doubt = _doubt(cubic(tables, years, row), diagonal(ones), after)
+    store(years.rows, _matrix_at(tables, row, DOUBT), doubt)
     staying = greatest(after @ ones * contract.shown)
     years.mortality[row] = years.mortality[row + 1] - math.log(staying)
     for later in range(row + 1, row + CYCLE):
@@ -176,10 +179,14 @@ def _learn(
     rate = lump_sum_rate(contract, forces, True)
     store(years.rows, _vector_at(tables, row, LUMP_SUM_RATE), rate)
     store(years.rows, _vector_at(tables, row, DEATH_RATE), forces.death)
-    # However steep the year, an instalment cannot err by much more than itself.
-    exits = (forces.generator * diagonal(ones)) @ ones * -1.0 + SMALL_RISE
-    doubt = lesser(exits * exits * exits * exits * (1 / 1680), exits * 2.0)
-    store(years.rows, _vector_at(tables, row, DOUBT), doubt)
+
+
+@inlined
+def _doubt(fit: Four, start: Lanes, end: Lanes) -> Lanes:
+    missed = greater(size_of(fit[0] - start), size_of(fit[0] + fit[1] + fit[2] + fit[3] - end))
+    # A discount factor adds a term in u⁴, of which the best cubic misses a seventieth.
+    added = size_of(fit[3]) * SMALL_RISE + size_of(fit[2]) * (SMALL_RISE**2 / 2)
+    return missed + added * (1 / 70)
 
 
 @inlined

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from valuation.engine.book import Book
+from valuation.engine.catalogue import Catalogue
+from valuation.engine.columns import Columns
 from valuation.engine.layout import Note
 from valuation.engine.refusals import Refusal
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis, Time
+from valuation.model.policies import STATE_ANNUITY_PREFIX
 from valuation.model.states import SEXES
 
 
@@ -17,6 +20,16 @@ def noted_faults(book: Book, basis: Basis, at_issue: bool) -> Iterator[Refusal]:
     if book.notes.max(initial=0) >= Note.ISSUED_LATER.value:
         for note, words in (_of_dates(basis) | _of_annual_time(at_issue)).items():
             yield Refusal(book.noted(note), *words)
+
+
+def unpayable(columns: Columns, catalogue: Catalogue, basis: Basis) -> Iterator[Refusal]:
+    """The refusals of annuities by state in a product that pays none."""
+    if columns.state_annuities.size:
+        pays_none = np.array([product.annuity is None for product in catalogue.products])
+        remedy = "Add an [annuity] section to the product, or clear the amount"
+        for state, amounts in zip(basis.states.living, columns.state_annuities, strict=True):
+            rows = (amounts > 0) & pays_none[columns.product]
+            yield Refusal(rows, STATE_ANNUITY_PREFIX + state, "its product has no annuity", remedy)
 
 
 def unsolved(book: Book, basis: Basis, values: FloatArray) -> Iterator[Refusal]:

@@ -35,9 +35,10 @@ _OF_VALUES = (
 def like_together(
     portfolio: Portfolio, ages: FloatArray | None = None, groups: IntArray | None = None
 ) -> IntArray:
-    """The rows in an order in which the kernels can reuse their work. No result depends on it.
+    """The rows in an order in which the kernels can reuse their work.
 
-    It goes by any `groups`, then by kind, then by any `ages`, which are below 65,536.
+    It goes by any `groups`, then by kind, then by any `ages`, which are below 65,536. No
+    policy's value depends on it, though which policies a run-off pools may.
     """
     columns = portfolio.columns
     keys: list[NDArray[Any]] = [] if groups is None else [groups >> 16, groups]
@@ -65,11 +66,17 @@ def in_chunks(
         except InputError as error:
             return error
 
-    outcomes = in_threads(attempt, _split(order, most))
-    errors = [outcome for outcome in outcomes if isinstance(outcome, InputError)]
-    if errors:
-        raise InputError.combined(errors)
-    return [outcome for outcome in outcomes if not isinstance(outcome, InputError)]
+    size = min(most, max(len(order) // _LEAST_CHUNKS + 1, _LEAST_ROWS))
+    chunks = _split(order, size)
+    outcomes = in_threads(attempt, chunks)
+    failed = [
+        rows for rows, one in zip(chunks, outcomes, strict=True) if isinstance(one, InputError)
+    ]
+    if failed:
+        # Once more in the order of the rows, which is that in which their owner will mend them.
+        outcomes = in_threads(attempt, _split(np.sort(np.concatenate(failed)), most))
+        raise InputError.combined([one for one in outcomes if isinstance(one, InputError)])
+    return [one for one in outcomes if not isinstance(one, InputError)]
 
 
 def _packed(keys: Iterable[NDArray[Any]]) -> list[Codes]:
@@ -87,9 +94,8 @@ def _packed(keys: Iterable[NDArray[Any]]) -> list[Codes]:
     return packed
 
 
-def _split(order: IntArray, most: int) -> Iterable[IntArray]:
-    size = min(most, max(len(order) // _LEAST_CHUNKS + 1, _LEAST_ROWS))
-    return (order[first : first + size] for first in range(0, len(order), size))
+def _split(rows: IntArray, size: int) -> list[IntArray]:
+    return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
 def _digest(column: FloatArray) -> Codes:

@@ -14,7 +14,7 @@ from valuation.engine import age_years
 from valuation.engine.age_years import AgeYears, lapsing, learn_years, row_of
 from valuation.engine.commutation import birthday_on_curve
 from valuation.engine.compiled import apart, inlined, routine
-from valuation.engine.contract import Contract, flat_interest, is_new_kind, kind_of
+from valuation.engine.contract import Contract, flat_interest, is_new_kind, kind_of, no_kind
 from valuation.engine.discount_sheets import ACTUAL, BIRTHDAYS, ROW, birthday_weights, flat_row
 from valuation.engine.due_moments import blend
 from valuation.engine.forces import exponent, forces_in, series
@@ -83,8 +83,8 @@ def new_claim_values(tables: Tables) -> ClaimValues:
     years = age_years.new_age_years(tables)
     return ClaimValues(
         years,
-        np.full(9, np.nan),
-        np.full(1, np.nan),
+        no_kind(),
+        no_kind(),
         np.zeros(4),
         np.empty(ROW),
         np.empty((cells, width * width + width)),

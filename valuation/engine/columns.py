@@ -99,7 +99,6 @@ def coded(
     if not used.all():
         codes["product"] = (used.cumsum() - 1).astype(np.uint16)[codes["product"]]
     chosen = [products[names["product"][number]] for number in np.flatnonzero(used)]
-    _refuse_unpayable(policies, chosen, codes["product"])
     return codes, catalogue_of(chosen, basis)
 
 
@@ -172,16 +171,3 @@ def columns_of(
         if state in own:
             arrays["state_annuities"][number] = policies[own[state]].to_numpy()
     return Columns(**arrays)
-
-
-def _refuse_unpayable(policies: pl.DataFrame, products: Sequence[Product], codes: Codes) -> None:
-    pays_none = np.array([product.annuity is None for product in products], dtype=bool)
-    problem = "its product has no annuity"
-    remedy = "Add an [annuity] section to the product, or clear the amount"
-    refuse(
-        policies,
-        (
-            Refusal((policies[name].to_numpy() > 0) & pays_none[codes], name, problem, remedy)
-            for name in state_annuity_columns(policies.columns).values()
-        ),
-    )

@@ -20,6 +20,7 @@ from valuation.engine.contract import (
     flat_interest,
     is_new_kind,
     kind_of,
+    no_kind,
     one_in,
     stride_of,
 )
@@ -45,7 +46,8 @@ from valuation.model.curve import DAYS_A_YEAR
 # A row holds these vectors, and then each column's moments and doubt.
 LUMP_SUMS, DEATH_BENEFITS, UPKEEP, UPKEEP_DOUBT, _FLOWS = range(5)
 _COLUMN = MOMENTS + 1
-#: The limiting birthday may be a day off the table's, and so gain or lose an instalment.
+#: The limiting birthday may be a day off the table's, and so gain or lose an instalment. This is
+#: the greatest ratio of an instalment to what is `uncancelled` at its frequency.
 _DOUBT_AT_THE_LIMIT = 1.6
 _FALL, _PRICES = ROW, ROW + 1
 
@@ -83,7 +85,7 @@ def new_commutation(tables: Tables) -> Commutation:
     """Room for the vectors of any kind of policy."""
     years = age_years.new_age_years(tables)
     rows = np.empty((max(len(tables.sheets), 1) * len(years.rows), _row_size(tables)))
-    return Commutation(years, np.full(9, np.nan), np.zeros(2), rows, np.empty(ROW + 2))
+    return Commutation(years, no_kind(), np.zeros(2), rows, np.empty(ROW + 2))
 
 
 @inlined
@@ -103,9 +105,8 @@ def page_for(tables: Tables, contract: Contract, clock: Clock, table: Commutatio
     growth = float(policy.premium_indexation), float(policy.indexation)
     rare = max(stride_of(policy.premium_frequency), stride_of(policy.annuity_frequency)) > 1
     pieces = PIECES if on_curve and (rare or tables.greatest_turn > SHARP) else 1
-    # Far above any force, so that the two cannot be confused.
-    discounting = 1000.0 * pieces + first_cell if on_curve else interest
-    if is_new_kind(table.kind, kind_of(tables, contract) + growth + (discounting, 1.0 * columns)):
+    discounting = math.inf if on_curve else interest, float(first_cell), float(pieces)
+    if is_new_kind(table.kind, kind_of(tables, contract) + growth + discounting + (1.0 * columns,)):
         table.known[0] = table.known[1] = len(tables.cell_years) + CYCLE
         flat_row(interest, table.yearly)
         table.yearly[_FALL] = 1.0 if on_curve else math.exp(-interest)
@@ -201,7 +202,7 @@ def _close(
     _put(tables, table, sheet, row, DEATH_BENEFITS, _of(tables, contract, DEATH_BENEFIT) * factor)
     _put(tables, table, sheet, row, UPKEEP_DOUBT, ones * (factor * _DOUBT_AT_THE_LIMIT))
     for column in range(page.columns):
-        last = _paid_in(tables, contract, page, column) * (factor * _DOUBT_AT_THE_LIMIT)
+        last = paid_in(tables, contract, page, column) * (factor * _DOUBT_AT_THE_LIMIT)
         _put(tables, table, sheet, row, _FLOWS + column * _COLUMN + MOMENTS, last)
 
 
@@ -221,8 +222,8 @@ def _add_year(
     onwards = age_years.matrix(tables, years, row, age_years.YEAR) * page.fall
     steady = blend(cubic, factors, ACTUAL)
     part = SMOOTHED if page.pieces > 1 else ACTUAL
-    unsure = age_years.vector(tables, years, row, age_years.DOUBT) + factors[part + ROUGHNESS]
-    time_in_force, upkeep, term = steady @ ones, zeros_like(steady), 1.0
+    unsure = age_years.matrix(tables, years, row, age_years.DOUBT) * factors[OPENING]
+    unsure, upkeep, term = unsure + steady * factors[part + ROUGHNESS], zeros_like(steady), 1.0
     for power in range(MOMENTS):
         upkeep = upkeep + blend(cubic, factors, ACTUAL + power) * term
         term *= tables.inflation / (power + 1)
@@ -232,7 +233,7 @@ def _add_year(
         steady @ lump_sums,
         steady @ (deaths * _of(tables, contract, DEATH_BENEFIT)),
         upkeep @ ones,
-        time_in_force * unsure,
+        unsure @ ones,
     )
     for which in range(_FLOWS):
         rise = table.yearly[_PRICES] if which >= UPKEEP else 1.0
@@ -241,7 +242,7 @@ def _add_year(
 
     leap = age_years.matrix(tables, years, row, age_years.LEAP)
     for column in range(page.columns):
-        paid, first = _paid_in(tables, contract, page, column), _FLOWS + column * _COLUMN
+        paid, first = paid_in(tables, contract, page, column), _FLOWS + column * _COLUMN
         rise = 1 + (policy.indexation if column else policy.premium_indexation)
         by_power = (cubic[0] @ paid, cubic[1] @ paid, cubic[2] @ paid, cubic[3] @ paid)
         for power in range(MOMENTS):
@@ -249,11 +250,11 @@ def _add_year(
             found = blend(by_power, factors, part + power) + later * (page.fall * rise) ** CYCLE
             _put(tables, table, sheet, row, first + power, found)
         later = onwards @ _get(tables, table, sheet, row + 1, first + MOMENTS) * rise
-        _put(tables, table, sheet, row, first + MOMENTS, (steady @ paid) * unsure + later)
+        _put(tables, table, sheet, row, first + MOMENTS, unsure @ paid + later)
 
 
 @inlined
-def _paid_in(tables: Tables, contract: Contract, page: Page, column: int) -> Lanes:
+def paid_in(tables: Tables, contract: Contract, page: Page, column: int) -> Lanes:
     """A column's multiple in each state."""
     if column == 0:
         return _of(tables, contract, PREMIUM)

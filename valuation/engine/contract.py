@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation.engine.catalogue import Policy
-from valuation.engine.compiled import inlined, spliced
+from valuation.engine.compiled import inlined, routine, spliced
 from valuation.engine.lanes import Lanes, diagonal, load, ones_for, outer, total
 from valuation.engine.tables import (
     ANNUITY,
@@ -21,7 +21,7 @@ from valuation.engine.tables import (
 )
 from valuation.model.arrays import FloatArray
 
-_WIDEST = WIDTHS[-1]
+_WIDEST, _LONGEST_KIND = WIDTHS[-1], 16
 _POWERS_OF_TWO = np.exp2(np.arange(_WIDEST, dtype=np.float64))
 # Reading this from position 32 - i gives a vector with 1 in lane i.
 _ONE_AMID_ZEROS = np.eye(1, 2 * _WIDEST, _WIDEST).ravel()
@@ -107,6 +107,12 @@ def greatest_interest(tables: Tables, contract: Contract) -> float:
 
 
 @inlined
+def greatest_indexation(contract: Contract) -> float:
+    """The greatest size of the indexation of instalments."""
+    return float(max(abs(contract.policy.premium_indexation), abs(contract.policy.indexation)))
+
+
+@inlined
 def kind_of(tables: Tables, contract: Contract) -> tuple[float, ...]:
     """All that a policy's transitions at a given age depend on."""
     policy = contract.policy
@@ -115,9 +121,17 @@ def kind_of(tables: Tables, contract: Contract) -> tuple[float, ...]:
     return float(policy.product), float(policy.sex), generation, policy.medical_loading, claims
 
 
+@routine
+def no_kind() -> FloatArray:
+    """Room for the last kind, from which every kind differs."""
+    return np.full(_LONGEST_KIND, np.nan)
+
+
 @inlined
 def is_new_kind(last: FloatArray, kind: tuple[float, ...]) -> bool:
     """Whether `kind` differs from `last`, which it then replaces."""
+    if len(kind) > _LONGEST_KIND:
+        raise ValueError("a kind has outgrown its room")
     differs = False
     for index in range(len(kind)):
         differs |= last[index] != kind[index]

@@ -21,7 +21,7 @@ from valuation.model.curve import DAYS_A_YEAR
 
 MOMENTS = 4
 #: The streams of instalments.
-PREMIUM, ANNUITY, STREAMS = range(3)
+PREMIUMS, ANNUITIES, STREAMS = range(3)
 #: Moments, or the coefficients of a cubic, from the lowest power up.
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
@@ -55,14 +55,18 @@ def yearly_from(day: float) -> Lanes:
 def terms_of(contract: Contract, stream: int) -> tuple[int, float]:
     """A stream's frequency and indexation."""
     policy = contract.policy
-    if stream == PREMIUM:
+    if stream == PREMIUMS:
         return policy.premium_frequency, policy.premium_indexation
     return policy.annuity_frequency, policy.indexation
 
 
 @inlined
 def uncancelled(frequency: int) -> float:
-    """The share of a cubic's error on one day that is left in a year's instalments."""
+    """The share of a cubic's error on one day that is left in a year's instalments.
+
+    The error is shaped as Legendre's quartic, whose sum at steps of h is 40·h² / 12 (Euler and
+    Maclaurin). Months of unequal length add about 0.03.
+    """
     return min(0.03 + 3.3 * (stride_of(frequency) * (1 / 12)) ** 2, 1.0)
 
 

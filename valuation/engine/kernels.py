@@ -17,7 +17,7 @@ from valuation.engine.commutation import new_commutation
 from valuation.engine.compiled import kernel, spliced
 from valuation.engine.contract import Contract, contract_of
 from valuation.engine.durations import COHORTS, schedule_of
-from valuation.engine.plain_years import CUBICS
+from valuation.engine.look_up import CUBICS
 from valuation.engine.tables import Tables
 from valuation.engine.tally import ITEMS
 from valuation.model.arrays import FloatArray, IntArray

@@ -222,6 +222,10 @@ greater: Callable[[Lanes, Lanes], Lanes] = _primitive(lambda lanes, _: lanes, _c
 lanes_of: Callable[[Lanes], tuple[float, ...]] = _primitive(
     lambda lanes: _tuple_of(types.float64, lanes.width), _unpacked, 1
 )
+#: Each lane without its sign.
+size_of: Callable[[Lanes], Lanes] = _primitive(
+    lambda lanes: lanes, lambda builder, lanes: _choice(">")(builder, lanes, builder.fneg(lanes)), 1
+)
 #: 1 over each lane.
 reciprocal: Callable[[Lanes], Lanes] = _primitive(
     lambda lanes: lanes, lambda builder, lanes: builder.fdiv(_ones(lanes), lanes), 1

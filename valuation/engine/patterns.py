@@ -7,11 +7,11 @@ import numpy as np
 
 from valuation.engine.calendar import CYCLE, day_in
 from valuation.engine.compiled import inlined
-from valuation.engine.contract import Contract, flat_interest, kind_of
+from valuation.engine.contract import Contract, flat_interest, greatest_indexation, kind_of
 from valuation.engine.due_moments import cycle_at, yearly_from
 from valuation.engine.lanes import at_most, total
 from valuation.engine.periods import Periods, period_of
-from valuation.engine.steps import REACH, grows_continuously
+from valuation.engine.steps import REACH, SMALL_RISE, grows_continuously
 from valuation.engine.tables import Tables
 from valuation.model.curve import DAYS_A_YEAR
 from valuation.model.transitions import Transitions
@@ -75,7 +75,8 @@ def first_birthday(tables: Tables, periods: Periods, limit: int, birth: float) -
 def pattern_number(tables: Tables, contract: Contract, periods: Periods, last_day: float) -> int:
     """The pattern as one number, or `ALONE` for a policy that no pool can take."""
     own_amounts = contract.policy.own_annuities and total(contract.annuity) > 0
-    if own_amounts or grows_continuously(contract) or contract.stop > last_day:
+    soaring = greatest_indexation(contract) > SMALL_RISE
+    if own_amounts or soaring or grows_continuously(contract) or contract.stop > last_day:
         return ALONE
     pattern, number = pattern_of(tables, contract, periods), 0
     birthdays = yearly_from(first_birthday(tables, periods, pattern.limit, contract.policy.birth))

@@ -17,9 +17,18 @@ from valuation.engine.calendar import CYCLE
 from valuation.engine.cash import cash_in, staying_in_force
 from valuation.engine.compiled import apart, inlined
 from valuation.engine.contract import Contract
-from valuation.engine.due_moments import MOMENTS, PREMIUM, STREAMS, blend, four_at
+from valuation.engine.due_moments import MOMENTS, PREMIUMS, STREAMS, blend, four_at
 from valuation.engine.forces import Exposure, Forces, exponent, forces_in, series
-from valuation.engine.lanes import Lanes, diagonal, greater, load, ones_for, store, zeros_like
+from valuation.engine.lanes import (
+    Lanes,
+    diagonal,
+    greater,
+    load,
+    ones_for,
+    size_of,
+    store,
+    zeros_like,
+)
 from valuation.engine.periods import Periods
 from valuation.engine.steps import YEARS_A_DAY, Clock, Step, clock_at, step_from
 from valuation.engine.tables import Tables
@@ -138,7 +147,7 @@ def chart_period(
         if end > start:
             found_at = four_at(points, 0, size, lives)
             early, late = blend(found_at, _AT_THE_ENDS, 0), blend(found_at, _AT_THE_ENDS, MOMENTS)
-            error = greater(_size_of(early - opening), _size_of(late - closing))
+            error = greater(size_of(early - opening), size_of(late - closing))
             # The limiting birthday may be a day off this one, and so gain or lose an instalment.
             doubt = doubt + error * ((end - start) * YEARS_A_DAY) + closing * (end == life.stop)
     _put(tables, row, -1, lives)
@@ -187,7 +196,7 @@ def _put_instalments(
     slot, stream, point, years = place
     at, policy = _at(tables, entry), life.policy
     row[at + SOURCE] = instalment_source(slot, stream, point, years % CYCLE)
-    if stream == PREMIUM:
+    if stream == PREMIUMS:
         paid = life.payers * (1 + policy.premium_indexation) ** years
         item, share, sign = tally.PREMIUMS, tables.premium_share, -1.0
     else:
@@ -195,11 +204,6 @@ def _put_instalments(
         item, share, sign = tally.ANNUITIES, tables.annuity_share, 1.0
     row[at + ITEM], row[at + EXPENSES], row[at + OUTGO] = item, share, (sign + share) * discount
     _put(tables, row, entry, lives * paid)
-
-
-@inlined
-def _size_of(lanes: Lanes) -> Lanes:
-    return greater(lanes, lanes * -1.0)
 
 
 @inlined

@@ -10,7 +10,7 @@ from valuation.engine.compiled import inlined, routine
 from valuation.engine.contract import Contract, one_in
 from valuation.engine.due_moments import (
     MOMENTS,
-    PREMIUM,
+    PREMIUMS,
     STREAMS,
     Span,
     blend,
@@ -94,10 +94,11 @@ def project_member(
         if stretch < 0:
             break
         date = pool.spans[stretch, 0]
-        closing = outer(reserves, markov.lives_on(tables, tape, date))
-        for node in range(NODES * (periods.ends[last] < contract.stop)):
-            at = (stretch * NODES + node) * width * width
-            store(pool.closings, at, load(pool.closings, at, closing) + closing * weights[node])
+        if periods.ends[last] < contract.stop:
+            closing = outer(reserves, markov.lives_on(tables, tape, date))
+            for node in range(NODES):
+                at = (stretch * NODES + node) * width * width
+                store(pool.closings, at, load(pool.closings, at, closing) + closing * weights[node])
         reserves = markov.reserves_on(tables, tape, date, reserves)
 
 
@@ -154,10 +155,10 @@ def _weigh_points(
     scale = reciprocal(greater(length, zeros_like(length) + 1e-9) * YEARS_A_DAY)
     moments = (length, length, length, length)
     for stream in range(STREAMS):
-        if stream == PREMIUM or terms_of(contract, stream) != terms_of(contract, PREMIUM):
+        if stream == PREMIUMS or terms_of(contract, stream) != terms_of(contract, PREMIUMS):
             found, square = due_moments(tables, contract, clock, stream, span), scale * scale
             moments = found[0], found[1] * scale, found[2] * square, found[3] * square * scale
-        if stream == PREMIUM:
+        if stream == PREMIUMS:
             amount = policy.premium * clock.levels.premium * (clock.day < contract.premium_end)
         else:
             amount = policy.annuity * clock.levels.annuity * (total(contract.annuity) > 0)
@@ -186,14 +187,17 @@ def _cross(
             for node in range(NODES):
                 row = ((stretch * NODES + node) * width + state) * len(amounts)
                 _add_amounts(pool.amounts, row, amounts, share * member.weights[node])
-    if journey.date > 0 or day < contract.stop:  # Only its other periods need these.
+    if journey.date > 0:  # Only earlier periods need the member's own reserve.
         for node in range(NODES):
-            place, value = stretch * NODES + node, zeros_like(ones)
-            for source in range(len(amounts) * (journey.date > 0)):
-                found = load(pool.values, (place * len(amounts) + source) * width, ones)
+            first, value = (stretch * NODES + node) * len(amounts), zeros_like(ones)
+            for source in range(len(amounts)):
+                found = load(pool.values, (first + source) * width, ones)
                 value = value + found * number(amounts, source)
             outgo = outgo + value * member.weights[node]
-            whole = whole + load(pool.wholes, place * width * width, whole) * member.weights[node]
+    if day < contract.stop:
+        for node in range(NODES):
+            at = (stretch * NODES + node) * width * width
+            whole = whole + load(pool.wholes, at, whole) * member.weights[node]
     opening, closing = pool.discounts[stretch, 0], pool.discounts[stretch, 1]
     markov.record(
         tables, member.tape, journey.date, journey.lives, outgo, whole * (closing / opening)

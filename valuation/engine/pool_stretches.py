@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation.engine import pool_charts, tally
+from valuation.engine.calendar import CYCLE
 from valuation.engine.catalogue import NEVER, Records
 from valuation.engine.compiled import apart, inlined, routine
 from valuation.engine.contract import Contract, flat_interest
@@ -114,7 +115,7 @@ def stand_in(
     life, day, period = record[0], periods.ends[first], limit % periods.a_year
     start, end = periods.ends[period], periods.ends[period + 1]
     life.birth = start + POINTS[node] * (end - start) - first_birthday(tables, periods, limit, 0.0)
-    life.limit = _inside(periods, limit, life.birth + tables.limiting_age * DAYS_A_YEAR)
+    life.limit = _cut(periods, first_birthday(tables, periods, limit, life.birth), first, limit)
     life.premium_end = NEVER if day < member.premium_end else 0.0
     life.cover_end = NEVER if day < member.policy.cover_end else 0.0
     life.end, life.lump_sum, life.death_benefit = NEVER, 1.0, 1.0
@@ -140,10 +141,9 @@ def chart_stretch(
     years = doubt = zeros_like(lives)
     share, discount, abrupt = max(share, _OF_BIRTHDAYS), 1.0, False
     for period in range(span[0], span[1]):
-        year, within = divmod(period, periods.a_year)
         day = math.nan
-        if within == limit % periods.a_year:
-            day = _inside(periods, period, birthday + year * DAYS_A_YEAR)
+        if (period - limit) % periods.a_year == 0:
+            day = _cut(periods, birthday, span[0], period)
         row = pool.charts[node, period]
         found = chart_period(
             tables, life, periods, clock, period, period - span[0], day, row, pool.points
@@ -229,9 +229,15 @@ def add_stretch(
 
 
 @inlined
-def _inside(periods: Periods, period: int, day: float) -> float:
-    """The day, kept off the period's ends, towards which February 2100 can push a birthday."""
-    return float(min(max(day, periods.ends[period] + 0.1), periods.ends[period + 1] - 0.1))
+def _cut(periods: Periods, birthday: float, first: int, period: int) -> float:
+    """The birthday in a period, as far into it as it is in the first cycle from the period `first`.
+
+    That is where the members' instalments were split. After February 2100 it is a day early.
+    """
+    model = first + (period - first) % (CYCLE * periods.a_year)
+    days_in = birthday + model // periods.a_year * DAYS_A_YEAR - periods.ends[model]
+    start, end = periods.ends[period], periods.ends[period + 1]
+    return float(min(start + max(days_in, 0.1), end - 0.1))
 
 
 @inlined

@@ -6,7 +6,7 @@ Each member keeps its own birthday, due dates, amounts and changes of terms: see
 import numpy as np
 
 from valuation.engine.compiled import kernel, spliced
-from valuation.engine.contract import contract_of, is_new_kind
+from valuation.engine.contract import contract_of, is_new_kind, no_kind
 from valuation.engine.due_moments import uncancelled
 from valuation.engine.kernels import Policies, contract_in
 from valuation.engine.patterns import ALONE, NO_PERIOD, pattern_number, pattern_of, pool_kind
@@ -64,7 +64,7 @@ def _find_keys(
     keys: IntArray,
 ) -> None:
     """Each policy's pattern, and a number that rises whenever the kind changes."""
-    last, kinds = np.full(9, np.nan), 0
+    last, kinds = no_kind(), 0
     for row in range(len(groups)):
         contract = contract_in(tables, policies, row)
         kinds += is_new_kind(last, pool_kind(tables, contract, groups[row]))

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from valuation.engine.book import Book
-from valuation.engine.book_faults import noted_faults, unsolved
+from valuation.engine.book_faults import noted_faults, unpayable, unsolved
 from valuation.engine.calendar import Calendar, calendar_around
 from valuation.engine.catalogue import POLICY, Catalogue
 from valuation.engine.columns import (
@@ -90,9 +90,11 @@ class Portfolio:
             np.empty(count, dtype=np.int32),
         )
         rules = self._rules._replace(date_every_claim=date_every_claim)
-        lay_out(rules, self.columns.at(rows), laid)
+        columns = self.columns.at(rows)
+        lay_out(rules, columns, laid)
         book = Book(*laid, sources=rows)
-        refuse(self.policies, noted_faults(book, self.basis, self.calendar.ideal), rows)
+        noted = noted_faults(book, self.basis, self.calendar.ideal)
+        refuse(self.policies, [*noted, *unpayable(columns, self.catalogue, self.basis)], rows)
         return book
 
     def refuse_unsolved(self, book: Book, values: FloatArray) -> None:

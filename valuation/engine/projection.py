@@ -1,5 +1,6 @@
 """The expected future of a set of policies: lives, cash flows and reserves, date by date."""
 
+from calendar import isleap
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 
@@ -55,7 +56,9 @@ def project_totals(
     portfolio, days = Portfolio.in_force(policies, products, basis, date), _days(date, period_ends)
     rates = basis.transitions, *(phase.transitions for phase in basis.phases)
     worthwhile = len(portfolio) >= LEAST_POOLED and basis.time is Time.CONTINUOUS
-    poolable = worthwhile and all(map(smooth_between_birthdays, rates))
+    # Which side of 28 February an instalment falls on goes by leap years, and 2100 is none.
+    recur = not any((end.month, end.day) == (2, 28) and isleap(end.year) for end in period_ends)
+    poolable = worthwhile and recur and all(map(smooth_between_birthdays, rates))
     periods = recurring(days[:-1], basis.limiting_age) if poolable else None
     named, _ = _project(portfolio, days, groups, periods)
     del named["state_reserves"]
@@ -79,7 +82,7 @@ def _project(
 
     def project(rows: IntArray) -> tuple[IntArray, FloatArray, FloatArray]:
         book, own = portfolio.book(rows, date_every_claim=True), groups[rows]
-        begins = np.diff(own, prepend=-1) > 0
+        begins = np.diff(own, prepend=-1) != 0
         items, moves = solver.projection(book, begins.cumsum() - 1, days, periods)
         if not np.isfinite(items).all():
             solver.values(book)  # names the policies, where it can

@@ -19,7 +19,7 @@ from valuation.engine.lanes import Lanes, greatest, lanes_of, total, zeros_like
 from valuation.engine.steps import YEARS_A_DAY, Clock
 from valuation.engine.tables import Tables
 
-#: The greatest error of the year's cubic, in any state, for which this is taken.
+#: The greatest error of the year's cubic, as a share of a life, for which this is tried.
 TOLERANCE = 1e-4
 _TERMS = 5
 _FACTORIALS = np.cumprod(np.arange(_TERMS).clip(1))
@@ -39,7 +39,7 @@ class Valued(NamedTuple):
 @inlined
 def is_gentle(tables: Tables, years: AgeYears, row: int) -> bool:
     """Whether the year's cubic is accurate enough."""
-    return greatest(age_years.vector(tables, years, row, age_years.DOUBT)) <= TOLERANCE
+    return greatest(age_years.matrix(tables, years, row, age_years.DOUBT)) <= TOLERANCE
 
 
 @inlined

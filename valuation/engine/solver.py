@@ -122,9 +122,10 @@ class Solver:
                 alone = project_pools(tables, policies, groups, days, periods, totals)
             kernels.project_markov(tables, policies, alone, groups, days, totals)
             if windowed.any():
-                policies = _arrays(book.rows(windowed))
+                policies, own = _arrays(book.rows(windowed)), groups[windowed]
+                in_every_state = periods is None  # With pools, those reserves are not kept.
                 kernels.project_windowed_annuities(
-                    tables, policies, groups[windowed], days, periods is None, totals
+                    tables, policies, own, days, in_every_state, totals
                 )
 
 
