@@ -81,16 +81,16 @@ def _project(
     solver, basis = Solver(portfolio), portfolio.basis
 
     def project(rows: IntArray) -> tuple[IntArray, FloatArray, FloatArray]:
-        book, own = portfolio.book(rows, date_every_claim=True), groups[rows]
-        begins = np.diff(own, prepend=-1) != 0
-        items, moves = solver.projection(book, begins.cumsum() - 1, days, periods)
+        book = portfolio.book(rows, date_every_claim=True)
+        present, numbers = np.unique(groups[rows], return_inverse=True)
+        items, moves = solver.projection(book, numbers, days, periods)
         if not np.isfinite(items).all():
             solver.values(book)  # names the policies, where it can
             problem = (
                 f"basis '{basis.name}' has no rates for some age or year that a policy reaches"
             )
             raise InputError.of(problem, "Use a basis that covers every policy to its end")
-        return own[begins], items, moves
+        return present, items, moves
 
     count, states = int(groups.max(initial=-1)) + 1, len(basis.states)
     items = np.zeros((count, len(days), len(ITEMS), states))
