@@ -2,10 +2,11 @@
 
 import sys
 from collections.abc import Iterator
-from functools import cache, partial
+from dataclasses import replace
+from functools import partial
 
 from benchmarks.report import MILLION, Row, Settings, at_least, at_most, peer_version, short, speed
-from benchmarks.timing import Measured, measure
+from benchmarks.timing import Measured, Side, in_turn
 
 BATCH_SIZES = (4_000, 8_000, 16_000, 32_000)
 # A peer's small matrices gain nothing from threads, and can lose much.
@@ -26,42 +27,37 @@ AGAINST_HEAVYLIGHT = (
 
 def memory(settings: Settings) -> Iterator[Row]:
     """Valuation in memory"""
-    on_peer = partial(measure, python=settings.peers, environment=ONE_THREAD)
-    count = settings.size(96_000, least=BATCH_SIZES[0])
-
-    def heavylight(repeats: int, batch: int) -> Measured:
-        return on_peer("peers.heavylight_job:valuation", repeats, count, batch)
-
+    on_peer = partial(Side, python=settings.peers, environment=ONE_THREAD)
+    count, few = settings.size(96_000, least=BATCH_SIZES[0]), settings.size(48, least=4)
     batches = [batch for batch in BATCH_SIZES if batch <= count]
-    best = min(batches, key=lambda batch: heavylight(1, batch).seconds)
-    peer = heavylight(settings.repeats, best)
-    yield _agreement("heavylight", count, peer)
-    name = f"heavylight {peer_version(settings, 'heavylight')}, best in batches of {best:,}"
-    yield speed(name, count, peer)
-    peer_speed = count / peer.seconds
+    batched = [on_peer("peers.heavylight_job:valuation", (count, batch)) for batch in batches]
+    tried = in_turn(min(settings.repeats, 3), *batched)
+    best = min(range(len(batches)), key=lambda number: tried[number].seconds)
+    yield _agreement("heavylight", count, tried[best])
+    (loop,) = in_turn(settings.repeats, on_peer("peers.scipy_job:valuation", (few,)))
+    yield _agreement("SciPy", few, loop)
+    yield speed(f"SciPy {peer_version(settings, 'scipy')} loop", few, loop)
 
-    count = settings.size(48, least=4)
-    peer = on_peer("peers.scipy_job:valuation", settings.repeats, count)
-    yield _agreement("SciPy", count, peer)
-    yield speed(f"SciPy {peer_version(settings, 'scipy')} loop", count, peer)
-
-    for name, book, policies, target in AGAINST_HEAVYLIGHT:
-        count = settings.size(policies)
-        valued = _valuation(settings.repeats, book, count)
-        yield speed(name, count, valued)
-        name, times = f"{name}: against heavylight's plain job", count / valued.seconds / peer_speed
+    million = settings.size(MILLION)
+    peer, alone, varied, *books = in_turn(
+        settings.repeats,
+        batched[best],
+        replace(_valuation("plain", million), environment=ONE_THREAD),
+        _valuation("varied", million),
+        *(_valuation(book, settings.size(policies)) for _, book, policies, _ in AGAINST_HEAVYLIGHT),
+    )
+    name = f"heavylight {peer_version(settings, 'heavylight')}"
+    yield speed(f"{name}, best in batches of {batches[best]:,}", count, peer)
+    for (name, _, policies, target), valued in zip(AGAINST_HEAVYLIGHT, books, strict=True):
+        yield speed(name, settings.size(policies), valued)
+        times = settings.size(policies) / valued.seconds / (count / peer.seconds)
+        name = f"{name}: against heavylight's plain job"
         yield (
             at_least(name, times, target, "times") if target else Row(name, f"{short(times)} times")
         )
-
-    count = settings.size(MILLION)
-    alone = measure(
-        "engine_cases:valuation", settings.repeats, "plain", count, environment=ONE_THREAD
-    )
-    yield speed("Plain, on one thread", count, alone)
-    plain, varied = (_valuation(settings.repeats, book, count) for book in ("plain", "varied"))
-    yield speed("Varied book", count, varied)
-    yield at_most("Varied book: time over the plain", varied.seconds / plain.seconds, 5, "times")
+    yield speed("Plain, on one thread", million, alone)
+    yield speed("Varied book", million, varied)
+    yield at_most("Varied book: time over the plain", varied.seconds / books[0].seconds, 5, "times")
 
 
 def analyses(settings: Settings) -> Iterator[Row]:
@@ -82,9 +78,9 @@ def analyses(settings: Settings) -> Iterator[Row]:
         ("Yearly run-off in annual time", "yearly_run_off", "annual", 200_000, None),
     ):
         count = settings.size(policies)
-        analysed = measure(f"engine_cases:{case}", settings.repeats, book, count)
+        analysis = Side(f"engine_cases:{case}", (book, count))
+        analysed, valued = in_turn(settings.repeats, analysis, _valuation(book, count))
         yield speed(name, count, analysed)
-        valued = _valuation(settings.repeats, book, count)
         name = f"{name}: time over the valuation's {short(valued.seconds)} s"
         times = analysed.seconds / valued.seconds
         yield (
@@ -92,14 +88,13 @@ def analyses(settings: Settings) -> Iterator[Row]:
         )
 
 
-@cache
-def _valuation(repeats: int, book: str, count: int) -> Measured:
-    return measure("engine_cases:valuation", repeats, book, count)
+def _valuation(book: str, count: int) -> Side:
+    return Side("engine_cases:valuation", (book, count))
 
 
 def _agreement(name: str, count: int, peer: Measured) -> Row:
     """Stop unless the totals of benefits and of premiums each agree, on the same policies."""
-    ours = _valuation(1, "plain", count).totals
+    ours = in_turn(1, _valuation("plain", count))[0].totals
     gaps = [abs(theirs / our - 1) for theirs, our in zip(peer.totals, ours, strict=True)]
     if not all(gap <= TOLERANCE for gap in gaps):
         sys.exit(f"{name} finds {peer.totals} and the engine {ours}: over {TOLERANCE:.2%} apart.")

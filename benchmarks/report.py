@@ -79,6 +79,7 @@ def conditions(settings: Settings) -> str:
         f"{', '.join(f'{name} {version(name)}' for name in packages)}.\n"
         f"- Scale {settings.scale:g}; medians of {settings.repeats}, unless marked as once. Set-up "
         "is included; imports and compilation are not. MB is the process's peak memory.\n"
+        "- The sides of each ratio are timed in turn, round by round.\n"
         f"- Threads: {thread_count()} for the engine, and 1 for each peer."
     )
 

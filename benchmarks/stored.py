@@ -15,7 +15,7 @@ from benchmarks.books import NAME, policy_frame
 from benchmarks.database_cases import WARM_UP, stock, store_runs
 from benchmarks.job import DATE
 from benchmarks.report import MILLION, Row, Settings, at_least, at_most, short, speed
-from benchmarks.timing import Measured, measure
+from benchmarks.timing import Measured, Side, in_turn, measure
 from tests.databases import PostgresServer, server_programs
 
 SQLITE, POSTGRES = ENGINES = ("SQLite", "PostgreSQL")
@@ -54,18 +54,19 @@ def database(settings: Settings) -> Iterator[Row]:
     count = settings.size(MILLION)
     for engine in ENGINES:
         url = _loaded(settings, engine, MILLION).url
-        bare = measure("bare_driver:read_and_write", settings.repeats, url, count)
-        run = _run(settings, engine, MILLION)
+        driver = Side("bare_driver:read_and_write", (url, count))
+        bare, run = in_turn(settings.repeats, driver, _run(settings, engine, MILLION))
         yield speed(f"{engine}, bare driver", count, bare)
         yield speed(f"{engine}, run", count, run)
         yield at_most(f"{engine}: run over bare driver", run.seconds / bare.seconds, 2, "times")
 
 
 def scale(settings: Settings) -> Iterator[Row]:
-    """Ten times the policies, on SQLite"""
-    small, large = (_run(settings, SQLITE, count) for count in (MILLION, 10 * MILLION))
+    """Ten times the policies, on SQLite, with at most 3 repeats"""
+    runs = [_run(settings, SQLITE, count) for count in (MILLION, 10 * MILLION)]
+    small, large = in_turn(min(settings.repeats, 3), *runs)
     yield speed("Run", settings.size(MILLION), small)
-    yield speed("Run, once", settings.size(10 * MILLION), large)
+    yield speed("Run", settings.size(10 * MILLION), large)
     yield at_most(
         "The larger run: time over the smaller", large.seconds / small.seconds, 11, "times"
     )
@@ -76,10 +77,8 @@ def workers(settings: Settings) -> Iterator[Row]:
     """Dask workers on PostgreSQL, with rates by claim duration"""
     url, count = _new_database(POSTGRES, "by_duration"), settings.size(20_000)
     stock(url, "by_duration", count)
-    one, two = (
-        measure("database_cases:run_on_new_workers", min(settings.repeats, 3), url, number).seconds
-        for number in (1, 2)
-    )
+    sides = [Side("database_cases:run_on_new_workers", (url, number)) for number in (1, 2)]
+    one, two = (run.seconds for run in in_turn(min(settings.repeats, 3), *sides))
     name = f"{count:,} policies, start-up included, at most 3 repeats"
     yield Row(name, f"one worker {short(one)} s; two {short(two)} s")
     yield at_least("Speed of two over one", one / two, 1.6, "times")
@@ -107,24 +106,19 @@ def bi(settings: Settings) -> Iterator[Row]:
         yield at_most(name, measure("database_cases:summaries", 1, url).seconds, 1, "s")
 
 
-@cache
-def _run(settings: Settings, engine: str, policies: int) -> Measured:
-    url = _loaded(settings, engine, policies).url
-    return measure("database_cases:run", _repeats(settings, policies), url)
+def _run(settings: Settings, engine: str, policies: int) -> Side:
+    return Side("database_cases:run", (_loaded(settings, engine, policies).url,))
 
 
 @cache
 def _loaded(settings: Settings, engine: str, policies: int) -> Loaded:
     """Each repeat takes a new database, since a file that is already stored is not stored again."""
     path = str(_policy_file(settings.size(policies)))
-    urls = [_new_database(engine, "plain") for _ in range(_repeats(settings, policies))]
+    repeats = 1 if policies > MILLION else settings.repeats
+    urls = [_new_database(engine, "plain") for _ in range(repeats)]
     loads = [measure("database_cases:load", 1, url, path) for url in urls]
     largest = max(loads, key=lambda load: load.megabytes)
     return Loaded(urls[0], replace(largest, seconds=median(load.seconds for load in loads)))
-
-
-def _repeats(settings: Settings, policies: int) -> int:
-    return 1 if policies > MILLION else settings.repeats
 
 
 @cache

@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime.nrt import rtsys
 from numba.extending import register_jitable
 
 from valuation.errors import InputError
@@ -39,7 +41,7 @@ class _FirstUse(event.Listener):
         if not self.told and started.data["dispatcher"].__module__.startswith(__package__):
             self.told = True
             logging.getLogger(__package__).warning(
-                "Compiling the engine for this machine. This is done once, and takes some seconds."
+                "Compiling the engine for this machine. This is done once, and can take a minute."
             )
 
     def on_end(self, _ended: Any) -> None:
@@ -49,12 +51,30 @@ class _FirstUse(event.Listener):
 event.register("numba:compile", _FirstUse())  # type: ignore[no-untyped-call]
 
 
+_Cache: Any = FunctionCache
+
+
+class _Stored(_Cache):  # type: ignore[misc]
+    """numba's cache, which here loads a kernel without first setting up the whole compiler.
+
+    That set-up would take a third of a short run's time. Of all that it provides, a compiled kernel
+    needs only the allocator, so long as it hashes nothing.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """The kernel for these types, or None if it is not on disk."""
+        cast(Any, rtsys).initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def kernel(function: Function) -> Function:
     """An entry point from Python: compiled on first use, kept on disk, and free of the GIL."""
+    compiled = _compile(function, nogil=True)
     try:
-        compiled = _compile(function, cache=True, nogil=True)
+        compiled._cache = _Stored(function)
     except RuntimeError:  # No folder can be written to, so each process compiles for itself.
-        return cast(Function, _compile(function, nogil=True))
+        return cast(Function, compiled)
     load_or_compile = compiled.compile
 
     def in_turn(signature: Any) -> Any:
