@@ -36,6 +36,7 @@ $(UV):
 
 $(INSTALLED): pyproject.toml uv.lock | $(UV)
 	$(UV) sync --quiet --locked --all-extras --python $(PYTHON)
+	$(BIN)/python -m compileall -q valuation flows migrations
 	$(BIN)/valuation compile
 	touch $@
 

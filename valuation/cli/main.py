@@ -92,7 +92,7 @@ def _before_any_command(
 def main() -> None:
     """Run the command line. Exit with 0 when done, 2 for bad input and 1 for anything else."""
     # Collecting garbage during imports and at exit would take a quarter of a short run's time.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     try:
         app(prog_name="valuation")
