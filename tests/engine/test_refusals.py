@@ -129,6 +129,14 @@ def test_a_product_state_that_the_basis_lacks_is_refused(sections):
     assert "sick" in str(refusal(simple_basis(FORCES), product(**sections)))
 
 
+def test_every_unknown_name_is_counted():
+    lives = frame([policy(policy_id=str(number), state=f"s{number}") for number in range(80)])
+    with pytest.raises(InputError) as refused:
+        value_policies(lives, {PLAIN.name: PLAIN}, simple_basis(FORCES), DATE)
+    assert refused.value.count == 80
+    assert str(refused.value).endswith("and 30 more.")
+
+
 def test_an_annuity_for_a_state_that_the_basis_lacks_is_refused():
     assert "sick" in str(refusal(simple_basis(FORCES), annuity_sick=500.0))
 

@@ -110,10 +110,12 @@ def refuse_bad_cells(
 
 
 def _unknown(given: pl.Series, known: list[str]) -> Iterator[Refusal]:
-    strangers = given.filter(~given.is_in(known))
-    for name in strangers.unique(maintain_order=True).head(FAULTS_SHOWN):
+    shown = given.filter(~given.is_in(known)).unique(maintain_order=True).head(FAULTS_SHOWN)
+    problem = f"there is no such {given.name}"
+    for name in shown:
         remedy = suggest(name, known) if known else "Load the product first"
-        yield Refusal(_rows(given == name), given.name, f"there is no such {given.name}", remedy)
+        yield Refusal(_rows(given == name), given.name, problem, remedy)
+    yield Refusal(_rows(~given.is_in([*known, *shown])), given.name, problem, "Correct it")
 
 
 def _out_of_range(policies: pl.DataFrame, states: StateSpace) -> Iterator[Refusal]:
