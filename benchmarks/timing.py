@@ -59,6 +59,7 @@ def in_turn(repeats: int, *sides: Side) -> list[Measured]:
 @contextmanager
 def _timer(side: Side) -> Iterator[Callable[[], Measured]]:
     """Starts a side's process, which prepares, and then does its work once for each call."""
+    failed = f"The case {side.case} failed."
     with subprocess.Popen(
         [side.python, "-m", __name__, json.dumps([side.case, side.arguments])],
         cwd=Path(__file__).parents[1],
@@ -69,7 +70,7 @@ def _timer(side: Side) -> Iterator[Callable[[], Measured]]:
     ) as process:
 
         def answer() -> str:
-            return process.stdout.readline() or sys.exit(f"The case {side.case} failed.")
+            return process.stdout.readline() or sys.exit(failed)
 
         def once() -> Measured:
             print(file=process.stdin, flush=True)
@@ -77,6 +78,8 @@ def _timer(side: Side) -> Iterator[Callable[[], Measured]]:
 
         answer()
         yield once
+    if process.returncode:
+        sys.exit(failed)
 
 
 def _peak_megabytes() -> float:
