@@ -31,7 +31,7 @@ def memory(settings: Settings) -> Iterator[Row]:
     count, few = settings.size(96_000, least=BATCH_SIZES[0]), settings.size(48, least=4)
     batches = [batch for batch in BATCH_SIZES if batch <= count]
     batched = [on_peer("peers.heavylight_job:valuation", (count, batch)) for batch in batches]
-    tried = in_turn(min(settings.repeats, 3), *batched)
+    tried = in_turn(settings.few_repeats, *batched)
     best = min(range(len(batches)), key=lambda number: tried[number].seconds)
     yield _agreement("heavylight", count, tried[best])
     (loop,) = in_turn(settings.repeats, on_peer("peers.scipy_job:valuation", (few,)))

@@ -23,6 +23,11 @@ class Settings:
     scale: float
     repeats: int
 
+    @property
+    def few_repeats(self) -> int:
+        """For the cases that take long."""
+        return min(self.repeats, 3)
+
     def size(self, policies: int, least: int = 20) -> int:
         """A count of policies at this scale."""
         return max(round(policies * self.scale), least)

@@ -64,7 +64,7 @@ def database(settings: Settings) -> Iterator[Row]:
 def scale(settings: Settings) -> Iterator[Row]:
     """Ten times the policies, on SQLite, with at most 3 repeats"""
     runs = [_run(settings, SQLITE, count) for count in (MILLION, 10 * MILLION)]
-    small, large = in_turn(min(settings.repeats, 3), *runs)
+    small, large = in_turn(settings.few_repeats, *runs)
     yield speed("Run", settings.size(MILLION), small)
     yield speed("Run", settings.size(10 * MILLION), large)
     yield at_most(
@@ -78,7 +78,7 @@ def workers(settings: Settings) -> Iterator[Row]:
     url, count = _new_database(POSTGRES, "by_duration"), settings.size(20_000)
     stock(url, "by_duration", count)
     sides = [Side("database_cases:run_on_new_workers", (url, number)) for number in (1, 2)]
-    one, two = (run.seconds for run in in_turn(min(settings.repeats, 3), *sides))
+    one, two = (run.seconds for run in in_turn(settings.few_repeats, *sides))
     name = f"{count:,} policies, start-up included, at most 3 repeats"
     yield Row(name, f"one worker {short(one)} s; two {short(two)} s")
     yield at_least("Speed of two over one", one / two, 1.6, "times")

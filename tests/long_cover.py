@@ -38,6 +38,7 @@ CURVES = {
     "uneven": Curve(maturities=(1, 2, 5, 10, 30), spots=(0.04, 0.02, 0.035, 0.015, 0.03)),
     "broken years": Curve(maturities=(0.25, 1.5, 7.5, 20), spots=(0.01, 0.03, 0.02, 0.035)),
 }
+AMOUNTS = {"premium": 300.0, "annuity": 24e3, "lump_sum": 1e3, "death_benefit": 500.0}
 _OLD = date(2010, 1, 12)
 HOLDERS = [
     policy(birth_date=date(1999, 2, 28), issue_date=date(2024, 1, 31)),  # lives past February 2100

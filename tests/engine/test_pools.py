@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.long_cover import BASIS, CURVES, HOLDERS, basis_of
+from tests.long_cover import AMOUNTS, BASIS, CURVES, HOLDERS, basis_of
 from tests.reference.dates import add_months
 from tests.reference.simple import DATE, frame, policy, product, simple_basis, transitions_of
 from tests.reference.solver import solve
@@ -24,7 +24,6 @@ CONTRACT = product(
     maturity={},
     cover={"waiting_months": 12},
 )
-AMOUNTS = {"premium": 300.0, "annuity": 24e3, "lump_sum": 1e3, "death_benefit": 500.0}
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from tests.long_cover import BASIS, CURVES, HOLDERS, basis_of
+from tests.long_cover import AMOUNTS, BASIS, CURVES, HOLDERS, basis_of
 from tests.reference.cases import Case
 from tests.reference.simple import DATE, frame, policy, product, simple_basis
 from valuation.engine.projection import project_policies
@@ -30,8 +30,7 @@ def case_of(annuity, basis, premiums=4):
         death_benefit={},
         cover={"waiting_months": 12},
     )
-    amounts = {"premium": 300.0, "annuity": 24_000.0, "lump_sum": 1_000.0, "death_benefit": 500.0}
-    return Case([amounts | holder for holder in HOLDERS], contract, basis, DATE)
+    return Case([AMOUNTS | holder for holder in HOLDERS], contract, basis, DATE)
 
 
 def assert_agrees(case):

@@ -111,11 +111,8 @@ def page_for(tables: Tables, contract: Contract, clock: Clock, table: Commutatio
         flat_row(interest, table.yearly)
         table.yearly[_FALL] = 1.0 if on_curve else math.exp(-interest)
         table.yearly[_PRICES] = math.exp(tables.inflation)
-    lapses, weights, fall = (
-        lapsing(tables, contract, clock),
-        birthday_weights(birthday),
-        table.yearly[_FALL],
-    )
+    lapses = lapsing(tables, contract, clock)
+    weights, fall = birthday_weights(birthday), table.yearly[_FALL]
     page = Page(lapses, on_curve, pieces, columns, first_cell, birthday, weights, fall)
     if clock.cell < table.known[lapses]:
         _tabulate(tables, contract, clock, table, page)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation.engine.calendar import DAYS_IN_LONGEST_MONTH
+from valuation.engine.calendar import DAYS_IN_LONGEST_MONTH, DAYS_IN_SHORTEST_MONTH
 from valuation.engine.catalogue import CONTINUOUS
 from valuation.engine.compiled import apart, inlined, routine
 from valuation.engine.contract import Contract, monthly_date, months_before
@@ -29,7 +29,6 @@ _LONGEST_SLIDING = 16.0
 #: A policy near its end still gets this many steps in which a new claim could be paid, and a
 #: short maximum period gets a third as many.
 _FEWEST = 24
-_DAYS_IN_SHORTEST_MONTH = 28
 
 
 class Schedule(NamedTuple):
@@ -100,7 +99,7 @@ def _window_turn(tables: Tables, contract: Contract, clock: Clock) -> float:
     if tables.ideal:
         return float(tables.firsts[month + 1])
     # From the 28th on, a day or the next can be clipped to the end of an earlier month.
-    return float(max(tables.firsts[month] + _DAYS_IN_SHORTEST_MONTH - 1, math.floor(clock.day) + 1))
+    return float(max(tables.firsts[month] + DAYS_IN_SHORTEST_MONTH - 1, math.floor(clock.day) + 1))
 
 
 @inlined

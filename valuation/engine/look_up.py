@@ -31,9 +31,7 @@ from valuation.engine.due_moments import (
     yearly_from,
 )
 from valuation.engine.lanes import Lanes, store, total, zeros_like
-from valuation.engine.steps import (
-    Clock,
-)
+from valuation.engine.steps import Clock
 from valuation.engine.tables import Tables
 from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from valuation.engine.age_years import DOUBT, lives_after, matrix, row_of
+from valuation.engine.calendar import DAYS_IN_LONGEST_MONTH
 from valuation.engine.commutation import Commutation, page_for
 from valuation.engine.compiled import inlined
 from valuation.engine.contract import Contract, greatest_indexation, greatest_interest
@@ -71,10 +72,8 @@ def count_years(tables: Tables, contract: Contract, clock: Clock) -> tuple[int, 
         and not turns_on_anniversary(tables, contract, clock)
     ):
         return 0, False
-    start, until = (
-        next_birthday(tables, contract, clock),
-        next_change_of_terms(tables, contract, clock),
-    )
+    start = next_birthday(tables, contract, clock)
+    until = next_change_of_terms(tables, contract, clock)
     left = len(tables.cell_years) - clock.cell - (not is_birthday(tables, contract, clock))
     if until == policy.limit and until < policy.cover_end:
         return left, True
@@ -140,6 +139,6 @@ def plain_years(
 @inlined
 def _years_to_a_break(tables: Tables, start: float, most: int) -> int:
     for day in tables.leap_breaks:
-        if day + 31 > start:
+        if day + DAYS_IN_LONGEST_MONTH > start:
             return max(int(min((day - start - 0.1) * YEARS_A_DAY, most)), 0)
     return most
