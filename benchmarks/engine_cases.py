@@ -6,9 +6,9 @@ from functools import partial
 from benchmarks.books import BOOKS, Book
 from benchmarks.job import DATE
 from benchmarks.timing import Case
-from valuation.analysis.runoff import run_off
-from valuation.analysis.scenario_sets import LEUNG_16
-from valuation.analysis.scenarios import stress
+from valuation.analysis.runoff.in_force import run_off
+from valuation.analysis.stress.scenario_sets import LEUNG_16
+from valuation.analysis.stress.scenarios import stress
 from valuation.engine.projection import LEAST_POOLED
 from valuation.engine.reserves import value_policies
 from valuation.model.periods import Period

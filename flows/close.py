@@ -12,7 +12,7 @@ from prefect.types.entrypoint import EntrypointType
 from valuation.close.period import Closed, close_period
 from valuation.flows.artifacts import publish
 from valuation.flows.tasks import Tasks, log_progress
-from valuation.intake.close_file import CloseFile, read_close
+from valuation.intake.settings.close_file import CloseFile, read_close
 from valuation.store.database import Database, open_database
 
 

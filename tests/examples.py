@@ -3,8 +3,8 @@
 from functools import cache
 from pathlib import Path
 
-from valuation.intake.basis_file import read_basis
-from valuation.intake.products import read_product
+from valuation.intake.basis.file import read_basis
+from valuation.intake.settings.products import read_product
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

@@ -9,12 +9,12 @@ import pytest
 from tests.examples import EXAMPLES, example
 from tests.pages import DOCS, replay
 from tests.reference.simple import product, simple_basis
-from valuation.analysis.inception import by_inception
-from valuation.analysis.policy_values import policy_values
-from valuation.analysis.pricing import price, tariff
-from valuation.analysis.proposal import Proposal
-from valuation.analysis.stepping import Scheme, Stepping
-from valuation.intake.basis_file import read_basis
+from valuation.analysis.pricing.inception import by_inception
+from valuation.analysis.pricing.policy_values import policy_values
+from valuation.analysis.pricing.premiums import price, tariff
+from valuation.analysis.pricing.proposal import Proposal
+from valuation.analysis.pricing.stepping import Scheme, Stepping
+from valuation.intake.basis.file import read_basis
 
 PAGES = [
     EXAMPLES / "README.md",

@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
-from valuation.analysis.experience import by_transition, experience
-from valuation.analysis.movement import Position, movement
-from valuation.analysis.simulation import simulate
+from valuation.analysis.change.experience import by_transition, experience
+from valuation.analysis.change.movement import Position, movement
+from valuation.analysis.synthetic.simulation import simulate
 from valuation.engine.reserves import value_policies
 from valuation.model.basis import Expenses, Lapse, Time
 from valuation.model.curve import Curve

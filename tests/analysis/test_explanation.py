@@ -6,7 +6,7 @@ import pytest
 
 from tests.reference.cases import random_case, random_terms
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
-from valuation.analysis.explanation import explain_policy
+from valuation.analysis.explain.explanation import explain_policy
 from valuation.errors import InputError
 from valuation.model.basis import Lapse, Time
 from valuation.model.periods import Period

@@ -7,8 +7,8 @@ import pytest
 
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
 from tests.reference.solver import solve
-from valuation.analysis import roll_forward
-from valuation.analysis.movement import Position, movement
+from valuation.analysis.change import roll_forward
+from valuation.analysis.change.movement import Position, movement
 from valuation.errors import InputError
 from valuation.model.basis import Expenses, Time
 from valuation.model.curve import Curve

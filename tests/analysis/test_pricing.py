@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from tests.reference.simple import product, simple_basis
-from valuation.analysis.policy_values import policy_values
-from valuation.analysis.pricing import price, tariff
-from valuation.analysis.proposal import Proposal
-from valuation.analysis.scenario_prices import scenario_tariffs
+from valuation.analysis.pricing.policy_values import policy_values
+from valuation.analysis.pricing.premiums import price, tariff
+from valuation.analysis.pricing.proposal import Proposal
+from valuation.analysis.pricing.scenario_prices import scenario_tariffs
 from valuation.errors import InputError
 from valuation.model.basis import Expenses, Lapse, Time
 from valuation.model.curve import Curve

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from tests.reference.simple import product, simple_basis
-from valuation.analysis.inception import by_inception
-from valuation.analysis.policy_values import policy_values
-from valuation.analysis.pricing import price
-from valuation.analysis.proposal import Proposal
-from valuation.analysis.stepping import Scheme, Stepping
+from valuation.analysis.pricing.inception import by_inception
+from valuation.analysis.pricing.policy_values import policy_values
+from valuation.analysis.pricing.premiums import price
+from valuation.analysis.pricing.proposal import Proposal
+from valuation.analysis.pricing.stepping import Scheme, Stepping
 from valuation.errors import InputError
 from valuation.model.basis import Expenses, Lapse, Phase, Time
 from valuation.model.curve import Curve

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from valuation.analysis.reconciliation import reconcile
+from valuation.analysis.change.reconciliation import reconcile
 from valuation.model.basis import Basis
 from valuation.model.curve import Curve
 from valuation.model.states import StateSpace

@@ -6,9 +6,9 @@ import pytest
 
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
 from tests.reference.solver import solve
-from valuation.analysis.entrants import Entrants, run_off_with_entrants
-from valuation.analysis.runoff import by_period, period_ends, run_off
-from valuation.analysis.shares import project_shares
+from valuation.analysis.runoff.entrants import Entrants, run_off_with_entrants
+from valuation.analysis.runoff.in_force import by_period, period_ends, run_off
+from valuation.analysis.runoff.shares import project_shares
 from valuation.errors import InputError
 from valuation.model.basis import Expenses, Lapse, Time
 from valuation.model.periods import Period

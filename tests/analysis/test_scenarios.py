@@ -7,9 +7,9 @@ import pytest
 
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis, transitions_of
 from tests.reference.solver import solve
-from valuation.analysis.scenario_sets import LEUNG_16, STANDARD
-from valuation.analysis.scenarios import stress
-from valuation.analysis.shocks import shocked
+from valuation.analysis.stress.scenario_sets import LEUNG_16, STANDARD
+from valuation.analysis.stress.scenarios import stress
+from valuation.analysis.stress.shocks import shocked
 from valuation.errors import InputError
 from valuation.model.basis import Expenses, Lapse, Time
 from valuation.model.curve import Curve

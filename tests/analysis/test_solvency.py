@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
-from valuation.analysis.shocks import shocked, shocked_curve
-from valuation.analysis.solvency import aggregate, risk_margin, rules_for, solvency
-from valuation.analysis.solvency_rules import RULES_2016, Risk, rules_on
+from valuation.analysis.stress.shocks import shocked, shocked_curve
+from valuation.analysis.stress.solvency import aggregate, risk_margin, rules_for, solvency
+from valuation.analysis.stress.solvency_rules import RULES_2016, Risk, rules_on
 from valuation.errors import InputError
 from valuation.model.basis import Lapse
 from valuation.model.curve import Curve

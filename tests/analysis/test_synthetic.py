@@ -3,8 +3,8 @@ from datetime import date
 import polars as pl
 import pytest
 
-from valuation.analysis import synthetic
-from valuation.analysis.synthetic import generate_policies
+from valuation.analysis.synthetic import portfolio as synthetic
+from valuation.analysis.synthetic.portfolio import generate_policies
 
 DATE = date(2025, 12, 31)
 AGE = (DATE - pl.col("birth_date")).dt.total_days() / 365.25

@@ -5,8 +5,8 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 from scipy.linalg import expm
 
-from valuation.bases.derive import from_intensities, from_probabilities
-from valuation.bases.interpolation import Extrapolation, Interpolation
+from valuation.bases.transitions.derive import from_intensities, from_probabilities
+from valuation.bases.transitions.interpolation import Extrapolation, Interpolation
 from valuation.errors import InputError
 from valuation.model.basis import Time
 from valuation.model.states import StateSpace

@@ -2,10 +2,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from valuation.bases.builtin import builtin_table
-from valuation.bases.derive import from_intensities, from_probabilities
-from valuation.bases.expectancies import expectancies, sullivan
-from valuation.bases.interpolation import Extrapolation, Interpolation, yearly_exponentials
+from valuation.bases.review.expectancies import expectancies, sullivan
+from valuation.bases.tables.builtin import builtin_table
+from valuation.bases.transitions.derive import from_intensities, from_probabilities
+from valuation.bases.transitions.interpolation import (
+    Extrapolation,
+    Interpolation,
+    yearly_exponentials,
+)
 from valuation.model.basis import Time
 from valuation.model.states import StateSpace
 from valuation.model.transitions import generator

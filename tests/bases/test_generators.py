@@ -6,8 +6,8 @@ from scipy.linalg import expm, logm
 from scipy.optimize import least_squares
 
 from valuation.analysis.verification.leung import MAN_OF_20
-from valuation.bases.generators import RepairMethod, to_intensities
 from valuation.bases.matrices import exponential, logarithm
+from valuation.bases.transitions.generators import RepairMethod, to_intensities
 from valuation.model.transitions import generator
 
 NO_DIRECT_DEATH = np.array([[0.9, 0.1, 0], [0, 0.8, 0.2], [0, 0, 1]])

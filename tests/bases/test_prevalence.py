@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.linalg import expm
 
-from valuation.bases.assumptions import Assumptions, Incidence, Method, Trend
-from valuation.bases.audit import stale_sources
-from valuation.bases.builtin import BUILTINS, builtin_mortality, builtin_prevalence
 from valuation.bases.dependent_mortality.forms import DependentMortality, Form
-from valuation.bases.derive import from_intensities
-from valuation.bases.laws import makeham_mortality
-from valuation.bases.prevalence import from_prevalence
+from valuation.bases.prevalence.assumptions import Assumptions, Incidence, Method, Trend
+from valuation.bases.prevalence.derive import from_prevalence
+from valuation.bases.review.audit import stale_sources
+from valuation.bases.tables.builtin import BUILTINS, builtin_mortality, builtin_prevalence
+from valuation.bases.tables.laws import makeham_mortality
+from valuation.bases.transitions.derive import from_intensities
 from valuation.errors import InputError
 from valuation.model.states import SEXES, StateSpace
 

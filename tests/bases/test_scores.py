@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from valuation.bases.scores import Band, Scale, grade, prevalence
+from valuation.bases.tables.scores import Band, Scale, grade, prevalence
 from valuation.errors import InputError
 
 

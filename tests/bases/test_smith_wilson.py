@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from valuation.bases.smith_wilson import calibrated_alpha, smith_wilson
+from valuation.bases.tables.smith_wilson import calibrated_alpha, smith_wilson
 from valuation.errors import InputError
 from valuation.model.curve import Curve
 

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from tests.pages import DOCS, save_files
-from valuation.bases.checks import implied_prevalence
-from valuation.intake.basis_file import read_basis
+from valuation.bases.review.checks import implied_prevalence
+from valuation.intake.basis.file import read_basis
 
 PAGE = DOCS / "tutorial-prevalence.md"
 FRENCH = """name = "france"

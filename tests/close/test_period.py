@@ -10,7 +10,7 @@ import pytest
 from tests.small_book import DATE, TOTAL, policies, rows, scalar
 from tests.small_close import write_close
 from valuation.close.period import close_period
-from valuation.intake.close_file import read_close
+from valuation.intake.settings.close_file import read_close
 from valuation.store.analyses import Kind, list_analyses
 from valuation.store.bases import load_basis
 

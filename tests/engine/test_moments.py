@@ -9,7 +9,7 @@ import pytest
 from tests.reference.cases import random_case, random_terms
 from tests.reference.dates import add_months
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
-from valuation.analysis.risk import policy_risks, portfolio_risk
+from valuation.analysis.stress.risk import policy_risks, portfolio_risk
 from valuation.engine.moments.policies import MOMENTS, policy_moments
 from valuation.errors import InputError
 from valuation.model.basis import Expenses, Lapse, Time

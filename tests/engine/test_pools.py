@@ -11,7 +11,7 @@ from tests.long_cover import AMOUNTS, BASIS, CURVES, HOLDERS, basis_of
 from tests.reference.dates import add_months
 from tests.reference.simple import DATE, frame, policy, product, simple_basis, transitions_of
 from tests.reference.solver import solve
-from valuation.analysis.runoff import period_ends
+from valuation.analysis.runoff.in_force import period_ends
 from valuation.engine import pools, projection, solver
 from valuation.engine.projection import last_date, project_policies, project_totals
 from valuation.model.periods import Period

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from valuation.errors import InputError
-from valuation.intake.layout import Layout
-from valuation.intake.policies import read_policies
+from valuation.intake.policies.extract import read_policies
+from valuation.intake.spec.mapping import Layout
 
 DATE = date(2025, 12, 31)
 STANDARD = {

@@ -2,11 +2,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from valuation.bases.builtin import builtin_prevalence
-from valuation.bases.checks import implied_prevalence, population_expectancies
-from valuation.bases.expectancies import expectancies
+from valuation.bases.review.checks import implied_prevalence, population_expectancies
+from valuation.bases.review.expectancies import expectancies
+from valuation.bases.tables.builtin import builtin_prevalence
 from valuation.errors import InputError
-from valuation.intake.basis_file import read_basis
+from valuation.intake.basis.file import read_basis
 from valuation.model.basis import AgeRule, Time
 
 HEAD = 'name = "test"\ninterest.rate = 0.03\n'

@@ -4,7 +4,7 @@ import pytest
 
 from tests.small_close import SCHEDULE, write_close
 from valuation.errors import InputError
-from valuation.intake.close_file import filled, read_close
+from valuation.intake.settings.close_file import filled, read_close
 
 DATE = date(2026, 6, 30)
 SECOND = '[[valuation]]\nbasis = "basis.toml"\n'

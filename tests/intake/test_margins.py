@@ -5,9 +5,9 @@ from datetime import date
 import pytest
 
 from tests.intake.extracts import extract_text, faults_of, read, write
-from valuation.intake.curves import read_spot_rates
-from valuation.intake.layout import Layout
-from valuation.intake.rates import read_mortality, read_prevalence
+from valuation.intake.rates.curves import read_spot_rates
+from valuation.intake.rates.tables import read_mortality, read_prevalence
+from valuation.intake.spec.mapping import Layout
 
 TWO_POLICIES = extract_text(";", premium=["1.000,25", "200,50"])
 

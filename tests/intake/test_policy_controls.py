@@ -3,7 +3,7 @@ import json
 import pytest
 
 from tests.intake.extracts import extract_text, faults_of, read, write
-from valuation.intake import delimited
+from valuation.intake.sources import delimited
 
 FAULTY = (
     "policy_id,product,sex,birth_date,issue_date,state,premium,claim_date,note\n"

@@ -1,14 +1,14 @@
 import pytest
 
 from tests.intake.extracts import faults_of, write
-from valuation.intake.curves import read_spot_rates
-from valuation.intake.layout import Layout
-from valuation.intake.rates import (
+from valuation.intake.rates.curves import read_spot_rates
+from valuation.intake.rates.tables import (
     read_lapses,
     read_mortality,
     read_prevalence,
     read_transition_rates,
 )
+from valuation.intake.spec.mapping import Layout
 
 BY_SEX = [("male", 60, 0.011), ("male", 61, 0.012), ("female", 60, 0.005), ("female", 61, 0.006)]
 

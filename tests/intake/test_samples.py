@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 from tests.intake.extracts import faults_of, read
-from valuation.intake.curves import read_spot_rates
-from valuation.intake.layout import Layout
-from valuation.intake.rates import read_lapses, read_mortality, read_prevalence
+from valuation.intake.rates.curves import read_spot_rates
+from valuation.intake.rates.tables import read_lapses, read_mortality, read_prevalence
+from valuation.intake.spec.mapping import Layout
 
 EIOPA = "curves/EIOPA_RFR_20251231_Term_Structures.xlsx"
 WORKBOOK = "Tablas PER 2000 y 2020.xlsx"

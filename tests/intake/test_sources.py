@@ -11,10 +11,13 @@ import sqlalchemy as sa
 import xlsxwriter
 
 from tests.intake.extracts import STANDARD, extract_text, faults_of, read, write
-from valuation.intake import limits, rows, sources, workbook
-from valuation.intake.layout import Layout
-from valuation.intake.rates import read_mortality
-from valuation.intake.sql_source import SqlSource
+from valuation.intake.rates.tables import read_mortality
+from valuation.intake.sources import files as sources
+from valuation.intake.sources import workbook
+from valuation.intake.sources.sql import SqlSource
+from valuation.intake.spec import limits
+from valuation.intake.spec.mapping import Layout
+from valuation.intake.structure import rows
 
 HEADER = ["policy_id", *STANDARD, "premium"]
 TYPED = ["renta", "male", date(1950, 6, 15), date(2010, 3, 20), "active"]

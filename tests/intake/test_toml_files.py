@@ -1,8 +1,8 @@
 import pytest
 
 from tests.intake.extracts import faults_of, write
-from valuation.intake.layout import read_layout
-from valuation.intake.products import read_product
+from valuation.intake.settings.products import read_product
+from valuation.intake.spec.mapping import read_layout
 from valuation.model.product import Annuity, Product, Timing
 
 PRODUCT = """name = "pensión"

@@ -18,7 +18,7 @@ from defusedxml import ElementTree
 
 from tests import small_book
 from tests.reported import Page, fully_analysed, page_of
-from valuation.analysis.ledger import Step
+from valuation.analysis.change.ledger import Step
 from valuation.close.analysing import project_run
 from valuation.close.analysing_change import explain_movement
 from valuation.close.reporting import write_report

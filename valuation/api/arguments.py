@@ -13,8 +13,8 @@ from typing import TypeAlias, TypeVar
 import polars as pl
 
 from valuation.errors import InputError, suggest
-from valuation.intake.layout import Layout, read_layout
-from valuation.intake.toml_file import validate
+from valuation.intake.spec.mapping import Layout, read_layout
+from valuation.intake.spec.toml_file import validate
 from valuation.model.product import Product
 
 File: TypeAlias = str | Path

@@ -8,17 +8,18 @@ import polars as pl
 
 from valuation.analysis.verification import verify as verification
 from valuation.api.arguments import File, Keys, as_file, layout_of, log_decisions, warn_of
-from valuation.bases import expectancies, scores
 from valuation.bases.dependent_mortality.fit import fit_forms, groups_of
 from valuation.bases.graduation.settings import Graduation, RateKind
 from valuation.bases.graduation.tables import GraduatedTable, graduate_table, rate_columns
 from valuation.bases.likelihood import counts, panel
+from valuation.bases.review import expectancies
+from valuation.bases.tables import scores
 from valuation.errors import InputError
-from valuation.intake import experience
-from valuation.intake.basis_population import read_health_table
-from valuation.intake.basis_trail import Reader
-from valuation.intake.rates import read_prevalence
-from valuation.intake.toml_file import validate
+from valuation.intake.basis.population import read_health_table
+from valuation.intake.basis.trail import Reader
+from valuation.intake.rates import experience
+from valuation.intake.rates.tables import read_prevalence
+from valuation.intake.spec.toml_file import validate
 
 __all__ = [
     "estimate_intensities",

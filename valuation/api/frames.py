@@ -7,17 +7,20 @@ from enum import StrEnum
 
 import polars as pl
 
-from valuation.analysis import explanation, pricing, risk, runoff
-from valuation.analysis import policy_values as by_state
-from valuation.analysis import scenarios as shocks
-from valuation.analysis.inception import by_inception
-from valuation.analysis.proposal import Proposal
-from valuation.analysis.scenario_prices import scenario_tariffs
-from valuation.analysis.scenario_sets import find_scenarios
-from valuation.analysis.shares import project_shares
-from valuation.analysis.stepping import Scheme, Stepping
+from valuation.analysis.explain import explanation
+from valuation.analysis.pricing import policy_values as by_state
+from valuation.analysis.pricing import premiums as pricing
+from valuation.analysis.pricing.inception import by_inception
+from valuation.analysis.pricing.proposal import Proposal
+from valuation.analysis.pricing.scenario_prices import scenario_tariffs
+from valuation.analysis.pricing.stepping import Scheme, Stepping
+from valuation.analysis.runoff import in_force as runoff
+from valuation.analysis.runoff.shares import project_shares
+from valuation.analysis.stress import risk
+from valuation.analysis.stress import scenarios as shocks
+from valuation.analysis.stress.scenario_sets import find_scenarios
 from valuation.api.arguments import File, by_name, choice, several, warn_of
-from valuation.bases.audit import stale_sources, unused_durations
+from valuation.bases.review.audit import stale_sources, unused_durations
 from valuation.engine import reserves
 from valuation.engine.refusals import typed
 from valuation.errors import InputError

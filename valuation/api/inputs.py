@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from valuation.analysis import synthetic
+from valuation.analysis.synthetic import portfolio as synthetic
 from valuation.api.arguments import (
     File,
     Keys,
@@ -18,17 +18,17 @@ from valuation.api.arguments import (
     several,
     warn_of,
 )
-from valuation.bases import expectancies as lives
-from valuation.bases import tabulation
-from valuation.bases.checks import implied_prevalence, population_expectancies
-from valuation.bases.comparison import compare_bases
+from valuation.bases.review import expectancies as lives
+from valuation.bases.review import tabulation
+from valuation.bases.review.checks import implied_prevalence, population_expectancies
+from valuation.bases.review.comparison import compare_bases
 from valuation.errors import InputError
-from valuation.intake import basis_file
-from valuation.intake import policies as policy_file
-from valuation.intake import products as product_file
-from valuation.intake.basis_settings import BasisSettings
-from valuation.intake.sql_source import source_of
-from valuation.intake.toml_file import validate
+from valuation.intake.basis import file as basis_file
+from valuation.intake.basis.settings import BasisSettings
+from valuation.intake.policies import extract as policy_file
+from valuation.intake.settings import products as product_file
+from valuation.intake.sources.sql import source_of
+from valuation.intake.spec.toml_file import validate
 from valuation.model.basis import Basis
 from valuation.model.product import Product
 from valuation.store.failures import DatabaseError

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
-from valuation.analysis.experience import Experience
-from valuation.analysis.explanation import Explanation
-from valuation.analysis.movement import Movement
-from valuation.analysis.reconciliation import Reconciliation
+from valuation.analysis.change.experience import Experience
+from valuation.analysis.change.movement import Movement
+from valuation.analysis.change.reconciliation import Reconciliation
+from valuation.analysis.explain.explanation import Explanation
 from valuation.api.arguments import File, Keys, choice, layout_of, log_decisions, several, warn_of
 from valuation.close import analysing, analysing_change, comparing, explaining, loading
 from valuation.close import period as periods
@@ -21,8 +21,8 @@ from valuation.close.exporting import export_view, write_explanation
 from valuation.close.planning import RunRequest
 from valuation.close.reporting import write_report
 from valuation.close.workers import run_on, workers_of
-from valuation.intake.close_file import read_close
-from valuation.intake.sql_source import source_of
+from valuation.intake.settings.close_file import read_close
+from valuation.intake.sources.sql import source_of
 from valuation.model.basis import Basis
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.periods import Period

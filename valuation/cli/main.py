@@ -9,31 +9,16 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from valuation.cli import (
-    basis,
-    close,
-    demo,
-    experience,
-    explain,
-    export,
-    fit,
-    movement,
-    policies,
-    price,
-    product,
-    project,
-    report,
-    risk,
-    run,
-    runs,
-    serve,
-    simulate,
-    stress,
-    verify,
-)
-from valuation.cli import db as db_commands
-from valuation.cli.compile import compile_now
+from valuation.cli.analyses import experience, export, movement, project, report, risk, stress
+from valuation.cli.fit import commands as fit
+from valuation.cli.inputs import basis, policies, product, simulate
+from valuation.cli.operate import close, demo, serve, verify
+from valuation.cli.operate import db as db_commands
+from valuation.cli.operate.compile import compile_now
 from valuation.cli.options import DatabaseOption
+from valuation.cli.price import command as price
+from valuation.cli.runs import explain, run
+from valuation.cli.runs import stored as runs
 from valuation.errors import InputError
 from valuation.store.failures import DatabaseError
 

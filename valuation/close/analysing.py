@@ -8,14 +8,14 @@ from pathlib import Path
 import polars as pl
 from pydantic import JsonValue
 
-from valuation.analysis.entrants import Entrants, run_off_with_entrants
-from valuation.analysis.runoff import run_off
-from valuation.analysis.scenario_sets import BUILT_IN, SOLVENCY_2, find_scenarios
-from valuation.analysis.scenarios import Stress, stress
-from valuation.analysis.solvency import rules_for, solvency
+from valuation.analysis.runoff.entrants import Entrants, run_off_with_entrants
+from valuation.analysis.runoff.in_force import run_off
+from valuation.analysis.stress.scenario_sets import BUILT_IN, SOLVENCY_2, find_scenarios
+from valuation.analysis.stress.scenarios import Stress, stress
+from valuation.analysis.stress.solvency import rules_for, solvency
 from valuation.close.inputs import RunInputs, run_inputs
 from valuation.errors import InputError
-from valuation.intake.policies import read_policies
+from valuation.intake.policies.extract import read_policies
 from valuation.model.periods import Period
 from valuation.model.scenario import Scenario
 from valuation.store.analyses import save_runoff, save_scenarios, save_solvency

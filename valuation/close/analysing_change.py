@@ -7,13 +7,13 @@ from pathlib import Path
 import polars as pl
 from pydantic import JsonValue
 
-from valuation.analysis.experience import Experience, experience
-from valuation.analysis.movement import Movement, movement
-from valuation.analysis.outcomes import Position
-from valuation.analysis.simulation import Simulated, simulate
+from valuation.analysis.change.experience import Experience, experience
+from valuation.analysis.change.movement import Movement, movement
+from valuation.analysis.change.outcomes import Position
+from valuation.analysis.synthetic.simulation import Simulated, simulate
 from valuation.close.analysing import booked_reserves
 from valuation.close.inputs import run_inputs
-from valuation.intake.exits import read_exits
+from valuation.intake.policies.exits import read_exits
 from valuation.store.analyses import save_experience, save_movement
 from valuation.store.database import Database
 

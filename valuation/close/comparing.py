@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from valuation.analysis.reconciliation import COLUMNS, Reconciliation, reconcile
+from valuation.analysis.change.reconciliation import COLUMNS, Reconciliation, reconcile
 from valuation.store.bases import find_basis, list_bases, load_basis_by_id
 from valuation.store.database import Database
 from valuation.store.snapshots import Snapshot, policy_chunks

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from valuation.analysis.explanation import Explanation, Facts, explain_policy
-from valuation.analysis.risk import Risk, policy_risks, portfolio_risk
+from valuation.analysis.explain.explanation import Explanation, Facts, explain_policy
+from valuation.analysis.stress.risk import Risk, policy_risks, portfolio_risk
 from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.summary import run_heading
 from valuation.model.periods import Period

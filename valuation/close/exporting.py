@@ -11,7 +11,7 @@ from valuation.store.runs import find_run
 from valuation.store.views import view_chunks
 
 if TYPE_CHECKING:
-    from valuation.analysis.explanation import Explanation
+    from valuation.analysis.explain.explanation import Explanation
 
 WORKBOOK, CHARTS = ".xlsx", (".png", ".svg", ".pdf")
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from valuation.analysis.synthetic import DEMO_PRODUCTS, DEMO_STATES
+from valuation.analysis.synthetic.portfolio import DEMO_PRODUCTS, DEMO_STATES
 from valuation.model.product import Product
 from valuation.model.states import StateSpace
 from valuation.store.addresses import database_url, location_of

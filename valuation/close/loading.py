@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from valuation.intake.basis_file import read_basis
-from valuation.intake.layout import Layout
-from valuation.intake.policies import read_policies
-from valuation.intake.products import read_product
-from valuation.intake.sql_source import SqlSource
+from valuation.intake.basis.file import read_basis
+from valuation.intake.policies.extract import read_policies
+from valuation.intake.settings.products import read_product
+from valuation.intake.sources.sql import SqlSource
+from valuation.intake.spec.mapping import Layout
 from valuation.model.basis import Basis
 from valuation.model.defaults import PORTFOLIO
 from valuation.model.product import Product

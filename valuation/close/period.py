@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from valuation.analysis.scenario_sets import SOLVENCY_2
-from valuation.analysis.solvency_rules import rules_on
+from valuation.analysis.stress.scenario_sets import SOLVENCY_2
+from valuation.analysis.stress.solvency_rules import rules_on
 from valuation.close.analysing import Stressed, project_run, stress_run
 from valuation.close.analysing_change import compare_experience, explain_movement
 from valuation.close.period_inputs import (
@@ -23,7 +23,7 @@ from valuation.close.planning import RunRequest, finished_twin
 from valuation.close.steps import Step, directly
 from valuation.close.valuing import Progress
 from valuation.close.workers import Workers, run_on, workers_of
-from valuation.intake.close_file import CloseFile, Valuation
+from valuation.intake.settings.close_file import CloseFile, Valuation
 from valuation.store.database import Database
 from valuation.store.locks import run_lock
 from valuation.store.runs import Run, official_run

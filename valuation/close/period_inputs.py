@@ -3,14 +3,14 @@
 import datetime
 from dataclasses import replace
 
-from valuation.analysis.scenario_sets import BUILT_IN, SOLVENCY_2
+from valuation.analysis.stress.scenario_sets import BUILT_IN, SOLVENCY_2
 from valuation.close.loading import load_basis_file, load_policy_file, load_product_file
 from valuation.close.pricing import FILE_SUFFIX
 from valuation.close.workers import workers_of
 from valuation.errors import suggest
-from valuation.intake.close_file import CloseFile, Valuation, filled
-from valuation.intake.layout import read_layout
-from valuation.intake.sql_source import SqlSource
+from valuation.intake.settings.close_file import CloseFile, Valuation, filled
+from valuation.intake.sources.sql import SqlSource
+from valuation.intake.spec.mapping import read_layout
 from valuation.store.bases import find_basis, load_basis_by_id, save_basis
 from valuation.store.database import Database
 from valuation.store.versions import Version

@@ -9,9 +9,9 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from valuation.bases.audit import repair_summary, stale_sources, unused_durations
+from valuation.bases.review.audit import repair_summary, stale_sources, unused_durations
 from valuation.errors import InputError
-from valuation.intake.codes import name_of
+from valuation.intake.spec.codes import name_of
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.product import Product
 from valuation.model.unpaid import unpaid

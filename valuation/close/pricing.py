@@ -11,7 +11,7 @@ FILE_SUFFIX = ".toml"
 def basis_named(name: str, url: str | None = None) -> Basis:
     """A stored basis, such as `es-2026` or `es-2026@2`, or the one in a `.toml` file."""
     if name.lower().endswith(FILE_SUFFIX):
-        from valuation.intake.basis_file import read_basis
+        from valuation.intake.basis.file import read_basis
 
         return read_basis(Path(name))
     from valuation.store.bases import load_basis
@@ -24,7 +24,7 @@ def basis_named(name: str, url: str | None = None) -> Basis:
 def product_named(name: str, url: str | None = None) -> Product:
     """A stored product, or the one in a `.toml` file."""
     if name.lower().endswith(FILE_SUFFIX):
-        from valuation.intake.products import read_product
+        from valuation.intake.settings.products import read_product
 
         return read_product(Path(name))
     from valuation.store.database import open_database

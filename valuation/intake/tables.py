@@ -8,20 +8,20 @@ from typing import Self
 import polars as pl
 
 from valuation.errors import Fault, InputError
-from valuation.intake.cells import Converter, Survey, as_error, named_cells, with_constants
-from valuation.intake.codes import BOTH, SEX_WORDS, state_of
-from valuation.intake.conventions import decide
-from valuation.intake.grid import LINE, STORED, Grid
-from valuation.intake.header import Found, Header, check_complete, find_header
-from valuation.intake.layout import Layout
-from valuation.intake.limits import MAX_TABLE_ROWS, check_limit
-from valuation.intake.lookalikes import check_unused
-from valuation.intake.rows import Account, data_rows
-from valuation.intake.shape import NUMERIC, Column, Kind, Shape
-from valuation.intake.sources import open_grid
-from valuation.intake.spelling import fold, listed, words
-from valuation.intake.titles import with_titled_unit
-from valuation.intake.units import split_unit
+from valuation.intake.cells.conventions import decide
+from valuation.intake.cells.typed import Converter, Survey, as_error, named_cells, with_constants
+from valuation.intake.sources.files import open_grid
+from valuation.intake.spec.codes import BOTH, SEX_WORDS, state_of
+from valuation.intake.spec.grid import LINE, STORED, Grid
+from valuation.intake.spec.limits import MAX_TABLE_ROWS, check_limit
+from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.shape import NUMERIC, Column, Kind, Shape
+from valuation.intake.spec.spelling import fold, listed, words
+from valuation.intake.spec.units import split_unit
+from valuation.intake.structure.header import Found, Header, check_complete, find_header
+from valuation.intake.structure.lookalikes import check_unused
+from valuation.intake.structure.rows import Account, data_rows
+from valuation.intake.structure.titles import with_titled_unit
 from valuation.model.states import SEXES
 
 __all__ = ["Column", "Kind", "Layout", "Shape", "Table", "read_grid", "read_table"]

@@ -4,7 +4,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from valuation.analysis.explanation import Explanation
+from valuation.analysis.explain.explanation import Explanation
 from valuation.reports.chart_style import GREY, house_style
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 from xlsxwriter.utility import xl_col_to_name
 
-from valuation.analysis.explanation import OUTGO, Explanation
+from valuation.analysis.explain.explanation import OUTGO, Explanation
 from valuation.reports.workbook import new_workbook, put
 
 CASH_FLOWS = "Cash flows"

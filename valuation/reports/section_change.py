@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from valuation.analysis.experience import by_transition
-from valuation.analysis.movement import Movement
+from valuation.analysis.change.experience import by_transition
+from valuation.analysis.change.movement import Movement
 from valuation.reports.document import (
     Block,
     Chart,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from valuation.analysis.ledger import Step
+from valuation.analysis.change.ledger import Step
 from valuation.reports.document import Block, Table, Text, columns_of, table_of, translated
 from valuation.reports.language import Language, Unit
 from valuation.reports.record import RunRecord

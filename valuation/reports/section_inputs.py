@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from valuation.bases.audit import repair_table
+from valuation.bases.review.audit import repair_table
 from valuation.model.basis import Basis, Time
 from valuation.model.states import SEXES
 from valuation.reports.chart_style import PALETTE

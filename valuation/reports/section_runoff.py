@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from valuation.analysis.entrants import BUSINESS, IN_FORCE
-from valuation.analysis.runoff import FIGURES
+from valuation.analysis.runoff.entrants import BUSINESS, IN_FORCE
+from valuation.analysis.runoff.in_force import FIGURES
 from valuation.model.periods import Period
 from valuation.model.states import DEAD
 from valuation.reports.document import (

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from valuation.analysis.scenario_sets import LEUNG_16, SOLVENCY_2, STANDARD
-from valuation.analysis.solvency_rules import PREFIX, RULES_2016
+from valuation.analysis.stress.scenario_sets import LEUNG_16, SOLVENCY_2, STANDARD
+from valuation.analysis.stress.solvency_rules import PREFIX, RULES_2016
 from valuation.reports.document import (
     Block,
     Chart,

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from valuation.analysis.inception import by_inception
-from valuation.analysis.pricing import price
-from valuation.analysis.proposal import Proposal
+from valuation.analysis.pricing.inception import by_inception
+from valuation.analysis.pricing.premiums import price
+from valuation.analysis.pricing.proposal import Proposal
 from valuation.analysis.verification.figure import Claim, Figure, Origin
 from valuation.analysis.verification.rodriguez_gonzalez import DEATH_LOADINGS
-from valuation.bases.assumptions import Assumptions
-from valuation.bases.builtin import builtin_mortality, builtin_prevalence
-from valuation.bases.prevalence import from_prevalence
+from valuation.bases.prevalence.assumptions import Assumptions
+from valuation.bases.prevalence.derive import from_prevalence
+from valuation.bases.tables.builtin import builtin_mortality, builtin_prevalence
 from valuation.model.basis import Basis, Time
 from valuation.model.curve import Curve
 from valuation.model.product import Annuity, LumpSum, Product

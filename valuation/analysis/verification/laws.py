@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from valuation.bases.derive import from_intensities
-from valuation.bases.interpolation import Interpolation
+from valuation.bases.transitions.derive import from_intensities
+from valuation.bases.transitions.interpolation import Interpolation
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis
 from valuation.model.curve import Curve

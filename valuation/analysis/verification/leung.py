@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from valuation.analysis.pricing import tariff
-from valuation.analysis.proposal import Proposal
+from valuation.analysis.pricing.premiums import tariff
+from valuation.analysis.pricing.proposal import Proposal
 from valuation.analysis.verification.figure import Claim, Figure, Origin
-from valuation.bases.builtin import builtin_table
-from valuation.bases.derive import from_intensities
-from valuation.bases.generators import RepairMethod, to_intensities
-from valuation.bases.interpolation import Extrapolation, Interpolation
 from valuation.bases.matrices import exponential, logarithm
+from valuation.bases.tables.builtin import builtin_table
+from valuation.bases.transitions.derive import from_intensities
+from valuation.bases.transitions.generators import RepairMethod, to_intensities
+from valuation.bases.transitions.interpolation import Extrapolation, Interpolation
 from valuation.model.basis import Basis
 from valuation.model.curve import Curve
 from valuation.model.product import Annuity, DeathBenefit, Premium, Product

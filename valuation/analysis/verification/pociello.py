@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from valuation.analysis.shares import project_shares
+from valuation.analysis.runoff.shares import project_shares
 from valuation.analysis.verification.figure import Claim, Figure, Origin
 from valuation.analysis.verification.laws import sickness_basis
-from valuation.bases.assumptions import Assumptions
-from valuation.bases.prevalence import from_prevalence
+from valuation.bases.prevalence.assumptions import Assumptions
+from valuation.bases.prevalence.derive import from_prevalence
 from valuation.model.basis import Time
 
 SLIDES = "Pociello (2003)"

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from valuation.analysis.shares import project_shares
+from valuation.analysis.runoff.shares import project_shares
 from valuation.analysis.verification.figure import Claim, Figure, Origin
-from valuation.bases.assumptions import Assumptions
-from valuation.bases.builtin import builtin_mortality, builtin_prevalence
 from valuation.bases.graduation.fit import graduate
 from valuation.bases.graduation.observed import Observed
 from valuation.bases.graduation.settings import Graduation, Method
-from valuation.bases.prevalence import from_prevalence
+from valuation.bases.prevalence.assumptions import Assumptions
+from valuation.bases.prevalence.derive import from_prevalence
+from valuation.bases.tables.builtin import builtin_mortality, builtin_prevalence
 from valuation.errors import InputError
 from valuation.model.basis import Basis, Time
 from valuation.model.curve import Curve

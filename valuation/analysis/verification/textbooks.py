@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from valuation.analysis.policy_values import policy_values
-from valuation.analysis.pricing import Method, price
-from valuation.analysis.proposal import Proposal
-from valuation.analysis.solvency import risk_margin
-from valuation.analysis.stepping import Scheme, Stepping
+from valuation.analysis.pricing.policy_values import policy_values
+from valuation.analysis.pricing.premiums import Method, price
+from valuation.analysis.pricing.proposal import Proposal
+from valuation.analysis.pricing.stepping import Scheme, Stepping
+from valuation.analysis.stress.solvency import risk_margin
 from valuation.analysis.verification.figure import Claim, Figure, Origin
 from valuation.analysis.verification.laws import sickness_basis
 from valuation.engine.reserves import value_at_issue

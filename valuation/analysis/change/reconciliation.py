@@ -1,0 +1,139 @@
+"""One snapshot against the one before: the movement by state, and the changes to look into."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+
+import numpy as np
+import polars as pl
+
+from valuation.intake.spec.codes import state_of
+from valuation.model.basis import Basis
+from valuation.model.states import DEAD
+
+COLUMNS = ("policy_id", "sex", "birth_date", "state", "end_date", "cover_end_date")
+
+# Policies are matched a part at a time, so that the join's memory is a fraction of theirs.
+_PARTS = 16
+_BEFORE, _AFTER = pl.col("state"), pl.col("state_now")
+
+
+class Finding(StrEnum):
+    """A change that needs an explanation."""
+
+    VANISHED = "vanished"
+    BIRTH_DATE = "birth date changed"
+    SEX = "sex changed"
+    IMPOSSIBLE_MOVE = "impossible move"
+
+
+@dataclass(frozen=True, eq=False)
+class Reconciliation:
+    """`by_state` has `state, opening, new, moved_in, moved_out, exits, closing`.
+
+    On each row, opening + new + moved in − moved out − exits = closing; the moves cancel in the
+    total. `findings` has `finding, policy_id, before, after`.
+    """
+
+    by_state: pl.DataFrame
+    findings: pl.DataFrame
+
+
+def reconcile(
+    opening: pl.DataFrame | Iterable[pl.DataFrame],
+    closing: pl.DataFrame | Iterable[pl.DataFrame],
+    basis: Basis | None = None,
+    closing_date: date | None = None,
+) -> Reconciliation:
+    """Match two sets of policies, each a frame or its chunks, by their identifiers.
+
+    A policy has vanished if it is gone, was not dead, and had not ended by `closing_date`. A move
+    is impossible if no chain of the basis's transitions makes it; with no basis, if it is from
+    death.
+    """
+    states = basis.states.names if basis else ()
+    impossible = _impossible(basis)
+    moves, findings = [], []
+    parts = zip(_parts(opening, states), _parts(closing, states), strict=True)
+    for before, after in parts:
+        pairs = before.join(after, on="policy_id", how="full", coalesce=True, suffix="_now")
+        moves.append(pairs.group_by(_BEFORE.cast(pl.String), _AFTER.cast(pl.String)).len())
+        findings.append(_findings(pairs, impossible, closing_date))
+    found = pl.concat(findings).sort("finding", "policy_id")
+    return Reconciliation(_by_state(pl.concat(moves), states), found.cast({"finding": pl.String}))
+
+
+def _parts(
+    policies: pl.DataFrame | Iterable[pl.DataFrame], states: tuple[str, ...]
+) -> list[pl.DataFrame]:
+    """The columns that are compared, split by a hash of the identifier."""
+    parts: list[list[pl.DataFrame]] = [[] for _ in range(_PARTS)]
+    for chunk in [policies] if isinstance(policies, pl.DataFrame) else policies:
+        spelt = {name: state_of(name, states) or name for name in chunk["state"].unique()}
+        ends = [name for name in ("end_date", "cover_end_date") if name in chunk.columns]
+        compact = chunk.select(
+            "policy_id",
+            "birth_date",
+            pl.col("sex").cast(pl.Categorical),
+            _BEFORE.replace(spelt).cast(pl.Categorical),
+            end=pl.min_horizontal(pl.lit(date.max), *ends),
+        )
+        part_of = chunk["policy_id"].hash() % _PARTS
+        for number, part in enumerate(parts):
+            part.append(compact.filter(part_of == number))
+    return [pl.concat(part) for part in parts]
+
+
+def _impossible(basis: Basis | None) -> pl.Expr:
+    risen = (_BEFORE == DEAD) & (_AFTER != DEAD)
+    if basis is None:
+        return risen
+    names, transitions = basis.states.names, basis.transitions
+    direct = (transitions.intensities > 0).any(axis=(0, 1, 2, 3))
+    direct |= (transitions.probabilities > 0).any(axis=(0, 1, 2))
+    reached = np.linalg.matrix_power(direct | np.eye(len(names), dtype=bool), len(names))
+    barred = (
+        (_BEFORE.eq(name)) & _AFTER.is_in([names[to] for to in np.flatnonzero(~row[:-1])])
+        for name, row in zip(names, reached, strict=True)
+    )
+    return pl.any_horizontal(risen, *barred)
+
+
+def _findings(pairs: pl.DataFrame, impossible: pl.Expr, closing_date: date | None) -> pl.DataFrame:
+    unexplained = (_BEFORE != DEAD) & (pl.col("end") > (closing_date or date.min))
+    rules = {
+        Finding.VANISHED: ("state", _AFTER.is_null() & unexplained),
+        Finding.BIRTH_DATE: ("birth_date", pl.col("birth_date") != pl.col("birth_date_now")),
+        Finding.SEX: ("sex", pl.col("sex") != pl.col("sex_now")),
+        Finding.IMPOSSIBLE_MOVE: ("state", impossible),
+    }
+    return pl.concat(
+        pairs.filter(wrong).select(
+            finding=pl.lit(finding.value, pl.Enum(Finding)),
+            policy_id="policy_id",
+            before=pl.col(name).cast(pl.String),
+            after=pl.col(f"{name}_now").cast(pl.String),
+        )
+        for finding, (name, wrong) in rules.items()
+    )
+
+
+def _by_state(moves: pl.DataFrame, states: tuple[str, ...]) -> pl.DataFrame:
+    present = {*moves["state"].drop_nulls(), *moves["state_now"].drop_nulls()}
+    order = [name for name in states if name in present] + sorted(present - set(states))
+
+    def row(name: str) -> pl.DataFrame:
+        was, now = _BEFORE.eq(name), _AFTER.eq(name)
+        counted = {
+            "opening": was,
+            "new": now & _BEFORE.is_null(),
+            "moved_in": now & ~was,
+            "moved_out": was & ~now,
+            "exits": was & _AFTER.is_null(),
+            "closing": now,
+        }
+        counts = {n: pl.col("len").filter(rows).sum().cast(pl.Int64) for n, rows in counted.items()}
+        return moves.select(state=pl.lit(name), **counts)
+
+    return pl.concat(map(row, sorted(order, key=lambda name: name == DEAD)))

@@ -1,0 +1,260 @@
+"""One policy's whole calculation, from the same engine that values it."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from valuation.analysis.explain.premium_split import EXITS, Split, split_premiums
+from valuation.engine.projection import last_date, project_policies
+from valuation.engine.reserves import value_policies
+from valuation.errors import InputError
+from valuation.model.arrays import FloatArray, IntArray
+from valuation.model.basis import Basis, Time
+from valuation.model.curve import DAYS_A_YEAR, Curve
+from valuation.model.periods import Period
+from valuation.model.product import Product
+from valuation.model.projection import Workings
+
+OUTGO = ("annuities", "lump_sums", "death_benefits", "other_benefits", "expenses")
+#: Below this chance of being in a state, the mean reserve of those in it is mostly rounding.
+NEGLIGIBLE = 1e-9
+
+Facts = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """Amounts are expected values for the one policy, in the money of their own date.
+
+    `inputs` holds facts by section, and `values` the present values and reserves. Each frame starts
+    at the valuation date, which has no flows; a flow is for the period that ends on the `date`.
+
+    - `periods`: the cash flows, their `present_value`, the expected `reserve`, and the savings and
+      risk premiums. `timing` is the interest from each payment to the period's end.
+    - `states`: the `probability` of each state, the `reserve` of a life in it, and its part of the
+      savings and risk premiums. Policies that have left are `(lapsed)` or `(ended)`.
+    - `transitions`: the `probability` of each move in the period, its `benefit`, its `sum_at_risk`
+      and its `risk_premium`.
+
+    The periods follow every due date, whereas a valuation may take short cuts within its promised
+    accuracy. `short_cuts` is what they add to the sum of the present values to give the reserve.
+    """
+
+    inputs: dict[str, Facts]
+    values: dict[str, float]
+    periods: pl.DataFrame
+    states: pl.DataFrame
+    transitions: pl.DataFrame
+    short_cuts: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def cash_flows(self) -> list[str]:
+        """The columns of `periods` for the kinds of payment that the policy has."""
+        return [name for name in ("premiums", *OUTGO) if (self.periods[name] != 0).any()]
+
+    def by_state(self, column: str) -> pl.DataFrame:
+        """`date`, then one column of `states` for each state that has it."""
+        given = self.states.drop_nulls(column).with_columns(name=f"{column}_" + pl.col("state"))
+        return given.pivot("name", index="date", values=column)
+
+    def sums_at_risk(self) -> pl.DataFrame:
+        """`date`, then each move's sum at risk, or null in a period when it cannot happen."""
+        named = self.transitions.with_columns(name=pl.format("at_risk_{}_{}", "from", "to"))
+        wide = named.pivot("name", index="date", values="sum_at_risk")
+        return self.periods.select("date").join(wide, on="date", how="left", maintain_order="left")
+
+    def side_by_side(self) -> pl.DataFrame:
+        """A row for each date, with the periods, the states and the sums at risk."""
+        parts = (self.by_state("probability"), self.by_state("reserve"), self.sums_at_risk())
+        return self.periods.hstack([column for part in parts for column in part.drop("date")])
+
+
+def explain_policy(
+    policy: pl.DataFrame,
+    products: Mapping[str, Product],
+    basis: Basis,
+    date: datetime.date,
+    period: Period | None = Period.YEAR,
+) -> Explanation:
+    """Explain a frame of one policy, in periods that end on its own due dates.
+
+    With no `period`, they are the shortest that the basis has: months, or years in annual time.
+    """
+    if len(policy) != 1:
+        raise InputError.of(f"the frame has {len(policy)} policies", "Explain one at a time")
+    annual = basis.time is Time.ANNUAL
+    period = period or (Period.YEAR if annual else Period.MONTH)
+    if annual and period is not Period.YEAR:
+        remedy = "Explain it by year"
+        raise InputError.of(f"basis '{basis.name}' is annual, and has no {period}s", remedy)
+    values = value_policies(policy, products, basis, date).row(0, named=True)
+    terms = {name: value for name, value in policy.row(0, named=True).items() if value is not None}
+    product = products[terms["product"]]
+    policy = policy.with_columns(pl.col("^(birth|issue|end|cover_end)_date$").cast(pl.Date))
+
+    grid = _grid(policy, basis, date)
+    ends = grid["date"].to_list()[1:]
+    projection = project_policies(policy, products, basis, date, ends, np.zeros(1, np.int64))
+    grid = grid.head(int((projection.policies[0, :, :-1].sum(axis=1) > 0).sum()) + 1)
+    shown = (grid["months"] % period.months == 0).fill_null(False).scatter([0, len(grid) - 1], True)
+    rows = np.flatnonzero(shown.to_numpy())
+    own_rate = terms.get("technical_rate", product.technical_rate)
+    curve = basis.curve if own_rate is None else Curve.flat(own_rate)
+
+    reserves = _mean_reserves(projection)
+    cover_end = policy["cover_end_date"][0] if "cover_end_date" in terms else None
+    split = split_premiums(projection, reserves, grid, product, basis, cover_end)
+    dates = grid[rows].select("date", "age", "years")
+    return Explanation(
+        inputs={
+            "policy": terms | {"in_force": values["in_force"]},
+            "product": _flattened(product.model_dump(mode="json", exclude_defaults=True)),
+            "basis": _basis_facts(basis, curve),
+        },
+        values={name: value for name, value in values.items() if isinstance(value, float)},
+        periods=_periods(dates, rows, projection, split, curve),
+        states=_states(dates, rows, projection, reserves, split),
+        transitions=_transitions(dates, rows, split),
+        short_cuts=values["reserve"] - float(projection.pv_net_outgo.sum()),
+    )
+
+
+def _grid(policy: pl.DataFrame, basis: Basis, date: datetime.date) -> pl.DataFrame:
+    """`date`, `age`, `years` from now, and `months` from issue, which is null off a due date.
+
+    In annual time the dates are the anniversaries. Otherwise they are the monthly dates, each
+    after a day that `is_middle` of its month.
+    """
+    issue, last = policy["issue_date"][0], last_date(policy, basis, date)
+    stride = 12 if basis.time is Time.ANNUAL else 1
+    months = pl.DataFrame(
+        {"months": np.arange(0, 12 * (max(last, issue).year - issue.year + 2), stride)}
+    )
+    dues = months.with_columns(date=pl.lit(issue).dt.offset_by(pl.format("{}mo", "months")))
+    today = pl.DataFrame({"date": [date]})
+    years = (pl.col("date") - date).dt.total_days() / DAYS_A_YEAR
+    if basis.time is Time.ANNUAL:
+        grid = pl.concat([today, dues.filter(pl.col("date") > date)], how="diagonal")
+        year_began = dues.filter(pl.col("date") <= date)["date"][-1]
+        gone = (date - year_began) / (grid["date"][1] - year_began)
+        years = (pl.int_range(pl.len()) - gone).clip(lower_bound=0)
+        grid = grid.with_columns(is_middle=False)
+    else:
+        ahead = dues.filter(pl.col("date").is_between(date, last, closed="none"))
+        ends = pl.concat([today, ahead, pl.DataFrame({"date": [last]})], how="diagonal")
+        days = pl.col("date").to_physical()
+        middles = ends.select(((days + days.shift()) // 2).cast(pl.Date)).drop_nulls()
+        marked = [ends.with_columns(is_middle=False), middles.with_columns(is_middle=True)]
+        grid = pl.concat(marked, how="diagonal").unique("date", keep="first").sort("date")
+    age = (pl.col("date") - policy["birth_date"][0]).dt.total_days() / DAYS_A_YEAR
+    return grid.with_columns(age=age, years=years)
+
+
+def _mean_reserves(projection: Workings) -> FloatArray:
+    """(date, state): for those in the state, or else for a life that enters it on the date."""
+    chance = projection.policies[0]
+    means: FloatArray = np.divide(
+        projection.reserve[0],
+        chance,
+        out=projection.state_reserves[0].copy(),
+        where=chance > NEGLIGIBLE,
+    )
+    return means
+
+
+def _totals(flows: FloatArray, rows: IntArray) -> FloatArray:
+    """Flows by date of the grid, summed over the periods that end at `rows`."""
+    return np.add.reduceat(flows[: rows[-1] + 1], np.append(0, rows[:-1] + 1), axis=0)
+
+
+def _periods(
+    dates: pl.DataFrame, rows: IntArray, projection: Workings, split: Split, curve: Curve
+) -> pl.DataFrame:
+    def total(name: str) -> FloatArray:
+        return _totals(getattr(projection, name)[0].sum(axis=1), rows)
+
+    net_outgo = sum(map(total, OUTGO), -total("premiums"))
+    discount = curve.discount(dates["years"].to_numpy())
+    return dates.with_columns(
+        in_force=projection.policies[0, rows, :-1].sum(axis=1),
+        **{name: total(name) for name in ("premiums", *OUTGO)},
+        net_outgo=net_outgo,
+        timing=total("pv_net_outgo") / discount - net_outgo,
+        discount_factor=discount,
+        present_value=total("pv_net_outgo"),
+        reserve=projection.reserve[0, rows].sum(axis=1),
+        savings_premium=_totals(split.savings.sum(axis=1), rows),
+        risk_premium=_totals(split.risk.sum(axis=(1, 2)), rows),
+    )
+
+
+def _states(
+    dates: pl.DataFrame, rows: IntArray, projection: Workings, reserves: FloatArray, split: Split
+) -> pl.DataFrame:
+    def living(values: FloatArray) -> pl.Series:
+        padded = np.pad(values, ((0, 0), (0, 1 + len(EXITS))), constant_values=np.nan)
+        return pl.Series(padded.ravel(), nan_to_null=True)
+
+    gone = [exits[0].sum(axis=1).cumsum() for exits in (projection.lapses, projection.expiries)]
+    names = pl.DataFrame({"state": split.targets})
+    states = dates.select("date").join(names, how="cross", maintain_order="left_right")
+    states = states.with_columns(
+        probability=np.column_stack([projection.policies[0], *gone])[rows].ravel(),
+        reserve=living(reserves[rows, :-1]),
+        savings_premium=living(_totals(split.savings, rows)),
+        risk_premium=living(_totals(split.risk.sum(axis=2), rows)),
+    )
+    happens = pl.col("probability").max().over("state") > 0
+    return states.filter(happens | ~pl.col("state").is_in(EXITS))
+
+
+def _transitions(dates: pl.DataFrame, rows: IntArray, split: Split) -> pl.DataFrame:
+    moves, benefits, risk = (
+        _totals(flow, rows) for flow in (split.moves, split.benefits, split.risk)
+    )
+    possible = np.nonzero(moves > 0)
+    period, origin, target = possible
+    names = pl.Series(split.targets)
+    return pl.DataFrame(
+        {
+            "date": dates["date"].gather(period),
+            "from": names.gather(origin),
+            "to": names.gather(target),
+            "probability": moves[possible],
+            "benefit": benefits[possible] / moves[possible],
+            "sum_at_risk": risk[possible] / moves[possible],
+            "risk_premium": risk[possible],
+        }
+    )
+
+
+def _basis_facts(basis: Basis, curve: Curve) -> Facts:
+    spots = ", ".join(
+        f"{at:g}: {spot:.6g}" for at, spot in zip(curve.maturities, curve.spots, strict=True)
+    )
+    return {
+        "name": basis.name,
+        "time": basis.time.value,
+        "states": ", ".join(basis.states.names),
+        "limiting_age": basis.limiting_age,
+        **({"interest": curve.spots[0]} if curve.is_flat else {"spot_rates": spots}),
+        **_flattened(basis.lapse.model_dump(mode="json", exclude_defaults=True), "lapse."),
+        **_flattened(basis.expenses.model_dump(exclude_defaults=True), "expenses."),
+        **{f"source.{source.role}": source.citation for source in basis.provenance.sources},
+    }
+
+
+def _flattened(section: Mapping[str, Any], prefix: str = "") -> Facts:
+    """Under the dotted keys of a TOML file."""
+    facts: Facts = {}
+    for key, value in section.items():
+        if isinstance(value, Mapping):
+            facts |= _flattened(value, f"{prefix}{key}.") or {prefix + key: "with its defaults"}
+        else:
+            facts[prefix + key] = ", ".join(map(str, value)) if isinstance(value, list) else value
+    return facts

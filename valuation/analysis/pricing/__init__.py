@@ -1,0 +1,1 @@
+"""Premiums by equivalence, and the methods that can find them."""

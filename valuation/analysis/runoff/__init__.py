@@ -1,0 +1,1 @@
+"""A portfolio's expected future, period by period."""

@@ -1,0 +1,1 @@
+"""Scenarios, Solvency II capital, and the chance in lives."""

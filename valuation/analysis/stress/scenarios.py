@@ -1,0 +1,154 @@
+"""A portfolio's reserve under each of several scenarios, in one pass over its policies."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cache
+
+import numpy as np
+import polars as pl
+
+from valuation.analysis.books import Books, Products, codes_of, on_own_curves
+from valuation.analysis.stress.shocks import (
+    shocked,
+    shocked_curve,
+    shocked_policies,
+    shocked_product,
+)
+from valuation.engine.reserves import reserves_on, value_policies
+from valuation.errors import InputError, suggest
+from valuation.model.arrays import FloatArray, IntArray
+from valuation.model.basis import Basis
+from valuation.model.scenario import Scenario
+
+_SCHEMA = pl.Schema(
+    {"scenario": pl.String, "product": pl.String, "reserve": pl.Float64, "change": pl.Float64}
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    """`results` has `scenario`, `product`, the shocked `reserve` and its `change` from `base`.
+
+    `base` is by product, and `warnings` by scenario.
+    """
+
+    results: pl.DataFrame
+    base: dict[str, float]
+    warnings: dict[str, tuple[str, ...]]
+
+
+def stress(books: Books, products: Products, date: date, scenarios: Sequence[Scenario]) -> Stress:
+    """Value every policy in full under each scenario."""
+    _check(scenarios, products)
+    shocked_once = cache(shocked)
+    base: dict[str, float] = defaultdict(float)
+    changes: dict[tuple[str, str], float] = defaultdict(float)
+    warnings: dict[str, dict[str, None]] = {scenario.name: {} for scenario in scenarios}
+    for basis, book in books:
+        for claim_states, policies in _by_claim_states(book, products):
+            names, codes = _product_codes(policies)
+            variants = {
+                scenario: shocked_once(basis, scenario, claim_states)
+                for scenario in scenarios
+                if any(map(scenario.covers, names))
+            }
+            before, by_scenario = _changes(policies, products, basis, date, variants)
+            for name, total in zip(names, np.bincount(codes, before), strict=True):
+                base[name] += total
+            for scenario, change in by_scenario:
+                warnings[scenario.name] |= dict.fromkeys(variants[scenario].provenance.warnings)
+                for name, total in zip(names, np.bincount(codes, change), strict=True):
+                    changes[scenario.name, name] += total if scenario.covers(name) else 0
+    rows = [
+        (one.name, name, base[name] + changes[one.name, name], changes[one.name, name])
+        for one in scenarios
+        for name in sorted(base)
+    ]
+    told = {name: tuple(lines) for name, lines in warnings.items()}
+    return Stress(pl.DataFrame(rows, _SCHEMA, orient="row"), dict(base), told)
+
+
+def _check(scenarios: Sequence[Scenario], products: Products) -> None:
+    if len({scenario.name for scenario in scenarios}) < len(scenarios):
+        raise InputError.of("two scenarios have the same name", "Rename one of them")
+    for scenario in scenarios:
+        for name in scenario.products or ():
+            if name not in products:
+                problem = f"in scenario '{scenario.name}', the run has no such product"
+                raise InputError.of(problem, suggest(name, products), key="products", value=name)
+
+
+def _by_claim_states(
+    policies: pl.DataFrame, products: Products
+) -> Iterator[tuple[frozenset[str], pl.DataFrame]]:
+    alike: dict[frozenset[str], list[str]] = defaultdict(list)
+    for name in policies["product"].unique().sort():
+        # The engine names the policies of an unknown product.
+        alike[products[name].claim_states if name in products else frozenset()].append(name)
+    for states, names in alike.items():
+        chosen = pl.col("product").is_in(names, nulls_equal=True)
+        yield states, policies if len(alike) == 1 else policies.filter(chosen)
+
+
+def _product_codes(policies: pl.DataFrame) -> tuple[list[str], IntArray]:
+    names = policies["product"].drop_nulls().unique().cast(pl.String).to_list()
+    return names, codes_of(policies["product"], names)
+
+
+def _changes(
+    policies: pl.DataFrame,
+    products: Products,
+    basis: Basis,
+    date: date,
+    variants: Mapping[Scenario, Basis],
+) -> tuple[FloatArray, list[tuple[Scenario, FloatArray]]]:
+    """Each policy's reserve, and its change under each scenario, whose basis is in `variants`."""
+    shared = [one for one in variants if not _reaches_terms(one) and _differs(basis, variants[one])]
+    before, *others = reserves_on(
+        policies, products, [basis, *map(variants.__getitem__, shared)], date
+    )
+    after = dict(zip(shared, others, strict=True))
+    changes = []
+    for scenario, variant in variants.items():
+        if _reaches_terms(scenario):
+            after[scenario] = _on_shocked_terms(policies, products, variant, date, scenario)
+        change = after.pop(scenario, before) - before
+        if scenario.adverse_only:
+            change = np.maximum(change, 0)
+        if scenario.lapse and scenario.lapse.mass:
+            floored = value_policies(policies, products, basis, date)["reserve_floored"]
+            strain = floored.to_numpy() - before
+            change = np.where(strain > 0, change + scenario.lapse.mass * (strain - change), change)
+        changes.append((scenario, change))
+    return before, changes
+
+
+def _reaches_terms(scenario: Scenario) -> bool:
+    return bool(scenario.interest or scenario.indexation or scenario.annuity)
+
+
+def _differs(basis: Basis, variant: Basis) -> bool:
+    same_costs = (variant.lapse, variant.expenses) == (basis.lapse, basis.expenses)
+    return variant.transitions is not basis.transitions or not same_costs
+
+
+def _on_shocked_terms(
+    policies: pl.DataFrame, products: Products, variant: Basis, date: date, scenario: Scenario
+) -> FloatArray:
+    """The reserves, with the terms of the products and of the policies shocked too."""
+
+    def reserves(part: pl.DataFrame, terms: Products, on: Basis) -> FloatArray:
+        terms = {name: shocked_product(product, scenario) for name, product in terms.items()}
+        values = value_policies(shocked_policies(part, scenario), terms, on, date)
+        return values["reserve"].to_numpy()
+
+    if not (scenario.interest and scenario.interest.factors):
+        return reserves(policies, products, variant)
+    result = np.empty(policies.height)
+    for own, plain, part in on_own_curves(variant, products, policies.with_row_index("_row")):
+        if own is not variant:
+            own = replace(own, curve=shocked_curve(own.curve, scenario.interest))
+        result[part["_row"].to_numpy()] = reserves(part, plain, own)
+    return result

@@ -1,0 +1,1 @@
+"""Synthetic portfolios, and their next snapshots."""

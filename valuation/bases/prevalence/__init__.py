@@ -1,0 +1,1 @@
+"""Transitions from a mortality table and the prevalence of each grade."""

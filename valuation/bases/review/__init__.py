@@ -1,0 +1,1 @@
+"""Looking at a finished basis: its tables, checks, expectancies and differences."""

@@ -1,0 +1,1 @@
+"""Published tables, laws of mortality, scales of assessment and curves."""

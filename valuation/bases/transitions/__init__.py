@@ -1,0 +1,1 @@
+"""Transitions from tables of intensities or probabilities."""

@@ -1,0 +1,1 @@
+"""The commands that analyse a stored run and report on it."""

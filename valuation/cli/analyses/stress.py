@@ -1,0 +1,61 @@
+"""`valuation stress`: a run's reserve under scenarios."""
+
+from typing import Annotated
+
+import typer
+
+from valuation.cli.options import DatabaseOption, Format, FormatOption, RunOption
+from valuation.errors import InputError
+
+
+def stress(
+    run: RunOption,
+    scenarios: Annotated[
+        str,
+        typer.Option(metavar="NAME_OR_FILE", help="leung-16, standard, solvency2 or a TOML file."),
+    ] = "standard",
+    capital: Annotated[
+        bool, typer.Option("--capital", help="solvency2: print only the capital and risk margin.")
+    ] = False,
+    fixed: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PRODUCT", help="solvency2: its annuities cannot be revised."),
+    ] = None,
+    taper: Annotated[
+        float | None, typer.Option(help="solvency2, from 2027: the risk margin's yearly factor.")
+    ] = None,
+    form: FormatOption = Format.TABLE,
+    db: DatabaseOption = None,
+) -> None:
+    """Revalue every policy under each scenario, and store the result beside the run."""
+    import polars as pl
+
+    from valuation.analysis.stress.scenario_sets import SOLVENCY_2
+    from valuation.cli.output import print_frame, warn
+    from valuation.close.analysing import stress_run
+    from valuation.store.database import open_database
+
+    if capital and scenarios != SOLVENCY_2:
+        raise InputError.of(f"--capital goes only with {SOLVENCY_2}", "Leave it out")
+    with open_database(db) as database:
+        found = stress_run(database, run, scenarios, fixed=fixed or (), taper=taper)
+    for warning in found.warnings:
+        warn(warning)
+    if form is not Format.TABLE:
+        print_frame(found.capital if capital and found.capital is not None else found.results, form)
+        return
+    if not capital:
+        totals = found.results.group_by("scenario", maintain_order=True).agg(
+            pl.sum("reserve", "change")
+        )
+        words = {
+            one.name: one.description for one in found.scenarios if one.description != one.name
+        }
+        if any(words.values()):
+            totals = totals.with_columns(shock=pl.col("scenario").replace_strict(words, default=""))
+        title = f"Scenarios on run {run}. For each product, use --format csv or bi_scenarios."
+        print_frame(totals, form, title)
+    if found.capital is not None:
+        print_frame(
+            found.capital, form, "Solvency II: capital for SLT health risk, and risk margin"
+        )

@@ -1,0 +1,1 @@
+"""`valuation fit`: from survey and experience data to rates."""

@@ -1,0 +1,148 @@
+"""`valuation fit incidence|intensities|sullivan`: the steps of a basis, on their own."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from valuation.cli.fit.options import MappingOption, UnitOption, reading, warn_of
+from valuation.cli.inputs.basis import AgesOption, SexOption, print_transitions, tell_of
+from valuation.cli.options import Format, FormatOption
+from valuation.errors import Fault, InputError
+
+REPAIR_HELP = "For a negative intensity in the logarithm: nearest, zeroing or weighted."
+
+
+def incidence(
+    prevalence: Annotated[str, typer.Argument(help="A prevalence table, or builtin:NAME.")],
+    mortality: Annotated[str, typer.Option(help="A mortality table, or builtin:NAME.")],
+    method: Annotated[str, typer.Option(help="pitacco, pociello or rickayzen-walsh.")] = "pitacco",
+    loading: Annotated[
+        list[str] | None, typer.Option(metavar="FROM.TO=SHARE", help="Repeatable.")
+    ] = None,
+    recovery: Annotated[
+        list[str] | None, typer.Option(metavar="GRADE=RATE", help="Repeatable.")
+    ] = None,
+    preset: Annotated[
+        list[str] | None,
+        typer.Option(metavar="GRADE=NAME", help="Mortality of dependants. Repeatable."),
+    ] = None,
+    deterioration: Annotated[
+        float, typer.Option(help="F: grade i worsens at F^i times the incidence.")
+    ] = 1.0,
+    fitted: Annotated[
+        bool, typer.Option("--fitted", help="Fit a logistic incidence (rickayzen-walsh).")
+    ] = False,
+    first_age: Annotated[int | None, typer.Option(help="The first age derived.")] = None,
+    last_age: Annotated[int | None, typer.Option(help="Later ages follow from this one.")] = None,
+    limiting_age: Annotated[int | None, typer.Option(help="Where the rates stop.")] = None,
+    repair: Annotated[str, typer.Option(help=REPAIR_HELP)] = "nearest",
+    sex: SexOption = None,
+    ages: AgesOption = None,
+    mapping: MappingOption = None,
+    unit: UnitOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Derive transitions from prevalence and mortality, without storing them."""
+    from valuation.bases.review.checks import implied_prevalence
+    from valuation.cli.output import tell
+    from valuation.intake.basis.file import build_basis
+    from valuation.intake.basis.settings import BasisSettings
+    from valuation.intake.spec.toml_file import validate
+
+    section = {
+        "table": prevalence,
+        "method": method,
+        "incidence": "fitted" if fitted else "solved",
+        "deterioration": deterioration,
+        "first_age": first_age,
+        "last_age": last_age,
+        "repair": repair,
+        "mapping": mapping and str(mapping),
+        "unit": unit,
+    }
+    settings = {
+        "name": "incidence",
+        "limiting_age": limiting_age,
+        "interest": {"rate": 0},
+        "mortality": {"table": mortality},
+        "prevalence": {key: value for key, value in section.items() if value is not None},
+        "loadings": _assignments("--loading", loading),
+        "recovery": _assignments("--recovery", recovery),
+        "dependent_mortality": _assignments("--preset", preset),
+    }
+    basis = build_basis(validate(BasisSettings, settings))
+    tell_of(basis)
+    miss = implied_prevalence(basis)["difference"].fill_null(0).abs().to_numpy().max()
+    tell(f"The rates give back the prevalence to within {miss:.2g}.")
+    print_transitions(basis, form, sex, ages)
+
+
+def intensities(
+    file: Annotated[Path, typer.Argument(help="Probabilities: [sex], age, from, to, rate.")],
+    repair: Annotated[str, typer.Option("--repair", "--method", help=REPAIR_HELP)] = "nearest",
+    years: Annotated[int, typer.Option(help="The years that each matrix spans.")] = 1,
+    age: Annotated[int | None, typer.Option(help="For a file with no age column.")] = None,
+    mapping: MappingOption = None,
+    unit: UnitOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Turn transition probabilities into valid intensities, with the distance of any repair."""
+    from valuation.bases.review.audit import repair_summary
+    from valuation.bases.review.tabulation import listed_intensities
+    from valuation.bases.transitions.derive import from_probabilities
+    from valuation.cli.output import print_frame
+    from valuation.intake.basis.rates import states_in
+    from valuation.intake.basis.settings import ProbabilitiesSection
+    from valuation.intake.rates.tables import read_transition_rates
+    from valuation.intake.spec.mapping import Layout
+    from valuation.intake.spec.toml_file import validate
+    from valuation.intake.tables import Table
+
+    def read(path: Path, layout: Layout) -> Table:
+        constants = layout.constants | ({} if age is None else {"age": age})
+        try:
+            return read_transition_rates(path, layout.model_copy(update={"constants": constants}))
+        except InputError as error:
+            raise InputError(map(_with_age_option, error.faults), error.count) from None
+
+    section = validate(ProbabilitiesSection, {"table": str(file), "repair": repair, "years": years})
+    with reading(read, file, mapping, unit) as rates:
+        derived = from_probabilities(rates, states_in(rates), repair=section.repair, years=years)
+    warn_of(filter(None, [repair_summary(derived.repairs)]))
+    print_frame(listed_intensities(derived, rates), form)
+
+
+def sullivan(
+    file: Annotated[Path, typer.Argument(help="At each age: [sex], age, qx, prevalence.")],
+    closed: Annotated[
+        bool, typer.Option("--closed", help="The last age is one year, not all later ones.")
+    ] = False,
+    mapping: MappingOption = None,
+    unit: UnitOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Healthy and dependent life expectancies, by Sullivan's method."""
+    from valuation.bases.review import expectancies
+    from valuation.cli.output import print_frame
+    from valuation.intake.basis.population import read_health_table
+
+    with reading(read_health_table, file, mapping, unit) as table:
+        print_frame(expectancies.sullivan(table, open_ended=not closed), form)
+
+
+def _with_age_option(fault: Fault) -> Fault:
+    ageless = fault.column == "age" and fault.problem.startswith("this column is missing")
+    return replace(fault, remedy=f"{fault.remedy}; or give --age") if ageless else fault
+
+
+def _assignments(option: str, texts: list[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or key in pairs:
+            remedy = "Write each once, with an equals sign, as in --loading grade1.dead=0.10"
+            raise InputError.of(f"{option} is not understood", remedy, value=text)
+        pairs[key] = value
+    return pairs

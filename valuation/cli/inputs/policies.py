@@ -1,0 +1,256 @@
+"""`valuation policies`: load, generate, list and compare in-force snapshots."""
+
+import datetime
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from valuation.cli.options import (
+    DatabaseOption,
+    DateOption,
+    Format,
+    FormatOption,
+    PortfolioOption,
+    parse_date,
+)
+from valuation.errors import InputError
+from valuation.model.defaults import PORTFOLIO
+
+if TYPE_CHECKING:
+    from valuation.close.comparing import Comparison
+    from valuation.intake.spec.mapping import Layout
+    from valuation.model.snapshot import Controls, Extract
+
+FINDINGS_SHOWN = 10
+
+app = typer.Typer(help="Load, generate, list and compare policies.", no_args_is_help=True)
+
+BasisOption = Annotated[
+    str | None,
+    typer.Option(
+        "--basis", help="The basis that says which moves can happen. Default: the newest."
+    ),
+]
+
+
+def _text(flag: str, metavar: str, meaning: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=meaning)
+
+
+@app.command()
+def load(
+    source: Annotated[
+        str, typer.Argument(metavar="FILE", help="A CSV, Excel or Parquet file, or a database URL.")
+    ],
+    date: DateOption,
+    portfolio: PortfolioOption = PORTFOLIO,
+    mapping: Annotated[Path | None, _text("--mapping", "FILE", "A mapping file (TOML).")] = None,
+    sheet: Annotated[str | None, _text("--sheet", "NAME", "The workbook's sheet.")] = None,
+    encoding: Annotated[str | None, _text("--encoding", "NAME", "Such as cp850.")] = None,
+    separator: Annotated[str | None, _text("--separator", "MARK", "Such as ; or tab.")] = None,
+    date_order: Annotated[
+        str | None, _text("--date-order", "ORDER", "day-first or month-first.")
+    ] = None,
+    decimal: Annotated[str | None, _text("--decimal", "MARK", "point or comma.")] = None,
+    keep: Annotated[
+        list[str] | None, _text("--keep", "HEADER", "A column of your own that looks like ours.")
+    ] = None,
+    table: Annotated[str | None, _text("--table", "NAME", "The database's table or view.")] = None,
+    query: Annotated[str | None, _text("--query", "SQL", "A query, in place of a table.")] = None,
+    total: Annotated[
+        list[str] | None,
+        _text("--total", "COLUMN=VALUE", "A control total: premium=1234.56, or policies=1000."),
+    ] = None,
+    allow_rejects: Annotated[
+        bool, typer.Option("--allow-rejects", help="Store the sound rows, and list the others.")
+    ] = False,
+    check: Annotated[bool, typer.Option("--check", help="Check, and store nothing.")] = False,
+    basis: BasisOption = None,
+    db: DatabaseOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Store the policies in force at a date, accounting for every row."""
+    from valuation.cli.output import print_record, tell
+    from valuation.close.comparing import compare_snapshots, judging_basis
+    from valuation.close.loading import open_policy_file
+    from valuation.intake.sources.sql import source_of
+    from valuation.store.database import open_database
+    from valuation.store.snapshots import previous_snapshot, save_snapshot, snapshot_by_id
+
+    flags = {"sheet": sheet, "encoding": encoding, "separator": separator, "keep": keep}
+    layout = _layout(mapping, flags | {"date_order": date_order, "decimal": decimal})
+    origin, totals = source_of(source, table, query), dict(map(_total, total or ()))
+    record: dict[str, object] = {"portfolio": portfolio, "date": date}
+    with open_database(db) as database:
+        judge = judging_basis(database, basis)
+        with open_policy_file(
+            database, origin, date=date, layout=layout, allow_rejects=allow_rejects, totals=totals
+        ) as extract:
+            _tell_how_read(extract)
+            saved = None if check else save_snapshot(database, extract, date, portfolio)
+        if saved is None:
+            tell("Checked only: nothing is stored.")
+        else:
+            record |= {"snapshot_id": saved.id, "version": saved.version, "new": saved.is_new}
+            closing = snapshot_by_id(database, saved.id)
+            if not saved.is_new:
+                tell(f"Nothing has changed: this is {closing}.")
+        print_record(record | _account(extract.controls), form)
+        if saved is not None and (opening := previous_snapshot(database, date, portfolio)):
+            comparison = compare_snapshots(database, opening, closing, judge)
+            with redirect_stdout(sys.stdout if form is Format.TABLE else sys.stderr):
+                print()
+                _print_comparison(comparison, FINDINGS_SHOWN)
+
+
+@app.command()
+def generate(
+    count: Annotated[int, typer.Argument(metavar="N", help="How many policies.")],
+    date: DateOption,
+    output: Annotated[Path, typer.Option("--output", "-o", help=".csv, .parquet or .xlsx")],
+    seed: Annotated[int, typer.Option(help="The same seed gives the same policies.")] = 1,
+    product: Annotated[
+        list[str] | None,
+        _text("--product", "NAME", "Repeat it for several. Default: those stored, or the demo's."),
+    ] = None,
+    db: DatabaseOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Write a synthetic portfolio, of the stored products and in the newest basis's states."""
+    from valuation.analysis.synthetic.portfolio import policy_batches
+    from valuation.cli.output import print_record
+    from valuation.close.generating import products_and_states
+    from valuation.reports.export import export_rows
+
+    products, states = products_and_states(db, product or ())
+    written = export_rows(policy_batches(count, date, seed, products, states), output)
+    record = {"file": str(output), "policies": written, "date": date, "seed": seed}
+    print_record(record | {"data": "synthetic"}, form)
+
+
+@app.command("list")
+def list_(db: DatabaseOption = None, form: FormatOption = Format.TABLE) -> None:
+    """List the stored snapshots."""
+    from valuation.cli.output import print_frame
+    from valuation.store.database import open_database
+    from valuation.store.snapshots import list_snapshots
+
+    with open_database(db) as database:
+        print_frame(list_snapshots(database), form)
+
+
+@app.command()
+def compare(
+    date: DateOption,
+    against: Annotated[
+        datetime.date | None,
+        typer.Option(
+            "--from",
+            "--against",
+            parser=parse_date,
+            metavar="YYYY-MM-DD",
+            help="The opening snapshot's date. Default: the last before.",
+        ),
+    ] = None,
+    portfolio: PortfolioOption = PORTFOLIO,
+    basis: BasisOption = None,
+    findings: Annotated[
+        bool, typer.Option("--findings", help="Print only the policies to look into.")
+    ] = False,
+    db: DatabaseOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Reconcile a snapshot with an earlier one, and list the changes to look into."""
+    from valuation.cli.output import print_frame, print_record
+    from valuation.close.comparing import compare_snapshots, judging_basis
+    from valuation.store.database import open_database
+    from valuation.store.snapshots import find_snapshot, previous_snapshot
+
+    with open_database(db) as database:
+        closing = find_snapshot(database, date, portfolio)
+        opening = (
+            find_snapshot(database, against, portfolio)
+            if against
+            else previous_snapshot(database, date, portfolio)
+        )
+        if opening is None:
+            raise InputError.of(
+                f"portfolio '{portfolio}' has no snapshot before {date}", "Load an earlier one"
+            )
+        comparison = compare_snapshots(database, opening, closing, judging_basis(database, basis))
+    result = comparison.reconciliation
+    if findings or form is Format.CSV:
+        print_frame(result.findings if findings else result.by_state, form)
+    elif form is Format.JSON:
+        record = {"from": opening.date, "to": closing.date, "by_state": result.by_state.to_dicts()}
+        print_record(record | {"findings": result.findings.to_dicts()}, form)
+    else:
+        _print_comparison(comparison, 10 * FINDINGS_SHOWN)
+
+
+def _layout(mapping: Path | None, flags: dict[str, object]) -> "Layout":
+    """The mapping file's layout, with the flags that were given in place of its keys."""
+    from valuation.intake.spec.mapping import Layout, read_layout
+    from valuation.intake.spec.toml_file import validate
+
+    settings = read_layout(mapping).model_dump(exclude_defaults=True) if mapping else {}
+    return validate(Layout, settings | {key: value for key, value in flags.items() if value})
+
+
+def _total(given: str) -> tuple[str, float]:
+    from valuation.intake.cells.numbers import lone_number
+
+    name, _, value = given.rpartition("=")
+    if not name or (amount := lone_number(value)) is None:
+        raise InputError.of(
+            "this is not a control total, or its mark could be for decimals or for thousands",
+            "Write it as premium=1234.56, or policies=1000",
+            key="--total",
+            value=given,
+        )
+    return name, amount
+
+
+def _tell_how_read(extract: "Extract") -> None:
+    from valuation.cli.output import tell, warn
+    from valuation.intake.cells.typed import as_error
+
+    for decision in extract.controls.decisions:
+        tell(f"{decision}.")
+    if rejected := extract.controls.rejected:
+        shown = as_error(extract.rejects, extract.source)
+        warn(f"{rejected:,} rejected row{'s' * (rejected > 1)} will not be valued:\n{shown}")
+
+
+def _account(controls: "Controls") -> dict[str, object]:
+    counts = {"policies": controls.accepted, "rows_read": controls.read}
+    counts |= {name: getattr(controls, name) for name in ("accepted", "rejected", "not_data")}
+    return {**counts, **{f"total_{name}": total for name, total in controls.totals.items()}}
+
+
+def _print_comparison(comparison: "Comparison", most: int) -> None:
+    """The movement by state, and up to `most` findings of each kind."""
+    import polars as pl
+
+    from valuation.cli.output import print_frame
+
+    states, findings = comparison.reconciliation.by_state, comparison.reconciliation.findings
+    total = states.sum().with_columns(state=pl.lit("total"))
+    title = f"From {comparison.opening} to {comparison.closing}"
+    print_frame(pl.concat([states, total]), Format.TABLE, title)
+    if comparison.basis is not None:
+        print(f"Moves are judged by the basis {comparison.basis}.")
+    if findings.is_empty():
+        print("Nothing to look into.")
+        return
+    counts = findings.group_by("finding", maintain_order=True).len().rows()
+    summary = ", ".join(f"{count:,} {finding}" for finding, count in counts)
+    shown = findings.group_by("finding", maintain_order=True).head(most)
+    print_frame(shown, Format.TABLE, f"To look into: {summary}")
+    if shown.height < findings.height:
+        print(
+            f"For them all: valuation policies compare --date {comparison.closing.date} --findings"
+        )

@@ -1,0 +1,42 @@
+"""`valuation serve`: run a close on its schedule."""
+
+from typing import Annotated
+
+import typer
+
+from valuation.cli.flow_options import CLOSE_FILE, CloseArgument, ready_for_flows
+from valuation.cli.options import DatabaseOption
+
+
+def serve(
+    file: CloseArgument = CLOSE_FILE,
+    cron: Annotated[
+        str | None, typer.Option(metavar="LINE", help="Fire at these times, not the file's.")
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, help="Of the local server. Default: 4200, or any if taken."),
+    ] = None,
+    db: DatabaseOption = None,
+) -> None:
+    """Run a close on its schedule, until stopped. A Prefect server is started if none is set."""
+    from valuation.cli.output import tell
+    from valuation.close.period_inputs import check_settings
+    from valuation.flows.close import deployment_of, serve_deployment
+    from valuation.flows.server import prefect_server
+    from valuation.intake.settings.close_file import read_close
+    from valuation.store.database import open_database
+
+    close = read_close(file)
+    deployment, schedule = deployment_of(close, cron), close.schedule
+    check_settings(close)
+    with open_database(db) as database:
+        location = database.location
+    ready_for_flows(db)
+    with prefect_server(lasting=True, port=port) as address:
+        tell(
+            f"Serving {deployment.full_name} on {location}, "
+            f"at '{cron or schedule.cron_line}' in {schedule.timezone}.\n"
+            f"Prefect is at {address.removesuffix('/api')}. Ctrl-C stops serving."
+        )
+        serve_deployment(deployment)

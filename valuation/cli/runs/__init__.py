@@ -1,0 +1,1 @@
+"""The commands that make, check, explain and sign a run."""

@@ -1,0 +1,66 @@
+"""`valuation run`: value the policies in force at a date."""
+
+from typing import Annotated
+
+import typer
+
+from valuation.cli.flow_options import FlowOption, ready_for_flows, wants_flow
+from valuation.cli.options import (
+    DatabaseOption,
+    DateOption,
+    Format,
+    FormatOption,
+    PortfolioOption,
+    PurposeOption,
+)
+from valuation.cli.runs.stored import print_run
+from valuation.model.defaults import PORTFOLIO, PURPOSE
+
+
+def run(
+    date: DateOption,
+    basis: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The basis, or NAME@VERSION. Default: each policy's own, or else its product's.",
+        ),
+    ] = None,
+    portfolio: PortfolioOption = PORTFOLIO,
+    purpose: PurposeOption = PURPOSE,
+    reason: Annotated[str | None, typer.Option(help="Why an approved run is restated.")] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The preparer. Default: VALUATION_USER, or your login."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Value on N local Dask workers.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Value on an existing Dask cluster.")
+    ] = None,
+    flow: FlowOption = None,
+    form: FormatOption = Format.TABLE,
+    db: DatabaseOption = None,
+) -> None:
+    """Value the latest snapshot at a date, and store the result as a new version."""
+    from valuation.cli.output import progress_bar
+    from valuation.close.planning import RunRequest, plan_run
+    from valuation.close.workers import run_on, workers_of
+    from valuation.flows.server import prefect_server
+    from valuation.store.database import open_database
+
+    request = RunRequest(date, basis, portfolio, purpose, reason, by)
+    spread = workers_of(workers, cluster)
+    with open_database(db) as database:
+        if wants_flow(flow):
+            plan_run(database, request)  # A mistake need not wait for a server to start.
+            ready_for_flows(db)
+            with prefect_server():
+                from valuation.flows.run import run_flow
+
+                finished = run_flow(request, spread)
+        else:
+            with progress_bar("Valuing") as progress:
+                finished = run_on(spread, database, request, progress)
+        print_run(database, finished, form)

@@ -1,0 +1,1 @@
+"""The basis file, and the tables that it names."""

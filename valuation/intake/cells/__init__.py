@@ -1,0 +1,1 @@
+"""Text to numbers, dates and ages, by the convention of each column."""

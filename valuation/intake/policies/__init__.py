@@ -1,0 +1,1 @@
+"""In-force extracts and files of exits."""

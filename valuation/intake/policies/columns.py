@@ -1,0 +1,235 @@
+"""The columns of a policy file: their headers in English and Spanish, and the user's own."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+from valuation.errors import Fault, InputError
+from valuation.intake.spec.codes import state_of
+from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.shape import SEX, Column, Kind, Shape, spellings
+from valuation.intake.spec.spelling import words
+from valuation.intake.spec.units import split_unit
+from valuation.intake.structure.header import Found, Header, Heading, heading_named
+from valuation.intake.structure.lookalikes import alike, lookalike_fault
+from valuation.model.policies import KNOWN, REQUIRED, STATE_ANNUITY_PREFIX
+from valuation.model.product import MAX_MONTHS
+
+GRADE = "grade"
+# Keeps the user's own columns apart from ours while a source is read.
+EXTRA_PREFIX = "extra:"
+
+# A negative amount is read, so that it counts in the control totals, and rejected afterwards.
+_BOUNDS = {Kind.MONEY: (-1e12, 1e12), Kind.INTEGER: (0, MAX_MONTHS), Kind.RATE: (-0.25, 0.25)}
+_STATE_ANNUITY = re.compile(r"(?:annuity|renta)_(?:anual_)?(.+)")
+
+
+def _column(name: str, kind: Kind, aliases: str = "", weak: str = "") -> Column:
+    column = Column(name, kind, spellings(aliases), name in REQUIRED, weak=spellings(weak))
+    return replace(column, bounds=_BOUNDS.get(kind, column.bounds))
+
+
+POLICIES = Shape(
+    (
+        _column(
+            "policy_id",
+            Kind.IDENTIFIER,
+            "policy number, policy no, policy num, policy ref, nº póliza, n póliza, num póliza, "
+            "nro póliza, número de póliza, id póliza, póliza id, código de póliza, cod póliza, "
+            "policy, póliza",
+            weak="id, contrato, contract",
+        ),
+        _column(
+            "product",
+            Kind.NAME,
+            "producto, product name, product code, código de producto, cod producto",
+            weak="modalidad, plan",
+        ),
+        replace(SEX, required=True, aliases=(*SEX.aliases, "sexo asegurado")),
+        _column(
+            "birth_date",
+            Kind.DATE,
+            "date of birth, dob, birth, fecha de nacimiento, f nacimiento, fec nacimiento, "
+            "fecha nac, fec nac, f nac, nacimiento, fch nacimiento, fecha nacimiento asegurado",
+        ),
+        _column(
+            "issue_date",
+            Kind.DATE,
+            "date of issue, fecha de efecto, f efecto, fec efecto, fch efecto, efecto, "
+            "fecha efecto póliza, effective date",
+            weak="start date, inception date, entry date, date start of cover, fecha de emisión, "
+            "fecha de alta, fecha de inicio, fecha de contratación",
+        ),
+        _column(
+            "state",
+            Kind.STATE,
+            "estado, current state, estado actual, estado asegurado, estado de dependencia",
+            weak="status, current status, situación",
+        ),
+        _column(GRADE, Kind.TEXT, "grado, grado de dependencia, dependency grade"),
+        _column(
+            "premium",
+            Kind.MONEY,
+            "annual premium, yearly premium, prima anual, prima",
+            weak="prima anualizada, importe prima anual",
+        ),
+        _column(
+            "annuity",
+            Kind.MONEY,
+            "annual annuity, yearly annuity, renta anual, renta",
+            weak="renta anual asegurada, importe renta anual",
+        ),
+        _column("lump_sum", Kind.MONEY, "capital dependencia, capital por dependencia", "capital"),
+        _column(
+            "death_benefit",
+            Kind.MONEY,
+            "capital fallecimiento, capital por fallecimiento, capital muerte",
+            weak="fallecimiento",
+        ),
+        _column("maturity_benefit", Kind.MONEY, "capital supervivencia, capital al vencimiento"),
+        _column("surrender_value", Kind.MONEY, "valor de rescate, rescate"),
+        _column(
+            "premium_end_date",
+            Kind.DATE,
+            "premium end, fecha fin de pago, fecha fin de primas, fecha fin de prima, "
+            "fecha fin pago primas, fin de pago, fin de primas, fin pago primas",
+        ),
+        _column(
+            "end_date",
+            Kind.DATE,
+            "expiry date, maturity date, fecha de vencimiento, f vencimiento, fec vencimiento, "
+            "vencimiento, fecha de fin, fecha final, fecha vto, f vto, fec vto",
+        ),
+        _column("cover_end_date", Kind.DATE, "cover end, fecha fin de cobertura, fin de cobertura"),
+        _column(
+            "claim_date",
+            Kind.DATE,
+            "date of claim, claim start date, fecha de siniestro, f siniestro, fec siniestro, "
+            "fecha de dependencia, fecha de inicio de la dependencia",
+        ),
+        _column("waiting_months", Kind.INTEGER, "meses de carencia, carencia meses"),
+        _column("refund_premiums", Kind.BOOLEAN, "devolución de primas"),
+        _column("deferred_months", Kind.INTEGER, "meses de franquicia, franquicia meses"),
+        replace(_column("max_months", Kind.INTEGER, "meses máximos"), bounds=(1, MAX_MONTHS)),
+        _column(
+            "indexation", Kind.RATE, "annuity indexation, revalorización, revalorización renta"
+        ),
+        _column("premium_indexation", Kind.RATE, "revalorización prima"),
+        _column("premium_frequency", Kind.FREQUENCY, "frecuencia prima, periodicidad prima"),
+        _column("annuity_frequency", Kind.FREQUENCY, "frecuencia renta, periodicidad renta"),
+        _column("lump_sum_once", Kind.BOOLEAN, "capital único"),
+        _column("lump_sum_paid", Kind.BOOLEAN, "capital pagado"),
+        replace(_column("medical_loading", Kind.RATE, "recargo médico"), bounds=(-1, 20)),
+        _column("technical_rate", Kind.RATE, "interés técnico, tipo de interés técnico"),
+        _column("basis", Kind.TEXT, "base técnica"),
+    )
+)
+
+# Words that make a header suspect, where the column that they suggest is absent.
+_END = r"\b(end|fin|until|hasta|expiry|expiration|vencimiento|vto|termino|termination)\b"
+_DATE = r"\b(date|fecha|fec|f)\b"
+_AMOUNT = "benefit|sum|amount|capital|cap|suma|importe|prestacion|indemnizacion"
+_SUSPECTS = {
+    "premium_end_date": rf"(?=.*{_END}).*\b(premiums?|primas?|pago)\b|\bultimo recibo\b",
+    "cover_end_date": rf"(?=.*{_END}).*\b(cover|coverage|cobertura)\b",
+    "end_date": rf"{_END}|\b(fecha|date)\b.*\b(baja|anulacion)\b|\b(lapse|cancellation) date\b",
+    "claim_date": rf"(?=.*{_DATE}).*\b(claim|onset|siniestro|ocurrencia|prestacion)|"
+    r"^fecha.* reconocimiento$",
+    "death_benefit": rf"^death$|(?=.*\b(death|fallec|muerte)).*\b({_AMOUNT})\b",
+    "premium": r"\b(prem|premiums?|primas?)\b",
+    "annuity": r"\b(annuity|rentas?|pension)\b|^(?:an+ual |yearly |monthly |importe )?"
+    r"(benefit|prestacion)( anual| mensual| amount)?$",
+    "lump_sum": r"\b(lump|capital|sum insured|sum assured|suma asegurada|indemnizacion|"
+    r"pago unico|tanto alzado)\b",
+    "waiting_months": r"\b(waiting|carencia)\b",
+    "deferred_months": r"\b(deferred|franquicia)\b",
+    "max_months": r"\b(max|maximum|benefit) (benefit )?(months|period|years)\b",
+    "medical_loading": r"^(loading|recargo|sobreprima)$",
+    "technical_rate": r"^(interest|interes|interest rate|tipo de interes)$",
+    "lump_sum_once": r"^once$",
+    "maturity_benefit": r"^maturity( amount| sum| value)?$",
+    "surrender_value": r"^surrender( amount)?$",
+}
+
+
+def policy_shape(layout: Layout) -> Shape:
+    """The policy columns, with each state's own annuity that the layout maps."""
+    own = [n for n in layout.columns if n.startswith(STATE_ANNUITY_PREFIX) and n not in KNOWN]
+    columns = [c for c in POLICIES.columns if not (c.name == "policy_id" and layout.number_rows)]
+    # A grade may stand in for the state, so the reader asks for one or the other.
+    lenient = (replace(c, required=False) if c.name == "state" else c for c in columns)
+    return Shape((*lenient, *(_column(name, Kind.MONEY) for name in own)))
+
+
+def other_columns(header: Header, layout: Layout, states: Collection[str]) -> list[Found]:
+    """Each state's own annuity, and the user's columns. A misspelling of ours is refused."""
+    ignored = {heading_named(name, header.headings, "ignore") for name in layout.ignore}
+    kept = {heading_named(name, header.headings, "keep") for name in layout.keep}
+    absent = [
+        column
+        for column in POLICIES.columns
+        if not (column.required or header.has(column.name) or column.name in layout.constants)
+    ]
+    found: dict[str, Found] = {}
+    faults = []
+    for heading in (heading for heading in header.others if heading not in ignored):
+        state = None if heading in kept else _annuity_state(heading, states)
+        meant = None if heading in kept or state else _meant(heading, absent)
+        name = STATE_ANNUITY_PREFIX + state if state else EXTRA_PREFIX + _own_name(heading)
+        if meant is not None:
+            otherwise = f'If it is your own: keep = ["{heading.text}"], or --keep'
+            faults.append(lookalike_fault(heading, meant, header.line, otherwise))
+        elif name.casefold() in found or header.has(name):
+            remedy = "Rename or remove one of them"
+            faults.append(
+                Fault(
+                    "two columns have this header", remedy, None, header.line, column=heading.text
+                )
+            )
+        found[name.casefold()] = Found(_column(name, Kind.MONEY if state else Kind.TEXT), heading)
+    if faults:
+        raise InputError(faults)
+    return sorted(found.values(), key=lambda one: one.name)
+
+
+def _annuity_state(heading: Heading, states: Collection[str]) -> str | None:
+    """The state whose own annuity this column gives. With no states known, any name may be one."""
+    name = "_".join(words(split_unit(heading.text)[0]))
+    parts = _STATE_ANNUITY.fullmatch(name)
+    if parts is None:
+        return None
+    state = state_of(parts[1], states)
+    unchecked = not states and name.startswith(STATE_ANNUITY_PREFIX)
+    if state is None and unchecked and not _alike(heading, POLICIES.columns, but="annuity"):
+        return parts[1]
+    return state
+
+
+def _alike(heading: Heading, columns: Collection[Column], but: str = "") -> str | None:
+    return alike(heading, (c for c in columns if c.name not in (but, GRADE, "basis")))
+
+
+def _meant(heading: Heading, absent: list[Column]) -> str | None:
+    """Our column that a heading may be meant for."""
+    if not heading.text or heading.text in KNOWN:
+        return None
+    phrase = " ".join(words(split_unit(heading.text)[0]))
+    suspects = (name for name, sign in _SUSPECTS.items() if re.search(sign, phrase))
+    suspect = next(suspects, None)
+    if suspect not in [column.name for column in absent]:
+        suspect = None
+    # "Capital asegurado" is the amount, though it is spelt more like "Capital pagado".
+    if suspect == "lump_sum":
+        return suspect
+    if meant := _alike(heading, absent) or suspect:
+        return meant
+    if re.match(r"(annuity|renta) (anual )?gr", phrase):
+        return f"{STATE_ANNUITY_PREFIX}STATE"
+    return None
+
+
+def _own_name(heading: Heading) -> str:
+    """The heading as written, unless it is blank or would be taken for one of ours."""
+    name = " ".join(heading.text.split()) or f"column_{int(heading.position) + 1}"
+    ours = name.lower() in KNOWN or name.startswith(STATE_ANNUITY_PREFIX)
+    return f"source_{name}" if ours else name

@@ -1,0 +1,51 @@
+"""Reads a file of exits: why each policy left the portfolio."""
+
+from pathlib import Path
+
+import polars as pl
+
+from valuation.intake.policies.columns import POLICIES
+from valuation.intake.spec.shape import Column, Kind, Shape, spellings
+from valuation.intake.spec.spelling import fold
+from valuation.intake.tables import Layout, Table, read_table
+from valuation.model.exits import Cause
+
+_POLICY_ID = next(column for column in POLICIES.columns if column.name == "policy_id")
+_EXITS = Shape(
+    (
+        _POLICY_ID,
+        Column(
+            "cause",
+            Kind.TEXT,
+            spellings("reason, exit cause, exit reason, causa, motivo, causa baja, motivo de baja"),
+            weak=spellings("exit, exit type, type, event, status, state"),
+        ),
+        Column(
+            "date",
+            Kind.DATE,
+            spellings("exit date, date of exit, fecha, fecha de baja, fecha baja"),
+            required=False,
+        ),
+    ),
+    key=("policy_id",),
+    may_be_empty=True,
+)
+_WORDS = {
+    Cause.DEATH: "deaths, dead, died, deceased, fallecimiento, fallecido, fallecida, muerte, "
+    "defunción",
+    Cause.LAPSE: "lapses, lapsed, surrender, surrendered, cancellation, cancelled, anulación, "
+    "anulada, caída, impago, rescate",
+    Cause.OTHER: "expiry, expired, maturity, matured, end, ended, vencimiento, otro, otra, otros",
+}
+_CAUSES = {
+    fold(word): str(cause) for cause in _WORDS for word in (cause, *spellings(_WORDS[cause]))
+}
+
+
+def read_exits(path: Path, layout: Layout | None = None) -> Table:
+    """`policy_id`, `cause` (a `Cause`) and, if the file has it, `date`. It may have no rows."""
+    table = read_table(path, _EXITS, layout)
+    causes = {text: _CAUSES.get(fold(text)) for text in table.frame["cause"].unique()}
+    cause = pl.col("cause").replace_strict(causes, return_dtype=pl.String)
+    table.refuse(cause.is_null(), "cause", "there is no such cause", "Write death, lapse or other")
+    return table.changed(table.frame.with_columns(cause))

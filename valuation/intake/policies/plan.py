@@ -1,0 +1,84 @@
+"""Which column of a policy source is which."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from valuation.errors import InputError
+from valuation.intake.cells.typed import named_cells, with_constants
+from valuation.intake.policies.columns import (
+    GRADE,
+    POLICIES,
+    other_columns,
+    policy_shape,
+)
+from valuation.intake.spec.codes import GRADE_JOIN, IN_FORCE
+from valuation.intake.spec.grid import LINE, Grid, as_written
+from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.shape import Kind, Shape
+from valuation.intake.structure.header import Found, Header, check_complete, find_header
+from valuation.intake.structure.titles import check_amounts_title
+
+_FOR_RATES = ("sex", "first_age", "year", "base_year", "currency", "volatility_adjustment")
+_STATE = next(column for column in POLICIES.columns if column.name == "state")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A source, with each column that is read from it or given by its layout."""
+
+    grid: Grid
+    layout: Layout
+    header: Header
+    found: list[Found]
+
+    @property
+    def columns(self) -> list[Found]:
+        """The columns to convert, in which a grade has become part of the state."""
+        stated = [f for f in self.found if f.name == "state"] or [
+            f for f in self.found if f.name == GRADE
+        ]
+        rest = [found for found in self.found if found.name not in ("state", GRADE)]
+        return [*rest, replace(stated[0], column=_STATE)]
+
+    @property
+    def amounts(self) -> list[Found]:
+        """The columns of money."""
+        return [found for found in self.found if found.column.kind is Kind.MONEY]
+
+    def cells(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Rows of the source under our names."""
+        cells = named_cells(rows, self.found, self.layout)
+        if self.layout.number_rows:
+            cells = cells.with_columns(policy_id="line-" + pl.col(LINE).cast(pl.String))
+        if GRADE not in cells.columns:
+            return cells
+        grade = as_written(pl.col(GRADE)).replace("-", None)
+        if "state" in cells.columns:
+            grade = grade.fill_null(
+                pl.when(pl.col("state").str.contains(IN_FORCE)).then(pl.lit("0"))
+            )
+            graded = pl.col("state").fill_null("") + GRADE_JOIN + grade
+            state = pl.coalesce(graded, pl.col("state"))
+        else:
+            state = pl.when(grade.str.contains("^[0-9]$")).then("grade " + grade).otherwise(grade)
+        return cells.with_columns(state=state).drop(GRADE)
+
+
+def plan_columns(grid: Grid, layout: Layout, states: Collection[str]) -> Plan:
+    """The plan for a grid, or an InputError for a column that is missing or in doubt."""
+    for key in (key for key in _FOR_RATES if getattr(layout, key) is not None):
+        remedy = "Remove it; `constants` gives a column one value, and `filters` chooses rows"
+        raise InputError.of("this key is for tables of rates, not for policies", remedy, key=key)
+    shape = policy_shape(layout)
+    header = find_header(grid, shape, layout)
+    needed = shape.columns if header.has(GRADE) else (*shape.columns, _STATE)
+    check_complete(grid, header, Shape(needed), layout)
+    try:
+        others = other_columns(header, layout, states)
+        ours = with_constants(replace(header, found=(*header.found, *others)), shape, layout)
+        check_amounts_title(ours, header, layout)
+    except InputError as error:
+        raise error.in_file(grid.name) from None
+    return Plan(grid, layout, header, ours)

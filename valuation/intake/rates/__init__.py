@@ -1,0 +1,1 @@
+"""Tables of rates, curves, and the data that fits read."""

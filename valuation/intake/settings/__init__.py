@@ -1,0 +1,1 @@
+"""The files that describe a product, scenarios or a close."""

@@ -1,0 +1,1 @@
+"""Each kind of file or database, as a grid of text."""

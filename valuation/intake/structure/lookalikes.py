@@ -1,0 +1,82 @@
+"""Headers that nearly spell a wanted column, and so are not to be passed over."""
+
+from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher
+
+import polars as pl
+
+from valuation.errors import Fault, InputError
+from valuation.intake.spec.codes import BOTH, SEX_WORDS
+from valuation.intake.spec.grid import Grid
+from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.shape import Column, Kind, Shape
+from valuation.intake.spec.spelling import fold
+from valuation.intake.structure.header import Found, Header, Heading, heading_key
+
+_LIKENESS = 0.8
+_SHORTEST_NAME = 3
+# The optional columns of a table whose loss would change its meaning unnoticed.
+_TELLING = ("sex", "year", "duration", "improvement", "exposure")
+
+
+def alike(heading: Heading, columns: Iterable[Column]) -> str | None:
+    """The column with a name or alias that the heading nearly spells."""
+    likeness = {
+        column.name: max(
+            _likeness(heading.key, heading_key(name))
+            for name in (column.name, *column.aliases, *column.weak)
+        )
+        for column in columns
+    }
+    nearest = max(likeness, key=likeness.__getitem__, default=None)
+    return nearest if nearest and likeness[nearest] >= _LIKENESS else None
+
+
+def lookalike_fault(heading: Heading, meant: str, line: int, otherwise: str) -> Fault:
+    """The fault of a heading that may be `meant`. `otherwise` is the remedy if it is not."""
+    return Fault(
+        f"this header looks like {meant}, but is not a name for it",
+        f'If it is, rename it or map it: columns = {{ {meant} = "{heading.text}" }}. {otherwise}',
+        line=line,
+        column=heading.text,
+    )
+
+
+def check_unused(
+    used: Sequence[Found],
+    rows: pl.DataFrame,
+    header: Header,
+    shape: Shape,
+    layout: Layout,
+    grid: Grid,
+) -> None:
+    """Refuse a table whose unused column may be one that it lacks, such as its sex or its year."""
+    taken = {found.heading.position for found in used}
+    present = {found.column.name for found in used}
+    if layout.sex or any(found.sex for found in used):
+        present.add("sex")
+    absent = [c for c in shape.columns if c.name in _TELLING and c.name not in present]
+    sex = next((column.name for column in absent if column.kind is Kind.SEX), None)
+    aside = set(map(fold, [*layout.ignore, *layout.keep, *layout.filters]))
+    faults = [
+        lookalike_fault(heading, meant, header.line, f'If not: ignore = ["{heading.text}"]')
+        for heading in header.headings
+        if heading.text and heading.position not in taken and fold(heading.text) not in aside
+        if (meant := sex if sex and _sexes(rows[heading.position]) else alike(heading, absent))
+    ]
+    if faults:
+        raise InputError(faults).in_file(grid.name)
+
+
+def _likeness(written: str, name: str) -> float:
+    """Two swapped letters count for little, even in a short name."""
+    if len(written) < _SHORTEST_NAME:
+        return 0
+    ratio = SequenceMatcher(None, written, name).ratio()
+    return max(ratio, _LIKENESS) if sorted(written) == sorted(name) else ratio
+
+
+def _sexes(cells: pl.Series) -> bool:
+    """Whether a column holds nothing but the words for a sex."""
+    codes = [fold(code) for code in cells.drop_nulls().unique().head(10)]
+    return bool(codes) and all(len(c) > 1 and SEX_WORDS.get(c, BOTH) != BOTH for c in codes)
