@@ -8,7 +8,7 @@ import pytest
 from valuation.analysis.verification import textbooks, verify
 from valuation.analysis.verification.figure import Claim, Status
 
-PAGE = Path(__file__).parents[2] / "docs" / "verification.md"
+PAGE = Path(__file__).parents[3] / "docs" / "verification.md"
 RESULT = re.compile(r"(?<=## Result\n\n).*", re.DOTALL)
 
 
