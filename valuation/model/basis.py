@@ -1,16 +1,29 @@
 """A technical basis: transitions, interest, lapses and expenses, and where they came from."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Self
 
 import polars as pl
 from pydantic import Field, JsonValue
 
+from valuation.errors import InputError
 from valuation.model.curve import Curve
 from valuation.model.states import StateSpace
 from valuation.model.transitions import Transitions
 from valuation.model.value import Value
+
+# Three thirds written to six decimals still sum to 1.
+CAUSES_TOLERANCE = 2e-6
+
+Amount = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+PremiumShare = Annotated[float, Field(ge=0, lt=1)]
+# A first year's commission may be more than that year's premiums.
+FirstYearShare = Annotated[float, Field(ge=0, le=2)]
+Inflation = Annotated[float, Field(gt=-1, lt=1)]
 
 
 class Time(StrEnum):
@@ -28,18 +41,69 @@ class AgeRule(StrEnum):
 
 
 class Lapse(Value):
-    """Yearly lapse rates for policy years 1, 2, ...; the last holds from then on."""
+    """Yearly lapse rates for policy years 1, 2, ...; the last holds from then on.
+
+    Of the lapses that may keep a paid-up cover, `paid_up_share` choose it.
+    """
 
     rates: tuple[Annotated[float, Field(ge=0, lt=1)], ...] = Field(default=(0.0,), min_length=1)
+    paid_up_share: Share = 1.0
+
+
+class ProductExpenses(Value):
+    """The keys of `Expenses` that one product has for itself."""
+
+    per_policy: Amount | None = None
+    premium_share: PremiumShare | None = None
+    annuity_share: Share | None = None
+    inflation: Inflation | None = None
+    per_claim: Amount | None = None
+    in_claim: Amount | None = None
+    first_year_share: FirstYearShare | None = None
+    acquisition: Amount | None = None
 
 
 class Expenses(Value):
-    """`per_policy` is an amount a year, which grows by `inflation` from the valuation date."""
+    """Amounts grow by `inflation` from the valuation date.
 
-    per_policy: float = Field(default=0.0, ge=0)
-    premium_share: float = Field(default=0.0, ge=0, lt=1)
-    annuity_share: float = Field(default=0.0, ge=0, le=1)
-    inflation: float = Field(default=0.0, gt=-1, lt=1)
+    `per_policy` and `in_claim` are amounts a year. `per_claim` is due when a covered claim begins,
+    and `acquisition` at issue, so only prices have it. `first_year_share`, if given, takes the
+    place of `premium_share` in the first policy year.
+    """
+
+    per_policy: Amount = 0.0
+    premium_share: PremiumShare = 0.0
+    annuity_share: Share = 0.0
+    inflation: Inflation = 0.0
+    per_claim: Amount = 0.0
+    in_claim: Amount = 0.0
+    first_year_share: FirstYearShare | None = None
+    acquisition: Amount = 0.0
+    products: dict[str, ProductExpenses] = Field(default_factory=dict)
+
+    def of(self, product_name: str) -> Self:
+        """The expenses of one product: its own keys, laid over the others."""
+        own = self.products.get(product_name, ProductExpenses()).model_dump(exclude_none=True)
+        return self.model_copy(update=own | {"products": {}})
+
+
+def check_causes(causes: Mapping[str, float]) -> None:
+    """Refuse shares of incidence that are negative, or do not sum to 1. There may be none."""
+    for cause, share in causes.items():
+        if not 0 <= share <= 1:
+            raise InputError.of(
+                "a cause's share of claims lies between 0 and 1",
+                "Correct it; a share is per 1, so 55% is 0.55",
+                key=f"causes.{cause}",
+                value=f"{share:g}",
+            )
+    total = math.fsum(causes.values())
+    if causes and abs(total - 1) > CAUSES_TOLERANCE:
+        raise InputError.of(
+            f"the shares of the causes sum to {total:.8g}",
+            "Give shares that sum to 1",
+            key="causes",
+        )
 
 
 class Source(Value):
@@ -92,7 +156,8 @@ class Basis:
     """All the assumptions of a valuation.
 
     `phases`, in order of their start, serve scenarios that change with the projection year. They
-    have the same axes as `transitions`, and a stored basis has none.
+    have the same axes as `transitions`, and a stored basis has none. `causes` are the shares of
+    incidence, for waiting periods by cause.
     """
 
     name: str
@@ -104,6 +169,10 @@ class Basis:
     expenses: Expenses = field(default_factory=Expenses)
     phases: tuple[Phase, ...] = ()
     provenance: Provenance = field(default_factory=Provenance)
+    causes: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_causes(self.causes)
 
     @property
     def states(self) -> StateSpace:
