@@ -9,13 +9,16 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from tests.databases import PASSWORD
-from tests.small_book import TOTAL, policies, scalar, valued
+from tests.small_book import DATE, REQUEST, TOTAL, policies, rows, scalar, stock, valued
 from tests.store.analysed import analyse
+from valuation.close.valuing import run_valuation
 from valuation.errors import InputError
+from valuation.model.policies import KNOWN
 from valuation.store.database import REVISION, Database, open_database
 from valuation.store.failures import DatabaseError
 from valuation.store.schema import metadata
 from valuation.store.signoff import approve_run
+from valuation.store.snapshots import column_named, find_snapshot, load_policies
 from valuation.store.upgrades import migrate, revisions, upgrade
 
 # The triggers take results only for a run that is there, and no input that the log has sealed.
@@ -31,7 +34,7 @@ def bare_url(database, tmp_path, request):
 
 
 def copy_rows(source, target):
-    """Fill those tables that an older schema has."""
+    """Fill those tables and columns that an older schema has."""
     with source.reading() as reading, target.writing() as writing:
         present = set(sa.inspect(writing).get_table_names()) - {"pseudonym_key"}
         for table in sorted(metadata.sorted_tables, key=lambda table: LAST.get(table.name, 0)):
@@ -39,7 +42,8 @@ def copy_rows(source, target):
             if table.name == "runs":
                 found = [row | {"status": "running"} for row in found]
             if found and table.name in present:
-                writing.execute(table.insert(), found)
+                names = [column["name"] for column in sa.inspect(writing).get_columns(table.name)]
+                writing.execute(table.insert(), [{n: row[n] for n in names} for row in found])
         writing.exec_driver_sql("UPDATE runs SET status = 'complete'")
         if not target.is_sqlite:
             writing.exec_driver_sql("SELECT setval('events_id_seq', 100)")
@@ -74,6 +78,28 @@ def test_a_database_of_each_migration_opens_whole_at_the_latest(database, bare_u
         assert scalar(upgraded, "SELECT sum(reserve) FROM bi_official_reserves") == pytest.approx(
             TOTAL
         )
+
+
+def test_an_own_column_whose_name_became_ours_stays_the_users_text(database, bare_url, monkeypatch):
+    own = {"premiums_paid": ["yes", "12", None], "paid_up_date": ["2021-01-01", "never", None]}
+    with monkeypatch.context() as released:
+        for name in own:
+            released.delitem(KNOWN, name)
+        stock(database, policies(**own))
+    run_valuation(database, REQUEST)
+    with Database(bare_url) as old:
+        migrate(old, "0003")
+        copy_rows(database, old)
+        upgrade(old)
+        snapshot = find_snapshot(old, DATE)
+        loaded = load_policies(old, snapshot)
+        assert {name: loaded[f"source_{name}"].to_list() for name in own} == own
+        assert not set(own) & set(loaded.columns)
+        shown = rows(old, "SELECT premiums_paid, paid_up_date FROM bi_reserves ORDER BY policy_id")
+        assert shown == list(zip(*own.values(), strict=True))
+        assert scalar(old, "SELECT sum(reserve) FROM bi_reserves") == pytest.approx(TOTAL)
+        with pytest.raises(InputError, match="Write 'source_premiums_paid'"):
+            column_named(snapshot, "premiums_paid")
 
 
 def test_an_upgrade_that_fails_changes_nothing(bare_url):

@@ -9,7 +9,7 @@ import polars as pl
 from valuation.analysis.books import Products, by_product, own_term
 from valuation.model.basis import AgeRule, Basis, Time
 from valuation.model.curve import DAYS_A_YEAR, Curve
-from valuation.model.policies import DATES, state_annuity_columns
+from valuation.model.policies import DATES, HISTORY, state_annuity_columns
 from valuation.model.states import DEAD
 
 
@@ -109,7 +109,7 @@ def reissued(policies: pl.DataFrame, on: pl.Expr) -> pl.DataFrame:
         months = whole_months(issue, pl.col(name))
         return (plus_months(on, months) + (pl.col(name) - plus_months(issue, months))).alias(name)
 
-    fresh = policies.drop("claim_date", "lump_sum_paid", strict=False)
+    fresh = policies.drop(*HISTORY, strict=False)
     ends = [moved(name) for name in DATES if name in fresh]
     return fresh.with_columns(*ends, birth_date=born, issue_date=on)
 

@@ -26,7 +26,7 @@ from valuation.engine.refusals import typed
 from valuation.errors import InputError
 from valuation.model.basis import Basis
 from valuation.model.periods import Period
-from valuation.model.policies import KNOWN, REQUIRED, extra_columns
+from valuation.model.policies import COLUMNS, REQUIRED, extra_columns
 from valuation.model.product import Product
 from valuation.model.unpaid import holdings, unpaid
 
@@ -174,7 +174,7 @@ def stress(
 
 def _checked(policies: pl.DataFrame) -> pl.DataFrame:
     """The policies in their proper types. A misspelt amount would pass for 0, so it is refused."""
-    absent = [name for name in KNOWN if name not in policies.columns]
+    absent = [n for n, known in COLUMNS.items() if n not in policies and not known.exact_name]
     for column in extra_columns(policies.columns):
         for name in get_close_matches(column.strip().lower(), absent, n=1, cutoff=MISSPELT):
             remedy = f"Name it '{name}', or give a column of your own a more distinct name"

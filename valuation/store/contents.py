@@ -8,14 +8,13 @@ import numpy as np
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.model.policies import AMOUNTS, KNOWN, REQUIRED, extra_columns
+from valuation.model.policies import AMOUNTS, COLUMNS, KNOWN, REQUIRED, extra_columns
 from valuation.model.snapshot import Extract
 from valuation.model.unpaid import holdings
 from valuation.store.own_columns import view_names
 from valuation.store.versions import digest_of
 
-# A blank surrender value is the product's, so there alone 0 and blank differ.
-BLANK_IS_ZERO = frozenset(AMOUNTS) - {"surrender_value"}
+BLANK_IS_ZERO = frozenset(name for name in AMOUNTS if COLUMNS[name].default == 0)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from valuation.store.addresses import database_url, location_of
 from valuation.store.failures import DatabaseError
 
 # The last migration. Comparing with this spares each command the import of Alembic.
-REVISION = "0003"
+REVISION = "0004"
 
 CONNECT_SECONDS = 10
 BUSY_SECONDS = 2.0

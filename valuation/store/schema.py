@@ -10,7 +10,7 @@ import polars as pl
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB
 
-from valuation.model.policies import KNOWN, REQUIRED
+from valuation.model.policies import COLUMNS
 
 metadata = sa.MetaData()
 
@@ -135,8 +135,8 @@ policies = _keyed(
     "policies",
     *_key(sa.Integer, "snapshot_id", "row_number"),
     *(
-        sa.Column(name, SQL_TYPES[kind], nullable=name not in REQUIRED)
-        for name, kind in KNOWN.items()
+        sa.Column(column.name, SQL_TYPES[column.dtype], nullable=not column.required)
+        for column in COLUMNS.values()
     ),
     sa.Column("state_annuities", Cells),
     sa.Column("own_columns", Cells),

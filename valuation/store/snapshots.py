@@ -11,7 +11,7 @@ from pydantic import JsonValue
 
 from valuation.errors import InputError, suggest
 from valuation.model.defaults import PORTFOLIO
-from valuation.model.policies import KNOWN, state_annuity_columns
+from valuation.model.policies import KNOWN, own_name, state_annuity_columns
 from valuation.model.snapshot import Controls, Extract
 from valuation.store.bulk import (
     CHUNK_ROWS,
@@ -206,6 +206,13 @@ def policy_row(database: Database, snapshot: Snapshot, policy_id: str) -> range:
 def column_named(snapshot: Snapshot, name: str) -> str:
     """A column of the snapshot, given by its header or by its name in the views."""
     headers = {key: header for header, key in snapshot.contents.own.items()}
+    if name in KNOWN and name not in snapshot.columns and name in headers:
+        # Under this name, the engine would take the user's text for our column.
+        raise InputError.of(
+            "this is one of our columns, and the snapshot has only your own of that name",
+            f"Write '{headers[name]}'",
+            value=name,
+        )
     if name not in snapshot.columns and name not in headers:
         raise InputError.of(
             f"the snapshot {snapshot} has no such column",
@@ -237,9 +244,6 @@ def _snapshot(row: Any) -> Snapshot:
     controls = Controls(
         row.rows_read, row.policies, row.rejected, row.not_data, row.totals, tuple(row.decisions)
     )
-    lines = [(product, basis) for product, basis in row.contents["lines"]]
-    amounts = row.contents.get("amounts", {})
-    contents = Contents(row.contents["columns"], row.contents["own"], lines, amounts)
     return Snapshot(
         row.id,
         row.portfolio,
@@ -248,5 +252,21 @@ def _snapshot(row: Any) -> Snapshot:
         row.source,
         controls,
         row.mapping,
-        contents,
+        _contents(row.contents),
+    )
+
+
+def _contents(stored: dict[str, Any]) -> Contents:
+    """An own column whose name has since become one of ours is renamed, but not in the views."""
+    names = {name: name for name in stored["columns"]}
+    for header in KNOWN.keys() & stored["own"].keys():
+        name = own_name(header)
+        while name in names:
+            name += "_"
+        names[header] = name
+    return Contents(
+        list(names.values()),
+        {names[header]: key for header, key in stored["own"].items()},
+        [(product, basis) for product, basis in stored["lines"]],
+        stored.get("amounts", {}),
     )

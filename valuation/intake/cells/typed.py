@@ -23,11 +23,6 @@ FAULT_SCHEMA = pl.Schema(
     {LINE: pl.Int64(), **dict.fromkeys(("column", "value", "problem", "remedy"), pl.String())}
 )
 
-_TYPES: dict[Kind, type[pl.DataType]] = {
-    Kind.DATE: pl.Date,
-    Kind.BOOLEAN: pl.Boolean,
-    Kind.FREQUENCY: pl.Int64,
-}
 _CELL = pl.col("cell")
 _VALUE = pl.col("value")
 _SHEET_ERROR = rf"^(?:{UNCALCULATED}|#N/[AD]|#ERROR|#[¡¿]?[A-Z/0]+[!?])$"
@@ -212,7 +207,7 @@ def _form(kind: Kind, cells: pl.Expr) -> pl.Expr:
 
 def _lookup(kind: Kind, readings: Readings) -> pl.DataFrame:
     """A row for each form: its problem and remedy, or what gives its value."""
-    parts: dict[str, type[pl.DataType]] = {"value": _TYPES.get(kind, pl.String)}
+    parts: dict[str, type[pl.DataType]] = {"value": kind.dtype}
     if kind not in CODED and kind is not Kind.DATE:
         ages = kind in AGES
         parts = (

@@ -13,7 +13,7 @@ from valuation.intake.spec.grid import LINE, as_written
 from valuation.intake.spec.shape import Kind
 from valuation.intake.structure.header import Found
 from valuation.intake.structure.rows import MISFIT
-from valuation.model.policies import DATES
+from valuation.model.policies import DATES, HISTORY
 
 EARLIEST_BIRTH = date(1870, 1, 1)
 
@@ -28,18 +28,17 @@ def row_faults(
     """The faults of typed rows, each with its text from `cells`."""
     headings = {found.name: found.heading.text or found.name for found in columns}
     amounts = [found.name for found in columns if found.column.kind is Kind.MONEY]
-    issue, birth, claim = pl.col("issue_date"), pl.col("birth_date"), pl.col("claim_date")
+    issue, birth = pl.col("issue_date"), pl.col("birth_date")
     late = f"after the snapshot's date, {snapshot_date}"
     rules = [
         ("sex", pl.col("sex") == BOTH, "a policy is on one life", "Write male or female"),
         ("birth_date", birth < EARLIEST_BIRTH, "nobody alive was born then", "Correct the date"),
         ("birth_date", birth > issue, "the insured is born after the issue date", _CORRECT),
         ("issue_date", issue > snapshot_date, f"it is issued {late}", _OR_LATER),
-        (
-            "claim_date",
-            claim > snapshot_date,
-            f"the claim starts {late}",
-            _OR_LATER,
+        *(
+            (name, pl.col(name) > snapshot_date, f"this is {late}", _OR_LATER)
+            for name in DATES
+            if name in HISTORY
         ),
         *(
             (name, pl.col(name) < issue, "this is before the issue date", _CORRECT)

@@ -1,127 +1,53 @@
-"""The columns of a policy file: their headers in English and Spanish, and the user's own."""
+"""The columns of a policy file: ours, each state's annuity, and the user's own."""
 
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from math import inf
 
 from valuation.errors import Fault, InputError
 from valuation.intake.spec.codes import state_of
 from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import SEX, Column, Kind, Shape, spellings
+from valuation.intake.spec.shape import Column, Kind, Shape, spellings
 from valuation.intake.spec.spelling import words
 from valuation.intake.spec.units import split_unit
 from valuation.intake.structure.header import Found, Header, Heading, heading_named
 from valuation.intake.structure.lookalikes import alike, lookalike_fault
-from valuation.model.policies import KNOWN, REQUIRED, STATE_ANNUITY_PREFIX
-from valuation.model.product import MAX_MONTHS
+from valuation.model.policies import COLUMNS, KNOWN, STATE_ANNUITY_PREFIX, PolicyColumn, own_name
 
 GRADE = "grade"
 # Keeps the user's own columns apart from ours while a source is read.
 EXTRA_PREFIX = "extra:"
 
-# A negative amount is read, so that it counts in the control totals, and rejected afterwards.
-_BOUNDS = {Kind.MONEY: (-1e12, 1e12), Kind.INTEGER: (0, MAX_MONTHS), Kind.RATE: (-0.25, 0.25)}
 _STATE_ANNUITY = re.compile(r"(?:annuity|renta)_(?:anual_)?(.+)")
 
 
-def _column(name: str, kind: Kind, aliases: str = "", weak: str = "") -> Column:
-    column = Column(name, kind, spellings(aliases), name in REQUIRED, weak=spellings(weak))
-    return replace(column, bounds=_BOUNDS.get(kind, column.bounds))
+def _wanted(column: PolicyColumn) -> Column:
+    low, high = column.plausible or column.bounds or (-inf, inf)
+    return Column(
+        column.name,
+        column.kind,
+        spellings(column.headers),
+        column.required,
+        weak=spellings(column.weak_headers),
+        # A negative amount is read, so that it counts in the control totals, and rejected later.
+        bounds=(-high if column.kind is Kind.MONEY else low, high),
+        exact_name=column.exact_name,
+    )
+
+
+def _state_annuity(name: str) -> Column:
+    return _wanted(replace(COLUMNS["annuity"], name=name, headers="", weak_headers=""))
+
+
+def _text(name: str, headers: str = "") -> Column:
+    return Column(name, Kind.TEXT, spellings(headers), required=False)
 
 
 POLICIES = Shape(
     (
-        _column(
-            "policy_id",
-            Kind.IDENTIFIER,
-            "policy number, policy no, policy num, policy ref, nº póliza, n póliza, num póliza, "
-            "nro póliza, número de póliza, id póliza, póliza id, código de póliza, cod póliza, "
-            "policy, póliza",
-            weak="id, contrato, contract",
-        ),
-        _column(
-            "product",
-            Kind.NAME,
-            "producto, product name, product code, código de producto, cod producto",
-            weak="modalidad, plan",
-        ),
-        replace(SEX, required=True, aliases=(*SEX.aliases, "sexo asegurado")),
-        _column(
-            "birth_date",
-            Kind.DATE,
-            "date of birth, dob, birth, fecha de nacimiento, f nacimiento, fec nacimiento, "
-            "fecha nac, fec nac, f nac, nacimiento, fch nacimiento, fecha nacimiento asegurado",
-        ),
-        _column(
-            "issue_date",
-            Kind.DATE,
-            "date of issue, fecha de efecto, f efecto, fec efecto, fch efecto, efecto, "
-            "fecha efecto póliza, effective date",
-            weak="start date, inception date, entry date, date start of cover, fecha de emisión, "
-            "fecha de alta, fecha de inicio, fecha de contratación",
-        ),
-        _column(
-            "state",
-            Kind.STATE,
-            "estado, current state, estado actual, estado asegurado, estado de dependencia",
-            weak="status, current status, situación",
-        ),
-        _column(GRADE, Kind.TEXT, "grado, grado de dependencia, dependency grade"),
-        _column(
-            "premium",
-            Kind.MONEY,
-            "annual premium, yearly premium, prima anual, prima",
-            weak="prima anualizada, importe prima anual",
-        ),
-        _column(
-            "annuity",
-            Kind.MONEY,
-            "annual annuity, yearly annuity, renta anual, renta",
-            weak="renta anual asegurada, importe renta anual",
-        ),
-        _column("lump_sum", Kind.MONEY, "capital dependencia, capital por dependencia", "capital"),
-        _column(
-            "death_benefit",
-            Kind.MONEY,
-            "capital fallecimiento, capital por fallecimiento, capital muerte",
-            weak="fallecimiento",
-        ),
-        _column("maturity_benefit", Kind.MONEY, "capital supervivencia, capital al vencimiento"),
-        _column("surrender_value", Kind.MONEY, "valor de rescate, rescate"),
-        _column(
-            "premium_end_date",
-            Kind.DATE,
-            "premium end, fecha fin de pago, fecha fin de primas, fecha fin de prima, "
-            "fecha fin pago primas, fin de pago, fin de primas, fin pago primas",
-        ),
-        _column(
-            "end_date",
-            Kind.DATE,
-            "expiry date, maturity date, fecha de vencimiento, f vencimiento, fec vencimiento, "
-            "vencimiento, fecha de fin, fecha final, fecha vto, f vto, fec vto",
-        ),
-        _column("cover_end_date", Kind.DATE, "cover end, fecha fin de cobertura, fin de cobertura"),
-        _column(
-            "claim_date",
-            Kind.DATE,
-            "date of claim, claim start date, fecha de siniestro, f siniestro, fec siniestro, "
-            "fecha de dependencia, fecha de inicio de la dependencia",
-        ),
-        _column("waiting_months", Kind.INTEGER, "meses de carencia, carencia meses"),
-        _column("refund_premiums", Kind.BOOLEAN, "devolución de primas"),
-        _column("deferred_months", Kind.INTEGER, "meses de franquicia, franquicia meses"),
-        replace(_column("max_months", Kind.INTEGER, "meses máximos"), bounds=(1, MAX_MONTHS)),
-        _column(
-            "indexation", Kind.RATE, "annuity indexation, revalorización, revalorización renta"
-        ),
-        _column("premium_indexation", Kind.RATE, "revalorización prima"),
-        _column("premium_frequency", Kind.FREQUENCY, "frecuencia prima, periodicidad prima"),
-        _column("annuity_frequency", Kind.FREQUENCY, "frecuencia renta, periodicidad renta"),
-        _column("lump_sum_once", Kind.BOOLEAN, "capital único"),
-        _column("lump_sum_paid", Kind.BOOLEAN, "capital pagado"),
-        replace(_column("medical_loading", Kind.RATE, "recargo médico"), bounds=(-1, 20)),
-        _column("technical_rate", Kind.RATE, "interés técnico, tipo de interés técnico"),
-        _column("basis", Kind.TEXT, "base técnica"),
+        *map(_wanted, COLUMNS.values()),
+        _text(GRADE, "grado, grado de dependencia, dependency grade"),
     )
 )
 
@@ -158,7 +84,7 @@ def policy_shape(layout: Layout) -> Shape:
     columns = [c for c in POLICIES.columns if not (c.name == "policy_id" and layout.number_rows)]
     # A grade may stand in for the state, so the reader asks for one or the other.
     lenient = (replace(c, required=False) if c.name == "state" else c for c in columns)
-    return Shape((*lenient, *(_column(name, Kind.MONEY) for name in own)))
+    return Shape((*lenient, *map(_state_annuity, own)))
 
 
 def other_columns(header: Header, layout: Layout, states: Collection[str]) -> list[Found]:
@@ -186,7 +112,7 @@ def other_columns(header: Header, layout: Layout, states: Collection[str]) -> li
                     "two columns have this header", remedy, None, header.line, column=heading.text
                 )
             )
-        found[name.casefold()] = Found(_column(name, Kind.MONEY if state else Kind.TEXT), heading)
+        found[name.casefold()] = Found(_state_annuity(name) if state else _text(name), heading)
     if faults:
         raise InputError(faults)
     return sorted(found.values(), key=lambda one: one.name)
@@ -230,6 +156,4 @@ def _meant(heading: Heading, absent: list[Column]) -> str | None:
 
 def _own_name(heading: Heading) -> str:
     """The heading as written, unless it is blank or would be taken for one of ours."""
-    name = " ".join(heading.text.split()) or f"column_{int(heading.position) + 1}"
-    ours = name.lower() in KNOWN or name.startswith(STATE_ANNUITY_PREFIX)
-    return f"source_{name}" if ours else name
+    return own_name(" ".join(heading.text.split()) or f"column_{int(heading.position) + 1}")

@@ -1,33 +1,9 @@
 """What a reader wants of a table: its columns, their kinds and their other names."""
 
 from dataclasses import dataclass
-from enum import StrEnum
 from math import inf
 
-
-class Kind(StrEnum):
-    """How a column's cells are read.
-
-    A `RATE` obeys the layout's `unit`, which a `NUMBER` does not. An `AGE` may be "65 años" or
-    "100+"; an `AGE_BAND` may also be "65-69", and adds the column `age_to`. A `NAME` is matched,
-    in any spelling, against those known.
-    """
-
-    TEXT = "text"
-    IDENTIFIER = "identifier"
-    NAME = "name"
-    STATE = "state"
-    SEX = "sex"
-    BOOLEAN = "boolean"
-    FREQUENCY = "frequency"
-    DATE = "date"
-    INTEGER = "integer"
-    NUMBER = "number"
-    RATE = "rate"
-    MONEY = "money"
-    AGE = "age"
-    AGE_BAND = "age band"
-
+from valuation.model.kinds import Kind as Kind
 
 NUMERIC = frozenset({Kind.INTEGER, Kind.NUMBER, Kind.RATE, Kind.MONEY})
 CODED = frozenset({Kind.NAME, Kind.STATE, Kind.SEX, Kind.BOOLEAN, Kind.FREQUENCY})
@@ -40,7 +16,7 @@ class Column:
 
     A `weak` alias serves only where no other header fits. A required column holds no blank cell
     unless `blanks` allows it. One that is `by_sex` may come as a column for each sex. `bounds` are
-    inclusive.
+    inclusive. One with an `exact_name` is found by that name alone, in either case.
     """
 
     name: str
@@ -51,6 +27,7 @@ class Column:
     weak: tuple[str, ...] = ()
     by_sex: bool = False
     bounds: tuple[float, float] = (-inf, inf)
+    exact_name: bool = False
 
 
 @dataclass(frozen=True)

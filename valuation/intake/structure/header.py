@@ -242,6 +242,8 @@ def _mapped_column(name: str, shape: Shape) -> tuple[Column, str | None]:
 def _only(column: Column, headings: Iterable[Heading], names: Iterable[str]) -> list[Found]:
     keys = set(map(heading_key, names))
     fitting = [heading for heading in headings if heading.key in keys]
+    if column.exact_name:
+        fitting = [heading for heading in fitting if heading.text.lower() == column.name]
     if len(fitting) > 1:
         places = [f"'{h.text}' (number {int(h.position) + 1})" for h in fitting]
         raise InputError.of(

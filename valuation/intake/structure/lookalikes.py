@@ -27,6 +27,7 @@ def alike(heading: Heading, columns: Iterable[Column]) -> str | None:
             for name in (column.name, *column.aliases, *column.weak)
         )
         for column in columns
+        if not column.exact_name
     }
     nearest = max(likeness, key=likeness.__getitem__, default=None)
     return nearest if nearest and likeness[nearest] >= _LIKENESS else None
