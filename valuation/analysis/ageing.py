@@ -44,10 +44,7 @@ def basis_after(basis: Basis, years: float) -> Basis:
 
 def plus_months(days: pl.Expr, months: pl.Expr) -> pl.Expr:
     """The same day of a later month, clipped to that month's end."""
-    month = _month(days) + months
-    first = pl.date(month // 12, month % 12 + 1, 1)
-    day = first + pl.duration(days=days.dt.day() - 1)
-    return pl.min_horizontal(day, first.dt.month_end())
+    return days.dt.offset_by(pl.format("{}mo", months))
 
 
 def whole_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
