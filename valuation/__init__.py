@@ -78,13 +78,14 @@ if TYPE_CHECKING:
     from valuation.api.fits import *
     from valuation.api.frames import *
     from valuation.api.inputs import *
+    from valuation.api.prices import *
     from valuation.api.stored import *
 else:
 
     def __getattr__(name):
         if name in __all__:
             # The lightest first: a price need not wait for SQLAlchemy.
-            for part in ("inputs", "frames", "stored", "fits"):
+            for part in ("inputs", "prices", "frames", "stored", "fits"):
                 module = import_module(f"valuation.api.{part}")
                 if name in module.__all__:
                     return globals().setdefault(name, getattr(module, name))

@@ -74,6 +74,27 @@ def test_an_amount_that_the_product_does_not_pay_is_warned_of_at_the_call(basis,
     assert told[0].filename == __file__
 
 
+@pytest.mark.parametrize(
+    ("function", "more"), [("price", ()), ("tariff", ([60],)), ("policy_values", (0,))]
+)
+def test_a_proposal_with_no_year_is_issued_this_year_with_a_warning(product, function, more):
+    now = date.today().year
+    years = pl.DataFrame({"year": range(now - 1, now + 41)})
+    doubled = pl.when(pl.col("year") < now).then(2 * FORCE).otherwise(FORCE)
+    by_year = basis_on(DEATHS.join(years, how="cross").with_columns(rate=doubled))
+
+    def premium(**year):
+        proposal = valuation.Proposal(sex="male", age=60, death_benefit=1000, **year)
+        found = getattr(valuation, function)(by_year, product, proposal, *more)
+        if function == "price":
+            return found.single_premium
+        return found["single_premium" if function == "tariff" else "reserve"][0]
+
+    with pytest.warns(UserWarning, match=f"year of issue is taken as {now}"):
+        assert premium() == pytest.approx(1000 * assurance(40), rel=5e-4)
+    assert premium(year=now - 1) > 1.01 * 1000 * assurance(40)
+
+
 def test_a_capped_scenario_is_named_once(book, tmp_path):
     policies, products, _, on = book
     keys = {"name": "yearly", "time": "annual", "states": ["alive", "dead"]}

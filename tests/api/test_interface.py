@@ -12,7 +12,10 @@ import pytest
 import valuation
 from tests.pages import DOCS, ROOT
 
-PARTS = [import_module(f"valuation.api.{part}") for part in ("fits", "frames", "inputs", "stored")]
+PARTS = [
+    import_module(f"valuation.api.{part}")
+    for part in ("fits", "frames", "inputs", "prices", "stored")
+]
 
 
 def imported_by(code):
@@ -48,6 +51,14 @@ def test_the_manual_imports_nothing_private():
 
 def test_importing_the_package_imports_no_library():
     assert not imported_by("dir(valuation)") & {"polars", "numpy", "pydantic", "sqlalchemy"}
+
+
+def test_the_command_line_imports_no_library_until_a_command_runs():
+    assert not imported_by("import valuation.cli.main") & {"polars", "numpy", "sqlalchemy"}
+
+
+def test_a_fit_does_not_wait_for_the_engine():
+    assert "numba" not in imported_by("import valuation.api.fits")
 
 
 def test_no_public_name_imports_prefect():

@@ -1,5 +1,6 @@
 """The public functions, which the package hands out as `valuation.NAME`.
 
 Their signatures are a promise. They take paths, frames and the keys of the files, so that the
-types behind them stay free to change.
+types behind them stay free to change. Only the names in a module's `__all__` are public; its other
+names serve the command line, which calls these functions and prints what they return.
 """

@@ -1,8 +1,6 @@
 """From the plain values that a caller gives to the types that the package works with."""
 
-import logging
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from enum import StrEnum
@@ -12,9 +10,11 @@ from typing import TypeAlias, TypeVar
 
 import polars as pl
 
+from valuation.api.notices import log_decisions
 from valuation.errors import InputError, suggest
 from valuation.intake.spec.mapping import Layout, read_layout
 from valuation.intake.spec.toml_file import validate
+from valuation.intake.tables import Table
 from valuation.model.product import Product
 
 File: TypeAlias = str | Path
@@ -73,13 +73,15 @@ def as_file(source: File | pl.DataFrame, name: str = "frame") -> Iterator[File]:
             raise type(error)(faults, error.count) from None
 
 
-def warn_of(messages: Iterable[str]) -> None:
-    """Warn the caller of a public function, as the command line does on standard error."""
-    for message in messages:
-        warnings.warn(message, stacklevel=3)
-
-
-def log_decisions(decisions: Iterable[str]) -> None:
-    """Log how a source was read."""
-    for decision in decisions:
-        logging.getLogger("valuation").info("%s", decision)
+@contextmanager
+def rows_of(
+    reader: Callable[[Path, Layout], Table], source: File | pl.DataFrame, mapping: Keys
+) -> Iterator[pl.DataFrame]:
+    """The checked rows. A fault found while they are in use is placed in their source."""
+    with as_file(source) as file:
+        table = reader(Path(file), layout_of(mapping))
+        log_decisions(table.decisions)
+        try:
+            yield table.frame
+        except InputError as error:
+            raise error.in_file(str(file)) from None

@@ -1,25 +1,19 @@
-"""Prices and reserves with no database."""
+"""Reserves and their analyses with no database."""
 
 import datetime
 from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
-from enum import StrEnum
 
 import polars as pl
 
 from valuation.analysis.explain import explanation
-from valuation.analysis.pricing import policy_values as by_state
-from valuation.analysis.pricing import premiums as pricing
-from valuation.analysis.pricing.inception import by_inception
-from valuation.analysis.pricing.proposal import Proposal
-from valuation.analysis.pricing.scenario_prices import scenario_tariffs
-from valuation.analysis.pricing.stepping import Scheme, Stepping
 from valuation.analysis.runoff import in_force as runoff
 from valuation.analysis.runoff.shares import project_shares
 from valuation.analysis.stress import risk
 from valuation.analysis.stress import scenarios as shocks
 from valuation.analysis.stress.scenario_sets import find_scenarios
-from valuation.api.arguments import File, by_name, choice, several, warn_of
+from valuation.api.arguments import File, by_name, choice, several
+from valuation.api.notices import warn_of
 from valuation.bases.review.audit import stale_sources, unused_durations
 from valuation.engine import reserves
 from valuation.engine.refusals import typed
@@ -31,79 +25,16 @@ from valuation.model.product import Product
 from valuation.model.unpaid import holdings, unpaid
 
 __all__ = [
-    "Proposal",
     "explain_policy",
-    "policy_values",
     "portfolio_risk",
-    "price",
     "project_shares",
     "run_off",
     "stress",
-    "tariff",
     "value_policies",
 ]
 
 # How alike two names are, by difflib's ratio, when one is a slip of the pen for the other.
 MISSPELT = 0.85
-
-
-class _Method(StrEnum):
-    EXACT = "exact"
-    EULER = "euler"
-    RK4 = "rk4"
-    INCEPTION = "inception-annuity"
-
-
-def price(
-    basis: Basis,
-    product: Product,
-    proposal: Proposal,
-    *,
-    method: str = "exact",
-    step: float | None = None,
-) -> pricing.Price:
-    """The `single_premium` and the yearly `level_premium`, by equivalence.
-
-    `method` is `exact`, `inception-annuity`, or `euler` or `rk4` with a `step` in years (1/12).
-    """
-    warn_of(_price_warnings(basis, product, proposal))
-    return pricing.price(basis, product, proposal, _solver(method, step))
-
-
-def tariff(
-    basis: Basis,
-    product: Product,
-    proposal: Proposal,
-    ages: Iterable[float],
-    *,
-    scenarios: File | None = None,
-    method: str = "exact",
-    step: float | None = None,
-) -> pl.DataFrame:
-    """As `price`, with a row for each of `ages`, and for each of any `scenarios`."""
-    warn_of(_price_warnings(basis, product, proposal))
-    solver = _solver(method, step)
-    if scenarios is None:
-        return pricing.tariff(basis, product, proposal, ages, solver)
-    chosen = find_scenarios(scenarios)
-    stressed = scenario_tariffs(basis, product, proposal, list(ages), chosen, solver)
-    warn_of(stressed.warnings)
-    return stressed.prices
-
-
-def policy_values(
-    basis: Basis,
-    product: Product,
-    proposal: Proposal,
-    premium: float,
-    years: Iterable[int] = (0,),
-    *,
-    method: str = "exact",
-    step: float | None = None,
-) -> pl.DataFrame:
-    """The reserve in each state, `years` after issue, for a yearly `premium`."""
-    warn_of(_price_warnings(basis, product, proposal))
-    return by_state.policy_values(basis, product, proposal, premium, years, _solver(method, step))
 
 
 def value_policies(
@@ -189,17 +120,3 @@ def _unused_amounts(policies: pl.DataFrame, products: Mapping[str, Product]) -> 
     if any(any(unpaid(product, counts)) for product in products.values() for counts in overall):
         for counts in policies.group_by("product").agg(held).sort("product").to_dicts():
             yield from unpaid(products[counts.pop("product")], counts)
-
-
-def _price_warnings(basis: Basis, product: Product, proposal: Proposal) -> list[str]:
-    return [*unused_durations(basis.transitions, [product]), *proposal.warnings(product)]
-
-
-def _solver(method: str, step: float | None) -> pricing.Method:
-    chosen = choice(_Method, method, "method")
-    if chosen in (_Method.EULER, _Method.RK4):
-        return Stepping(Scheme(chosen)) if step is None else Stepping(Scheme(chosen), step)
-    if step is not None:
-        remedy = "Choose the method 'euler' or 'rk4', or leave out the step"
-        raise InputError.of(f"the {chosen} method takes no step", remedy, key="step")
-    return reserves.value_at_issue if chosen is _Method.EXACT else by_inception

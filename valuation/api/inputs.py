@@ -8,16 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from valuation.analysis.synthetic import portfolio as synthetic
-from valuation.api.arguments import (
-    File,
-    Keys,
-    as_file,
-    by_name,
-    layout_of,
-    log_decisions,
-    several,
-    warn_of,
-)
+from valuation.api.arguments import File, Keys, as_file, by_name, layout_of, several
+from valuation.api.notices import log_decisions, warn_of
 from valuation.bases.review import expectancies as lives
 from valuation.bases.review import tabulation
 from valuation.bases.review.checks import implied_prevalence, population_expectancies
@@ -55,6 +47,7 @@ __all__ = [
 def read_basis(path: File) -> Basis:
     """The basis in a TOML file."""
     basis = basis_file.read_basis(Path(path))
+    log_decisions(decisions_of(basis))
     warn_of(basis.provenance.warnings)
     return basis
 
@@ -73,8 +66,15 @@ def build_basis(
             for name, frame in (tables or {}).items()
         }
         basis = basis_file.build_basis(settings, stand_ins=files)
+    log_decisions(decisions_of(basis))
     warn_of(basis.provenance.warnings)
     return basis
+
+
+def decisions_of(basis: Basis) -> list[str]:
+    """How the files of a basis were read."""
+    decisions = basis.provenance.settings.get(basis_file.DECISIONS)
+    return list(map(str, decisions)) if isinstance(decisions, list) else []
 
 
 def read_product(path: File) -> Product:
@@ -150,8 +150,7 @@ def expectancies(
     dependent: str | Iterable[str] | None = None,
 ) -> pl.DataFrame:
     """The years that a life in `state` can expect in each state, and its chance of dependency."""
-    if len(basis.transitions.durations) > 1:
-        warn_of(["These figures use the rates of the last duration throughout a claim."])
+    warn_of(duration_warnings(basis))
     return lives.expectancies(
         basis.transitions,
         list(ages),
@@ -160,3 +159,10 @@ def expectancies(
         dependent=None if dependent is None else several(dependent),
         start=state,
     )
+
+
+def duration_warnings(basis: Basis) -> list[str]:
+    """The caveat on expectancies and prevalences, where the rates depend on claim duration."""
+    if len(basis.transitions.durations) > 1:
+        return ["These figures use the rates of the last duration throughout a claim."]
+    return []

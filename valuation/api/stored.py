@@ -10,7 +10,9 @@ from valuation.analysis.change.experience import Experience
 from valuation.analysis.change.movement import Movement
 from valuation.analysis.change.reconciliation import Reconciliation
 from valuation.analysis.explain.explanation import Explanation
-from valuation.api.arguments import File, Keys, choice, layout_of, log_decisions, several, warn_of
+from valuation.api.arguments import File, Keys, choice, layout_of, several
+from valuation.api.inputs import decisions_of
+from valuation.api.notices import log_decisions, warn_of
 from valuation.close import analysing, analysing_change, comparing, explaining, loading
 from valuation.close import period as periods
 from valuation.close.analysing import stress_run
@@ -98,6 +100,7 @@ def load_basis(database: Database, basis: File | Basis) -> Saved:
     if isinstance(basis, Basis):
         return save_basis(database, basis)
     read, saved = loading.load_basis_file(database, Path(basis))
+    log_decisions(decisions_of(read))
     warn_of(read.provenance.warnings)
     return saved
 

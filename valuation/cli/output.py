@@ -3,7 +3,8 @@
 import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 
 import polars as pl
 from rich import box
@@ -12,6 +13,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from valuation.api import notices
 from valuation.cli.options import Format
 from valuation.reports.spreadsheet_text import as_inert_text
 
@@ -62,6 +64,11 @@ def tell(message: str) -> None:
 def warn(message: str) -> None:
     """Warn of something that does not stop the command."""
     tell(f"Warning: {message}")
+
+
+def notices_printed() -> AbstractContextManager[None]:
+    """Print what the public functions have to say. A warning that several give is printed once."""
+    return notices.sent_to(warn=cache(warn), tell=tell)
 
 
 @contextmanager

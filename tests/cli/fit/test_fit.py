@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import valuation
+
 AGES = range(60, 90)
 GOMPERTZ = [(age, 3e-5 * exp(0.09 * age)) for age in AGES]
 
@@ -108,6 +110,15 @@ def test_bad_input_is_refused_with_its_place(cli, rows, options, message):
     outcome = cli("fit", "kernel", write("raw.csv", "age,rate", rows), *options)
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_rates_above_1_are_intensities_to_the_command_but_a_program_must_say_so(cli):
+    file = write("raw.csv", "age,rate", [(100, 0.8), (101, 1.2)])
+    outcome = cli("fit", "spline", file, "--format", "json")
+    assert [row["rate"] for row in outcome.json] == pytest.approx([0.8, 1.2])
+    assert "Warning: some rates are above 1" in outcome.err
+    with pytest.raises(valuation.InputError, match="probability above 1"):
+        valuation.graduate(file, "spline")
 
 
 def test_dependent_mortality_prints_form_and_sse_best_first(cli):

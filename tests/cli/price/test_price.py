@@ -36,6 +36,12 @@ def test_an_amount_that_the_product_does_not_pay_is_pointed_out(cli):
     assert "annuity of product 'alegre-annuity' is priced at an amount of 0" in outcome.err
 
 
+def test_a_warning_is_printed_once_when_a_price_has_reserves_too(cli, recwarn):
+    outcome = cli(*PRICE, *MAN, "--lump-sum", 1000, "--at", 10)
+    assert outcome.err.count("Warning: product 'alegre-annuity' pays no lump sum") == 1
+    assert not [warning for warning in recwarn if "lump sum" in str(warning.message)]
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -19,6 +19,7 @@ class Proposal:
 
     `sex` is `male`, `female`, or `unisex` with the `male_share` of new policies. `annuity` is an
     amount a year. `year`, that of issue, serves a basis whose rates change with the calendar year.
+    Without it, such a basis is priced for this year, with a warning.
     """
 
     sex: str

@@ -9,10 +9,8 @@ from valuation.cli.fit.options import (
     ConfidenceOption,
     DetailsOption,
     MappingOption,
+    as_command,
     in_words,
-    reading,
-    settings,
-    warn_of,
 )
 from valuation.cli.options import Format, FormatOption
 from valuation.errors import InputError
@@ -25,14 +23,11 @@ def counts(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate probabilities from transition counts."""
-    from valuation.bases.likelihood.counts import estimate_probabilities
+    from valuation.api.fits import estimate_probabilities
     from valuation.cli.output import print_frame
-    from valuation.intake.rates.experience import read_transition_counts
 
-    with reading(read_transition_counts, file, mapping) as frame:
-        estimates = estimate_probabilities(frame, confidence)
-    warn_of(estimates.warnings)
-    print_frame(estimates.frame, form)
+    with as_command():
+        print_frame(estimate_probabilities(file, confidence=confidence, mapping=mapping), form)
 
 
 def exposures(
@@ -44,14 +39,11 @@ def exposures(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate intensities from transitions and exposures."""
-    from valuation.bases.likelihood.counts import estimate_intensities
+    from valuation.api.fits import estimate_intensities
     from valuation.cli.output import print_frame
-    from valuation.intake.rates.experience import read_exposures
 
-    with reading(read_exposures, file, mapping) as frame:
-        estimates = estimate_intensities(frame, confidence)
-    warn_of(estimates.warnings)
-    print_frame(estimates.frame, form)
+    with as_command():
+        print_frame(estimate_intensities(file, confidence=confidence, mapping=mapping), form)
 
 
 def panel(
@@ -77,27 +69,23 @@ def panel(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate intensities from panel histories."""
+    from valuation.api.fits import fit_panel
     from valuation.bases.derivation import OLDEST_AGE
-    from valuation.bases.likelihood.panel import PanelModel, fit_panel
     from valuation.cli.output import print_frame, print_record, tell
-    from valuation.intake.rates.experience import read_histories
 
     if ages is not None and not 0 <= ages[0] <= ages[1] <= OLDEST_AGE:
         raise InputError.of("--ages is not a range of ages", "Write it as --ages 60 100")
-    model = settings(
-        PanelModel,
-        {
-            "transitions": _transitions(allow) if allow else None,
-            "dead": dead,
-            "exact_death": exact_death,
-            "age_effect": age_effect,
-            "confidence": confidence,
-        },
-    )
-    with reading(read_histories, file, mapping) as frame:
-        fit = fit_panel(frame, model)
+    with as_command():
+        fit = fit_panel(
+            file,
+            mapping=mapping,
+            transitions=_transitions(allow) if allow else None,
+            dead=dead,
+            exact_death=exact_death,
+            age_effect=age_effect,
+            confidence=confidence,
+        )
     tell(in_words(fit.diagnostics))
-    warn_of(fit.warnings)
     rows = fit.frame if ages is None else fit.table(range(ages[0], ages[1] + 1))
     if details and form is Format.JSON:
         print_record({**fit.record(), "warnings": fit.warnings, "rows": rows.to_dicts()}, form)
@@ -129,14 +117,9 @@ def grades(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Give each assessment score its grade."""
-    from valuation.bases.tables import scores
+    from valuation.api.fits import grade_scores
     from valuation.cli.output import print_frame
-    from valuation.intake.rates.experience import read_scale, read_scores
 
-    bands = scores.BVD
-    if scale.lower() != "bvd":
-        with reading(read_scale, Path(scale), None) as frame:
-            bands = scores.Scale.of(frame)
-    with reading(read_scores, file, mapping) as frame:
-        graded = scores.grade(frame, bands)
-        print_frame(scores.prevalence(graded, bands) if prevalence else graded.drop("line"), form)
+    bands = None if scale.lower() == "bvd" else scale
+    with as_command():
+        print_frame(grade_scores(file, scale=bands, prevalence=prevalence, mapping=mapping), form)

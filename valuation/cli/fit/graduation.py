@@ -13,12 +13,13 @@ from valuation.cli.fit.options import (
     DetailsOption,
     MappingOption,
     UnitOption,
+    as_command,
+    given,
     in_words,
-    reading,
-    settings,
-    warn_of,
+    mapping_keys,
 )
 from valuation.cli.options import Format, FormatOption
+from valuation.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -122,27 +123,24 @@ def _graduate(
     details: DetailsOption = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    from valuation.bases.graduation.settings import Graduation, RateKind
-    from valuation.bases.graduation.tables import graduate_table, rate_columns
-    from valuation.intake.rates.experience import read_crude_rates
-    from valuation.intake.rates.tables import read_prevalence
+    from valuation.api.fits import graduated_table
+    from valuation.bases.graduation.settings import RateKind
 
-    span = {"first_age": first_age, "last_age": last_age}
-    shared = {"log": log, "open_band_years": open_band_years}
-    graduation = settings(Graduation, {**choices, **span, **shared})
-    reader = read_prevalence if prevalence else read_crude_rates
-    with reading(reader, file, mapping, unit, rate=column) as frame:
-        if not intensities and not prevalence and (frame["rate"] > 1).any():
-            warn_of(["some rates are above 1, so all are taken for intensities; see also --unit"])
-            intensities = True
-        kind = RateKind.INTENSITY if intensities else RateKind.PROBABILITY
-        graduated = graduate_table(frame, graduation, rate_columns(frame), kind)
+    span = given(first_age=first_age, last_age=last_age)
+    keys = given(**choices, **span, log=log, open_band_years=open_band_years)
+    kind = RateKind.INTENSITY if intensities else None
+    with as_command():
+        layout = mapping_keys(mapping, unit, rate=column)
+        graduated = graduated_table(file, keys, kind, prevalence, layout)
+    try:
         if step is not None:
             rows = graduated.at_steps_of(step)
-        elif table or graduation.method in INTERPOLATIONS or set(span.values()) != {None}:
+        elif table or span or keys["method"] in INTERPOLATIONS:
             rows = graduated.frame
         else:
             rows = _comparison(graduated, details)
+    except InputError as error:
+        raise error.in_file(str(file)) from None
     if chart is not None:
         from valuation.reports.fit_chart import graduation_chart, save_chart
 
@@ -156,7 +154,7 @@ def _comparison(graduated: "GraduatedTable", details: bool) -> "pl.DataFrame":
 
 
 def _print(graduated: "GraduatedTable", rows: "pl.DataFrame", details: bool, form: Format) -> None:
-    from valuation.cli.output import print_frame, print_record, tell
+    from valuation.cli.output import print_frame, print_record, tell, warn
 
     for label, fit in graduated.fits.items():
         parameters = dict(fit.parameters)
@@ -165,7 +163,8 @@ def _print(graduated: "GraduatedTable", rows: "pl.DataFrame", details: bool, for
         tell(f"  {in_words(asdict(fit.diagnostics))}")
         for order in search if isinstance(search, list) else ():
             tell(f"  tried {in_words(order) if isinstance(order, Mapping) else order}")
-    warn_of(graduated.warnings)
+    for warning in graduated.warnings:
+        warn(warning)
     if details and form is Format.JSON:
         result = {"warnings": graduated.warnings, "rows": rows.to_dicts()}
         print_record({**graduated.record(), **result}, form)

@@ -10,9 +10,9 @@ from valuation.cli.fit.options import (
     DetailsOption,
     MappingOption,
     UnitOption,
+    as_command,
     in_words,
-    reading,
-    warn_of,
+    mapping_keys,
 )
 from valuation.cli.options import Format, FormatOption
 
@@ -33,26 +33,27 @@ def dependent_mortality(
     """Fit and rank the forms of dependants' mortality."""
     import polars as pl
 
-    from valuation.bases.dependent_mortality.fit import fit_forms, groups_of
-    from valuation.cli.output import print_frame, tell
-    from valuation.intake.rates.experience import read_dependent_mortality
+    from valuation.api.fits import rank_forms
+    from valuation.cli.output import print_frame, tell, warn
 
-    rows, drawn = [], {}
-    with reading(read_dependent_mortality, file, mapping, unit) as frame:
-        for key, group in groups_of(frame):
-            fits = fit_forms(group)
-            drawn[" ".join(map(str, key.values())) or "Mortality of dependants"] = (group, fits)
-            for fit in fits:
-                label = " ".join(map(str, [*key.values(), fit.method]))
-                if details or form is Format.TABLE:
-                    rows.append(key | _in_detail(fit, form))
-                else:
-                    rows.append(key | {"form": fit.method, "sse": fit.sse})
-                    tell(f"{label}: {in_words(fit.mortality.parameters)}")
-                warn_of(f"{label}: {warning}" for warning in fit.warnings)
+    with as_command():
+        rankings = rank_forms(file, mapping_keys(mapping, unit))
+    rows = []
+    for ranking in rankings:
+        for fit in ranking.fits:
+            if details or form is Format.TABLE:
+                rows.append(ranking.key | _in_detail(fit, form))
+            else:
+                rows.append(ranking.key | {"form": fit.method, "sse": fit.sse})
+                tell(f"{ranking.label(fit.method)}: {in_words(fit.mortality.parameters)}")
+        for warning in ranking.warnings:
+            warn(warning)
     if chart is not None:
         from valuation.reports.fit_chart import forms_chart, save_chart
 
+        drawn = {
+            one.label() or "Mortality of dependants": (one.rates, one.fits) for one in rankings
+        }
         save_chart(forms_chart(drawn), chart)
     print_frame(pl.DataFrame(rows, infer_schema_length=None), form)
 

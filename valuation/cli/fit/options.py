@@ -1,22 +1,14 @@
-"""What the `fit` commands share: reading their file, checking their settings, and their notes."""
+"""What the `fit` commands share: their options, and how these reach the public functions."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import Annotated
 
 import typer
 
 from valuation.errors import Fault, InputError
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from valuation.intake.spec.mapping import Layout
-    from valuation.intake.tables import Table
-    from valuation.model.value import Value
-
-V = TypeVar("V", bound="Value")
 
 MappingOption = Annotated[
     Path | None,
@@ -35,47 +27,38 @@ DetailsOption = Annotated[
 ConfidenceOption = Annotated[float, typer.Option(help="Level of the confidence intervals.")]
 
 
-def settings(model: type[V], given: Mapping[str, object]) -> V:
-    """The options that were given, as a checked value."""
-    from pydantic import ValidationError
+def given(**options: object) -> dict[str, object]:
+    """The options that were given, as the keys of a file."""
+    return {key: value for key, value in options.items() if value is not None}
 
-    try:
-        return model.model_validate({key: item for key, item in given.items() if item is not None})
-    except ValidationError as invalid:
-        # A value that fits no member of a union has an error for each: the first is enough.
-        errors = {error["loc"][:1]: error for error in reversed(invalid.errors())}
-        raise InputError(
-            Fault(
-                "".join(f"--{key}: ".replace("_", "-") for key in place)
-                + error["msg"].removeprefix("Value error, "),
-                "See the command's --help",
-            )
-            for place, error in errors.items()
-        ) from None
+
+def mapping_keys(
+    mapping: Path | None, unit: str | None = None, **columns: str | None
+) -> dict[str, object]:
+    """The mapping file's keys, with any `--unit` and columns' headers in place of its own."""
+    from valuation.api.arguments import layout_of
+
+    layout = layout_of(mapping)
+    named = layout.columns | {ours: theirs for ours, theirs in columns.items() if theirs}
+    return layout.model_dump(exclude_unset=True) | given(unit=unit or None, columns=named)
 
 
 @contextmanager
-def reading(
-    reader: Callable[[Path, "Layout"], "Table"],
-    file: Path,
-    mapping: Path | None,
-    unit: str | None = None,
-    **columns: str | None,
-) -> Iterator["pl.DataFrame"]:
-    """The file's rows. A fault found while they are in use is placed in the file."""
-    from valuation.cli.output import tell
-    from valuation.intake.spec.mapping import Layout, read_layout
+def as_command() -> Iterator[None]:
+    """Print the notices of a public function, and name a faulty key of its call as an option."""
+    from valuation.cli.output import notices_printed
 
-    layout = read_layout(mapping) if mapping else Layout()
-    named = layout.columns | {ours: theirs for ours, theirs in columns.items() if theirs}
-    given = layout.model_dump(exclude_unset=True) | {"unit": unit or layout.unit, "columns": named}
-    table = reader(file, settings(Layout, given))
-    for decision in table.decisions:
-        tell(decision)
     try:
-        yield table.frame
+        with notices_printed():
+            yield
     except InputError as error:
-        raise error.in_file(str(file)) from None
+        raise type(error)(map(_as_option, error.faults), error.count) from None
+
+
+def _as_option(fault: Fault) -> Fault:
+    if fault.file is not None or fault.key is None:
+        return fault
+    return replace(fault, key="--" + fault.key.replace("_", "-"))
 
 
 def in_words(values: Mapping[str, object]) -> str:
@@ -85,11 +68,3 @@ def in_words(values: Mapping[str, object]) -> str:
         for name, value in values.items()
         if value is not None
     )
-
-
-def warn_of(warnings: Iterable[str]) -> None:
-    """Print each warning on standard error."""
-    from valuation.cli.output import warn
-
-    for warning in warnings:
-        warn(warning)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from valuation.cli.fit.options import MappingOption, UnitOption, reading, warn_of
-from valuation.cli.inputs.basis import AgesOption, SexOption, print_transitions, tell_of
+from valuation.cli.fit.options import MappingOption, UnitOption, as_command, given, mapping_keys
+from valuation.cli.inputs.basis import AgesOption, SexOption, print_transitions
 from valuation.cli.options import Format, FormatOption
 from valuation.errors import Fault, InputError
 
@@ -45,11 +45,8 @@ def incidence(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Derive transitions from prevalence and mortality, without storing them."""
-    from valuation.bases.review.checks import implied_prevalence
-    from valuation.cli.output import tell
-    from valuation.intake.basis.file import build_basis
-    from valuation.intake.basis.settings import BasisSettings
-    from valuation.intake.spec.toml_file import validate
+    from valuation.api.inputs import build_basis, implied_prevalence
+    from valuation.cli.output import notices_printed, tell
 
     section = {
         "table": prevalence,
@@ -67,13 +64,13 @@ def incidence(
         "limiting_age": limiting_age,
         "interest": {"rate": 0},
         "mortality": {"table": mortality},
-        "prevalence": {key: value for key, value in section.items() if value is not None},
+        "prevalence": given(**section),
         "loadings": _assignments("--loading", loading),
         "recovery": _assignments("--recovery", recovery),
         "dependent_mortality": _assignments("--preset", preset),
     }
-    basis = build_basis(validate(BasisSettings, settings))
-    tell_of(basis)
+    with notices_printed():
+        basis = build_basis(settings)
     miss = implied_prevalence(basis)["difference"].fill_null(0).abs().to_numpy().max()
     tell(f"The rates give back the prevalence to within {miss:.2g}.")
     print_transitions(basis, form, sex, ages)
@@ -89,10 +86,11 @@ def intensities(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Turn transition probabilities into valid intensities, with the distance of any repair."""
+    from valuation.api.arguments import rows_of
     from valuation.bases.review.audit import repair_summary
     from valuation.bases.review.tabulation import listed_intensities
     from valuation.bases.transitions.derive import from_probabilities
-    from valuation.cli.output import print_frame
+    from valuation.cli.output import print_frame, warn
     from valuation.intake.basis.rates import states_in
     from valuation.intake.basis.settings import ProbabilitiesSection
     from valuation.intake.rates.tables import read_transition_rates
@@ -108,9 +106,10 @@ def intensities(
             raise InputError(map(_with_age_option, error.faults), error.count) from None
 
     section = validate(ProbabilitiesSection, {"table": str(file), "repair": repair, "years": years})
-    with reading(read, file, mapping, unit) as rates:
+    with as_command(), rows_of(read, file, mapping_keys(mapping, unit)) as rates:
         derived = from_probabilities(rates, states_in(rates), repair=section.repair, years=years)
-    warn_of(filter(None, [repair_summary(derived.repairs)]))
+    if repaired := repair_summary(derived.repairs):
+        warn(repaired)
     print_frame(listed_intensities(derived, rates), form)
 
 
@@ -124,12 +123,11 @@ def sullivan(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Healthy and dependent life expectancies, by Sullivan's method."""
-    from valuation.bases.review import expectancies
+    from valuation.api import fits
     from valuation.cli.output import print_frame
-    from valuation.intake.basis.population import read_health_table
 
-    with reading(read_health_table, file, mapping, unit) as table:
-        print_frame(expectancies.sullivan(table, open_ended=not closed), form)
+    with as_command():
+        print_frame(fits.sullivan(file, closed=closed, mapping=mapping_keys(mapping, unit)), form)
 
 
 def _with_age_option(fault: Fault) -> Fault:

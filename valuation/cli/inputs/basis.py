@@ -24,7 +24,7 @@ class Sex(StrEnum):
     FEMALE = "female"
 
 
-class Check(StrEnum):
+class Review(StrEnum):
     """What `basis check` shows."""
 
     EXPECTANCIES = "expectancies"
@@ -56,7 +56,7 @@ def load(
 
     with open_database(db) as database:
         basis, saved = load_basis_file(database, file)
-    tell_of(basis)
+    _tell_of(basis)
     if not saved.is_new:
         tell(f"Nothing has changed: this is {saved}.")
     record = {
@@ -119,7 +119,7 @@ def builtins(form: FormatOption = Format.TABLE) -> None:
 @app.command()
 def check(
     name: NameArgument,
-    show: Annotated[Check, typer.Option(help="Which check.")] = Check.EXPECTANCIES,
+    show: Annotated[Review, typer.Option(help="Which check.")] = Review.EXPECTANCIES,
     version: VersionOption = None,
     sex: SexOption = None,
     ages: AgesOption = None,
@@ -133,30 +133,29 @@ def check(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Show expectancies and the lifetime chance of dependency, or another check."""
-    from valuation.bases.review import audit, checks
-    from valuation.bases.review.expectancies import expectancies
+    from valuation.api import inputs
+    from valuation.bases.review import audit
     from valuation.bases.review.tabulation import reference_year
-    from valuation.cli.output import print_frame, warn
+    from valuation.cli.output import notices_printed, print_frame, warn
 
     basis = _basis(name, version, db)
     year = _told_year(basis, year or reference_year(basis))
-    if show is Check.SOURCES:
+    if show is Review.SOURCES:
         print_frame(audit.source_table(basis.provenance.sources), form)
         return
-    if show is Check.REPAIRS:
+    if show is Review.REPAIRS:
         frame = audit.repair_table(basis.provenance.repairs)
-    elif show is Check.SULLIVAN:
-        frame = checks.population_expectancies(basis, year)
-    elif show is Check.PREVALENCE:
-        frame = checks.implied_prevalence(basis, year)
-    else:
+    elif show is Review.EXPECTANCIES:
         whole = basis.transitions.whole_ages.tolist()
         ages = ages or [age for age in whole if age % 5 == 0 or age == whole[0]]
-        frame = expectancies(
-            basis.transitions, ages, time=basis.time, year=year, dependent=dependent, start=state
-        )
-    if len(basis.transitions.durations) > 1 and show is not Check.REPAIRS:
-        warn("These figures use the rates of the last duration throughout a claim.")
+        with notices_printed():
+            frame = inputs.expectancies(basis, ages, year=year, state=state, dependent=dependent)
+    else:
+        by_sullivan = show is Review.SULLIVAN
+        found = inputs.population_expectancies if by_sullivan else inputs.implied_prevalence
+        frame = found(basis, year)
+        for warning in inputs.duration_warnings(basis):
+            warn(warning)
     print_frame(_chosen(frame, sex, ages), form)
 
 
@@ -188,14 +187,13 @@ def diff(
     print_frame(changes, form, f"From {before} to {after}; each rate at its greatest change")
 
 
-def tell_of(basis: "Basis") -> None:
+def _tell_of(basis: "Basis") -> None:
     """Say how the files of a basis were read, and give its warnings."""
+    from valuation.api.inputs import decisions_of
     from valuation.cli.output import tell, warn
-    from valuation.intake.basis.file import DECISIONS
 
-    decisions = basis.provenance.settings.get(DECISIONS)
-    for decision in decisions if isinstance(decisions, list) else ():
-        tell(str(decision))
+    for decision in decisions_of(basis):
+        tell(decision)
     for warning in basis.provenance.warnings:
         warn(warning)
 
@@ -221,7 +219,7 @@ def _basis(name: str, version: int | None, db: str | None) -> "Basis":
         from valuation.intake.basis.file import read_basis
 
         basis = read_basis(Path(name))
-        tell_of(basis)
+        _tell_of(basis)
         return basis
     from valuation.store.bases import load_basis
     from valuation.store.database import open_database

@@ -1,7 +1,5 @@
 """`valuation price`."""
 
-from dataclasses import replace
-from datetime import date
 from typing import TYPE_CHECKING
 
 from valuation.cli.options import DatabaseOption, Format, FormatOption
@@ -11,8 +9,6 @@ from valuation.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
-
-    from valuation.analysis.pricing.premiums import Method
 
 
 def price(
@@ -34,20 +30,15 @@ def price(
     premium: options.Premium = None,
     at: options.At = None,
     solver: options.SolverOption = Solver.EXACT,
-    step: options.Step = None,
+    step: options.StepLength = None,
     method: options.MethodOption = AnnuityMethod.OCCUPANCY,
     scenarios: options.Scenarios = None,
     db: DatabaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Single and level premiums by equivalence, for a life in the first state."""
-    from valuation.analysis.pricing.policy_values import policy_values
-    from valuation.analysis.pricing.premiums import tariff
-    from valuation.analysis.pricing.proposal import Proposal
-    from valuation.analysis.pricing.scenario_prices import scenario_tariffs
-    from valuation.analysis.stress.scenario_sets import find_scenarios
-    from valuation.bases.review.audit import unused_durations
-    from valuation.cli.output import print_frame, print_record, warn
+    from valuation.api.prices import Proposal, policy_values, tariff
+    from valuation.cli.output import notices_printed, print_frame, print_record, warn
     from valuation.close.pricing import basis_named, product_named
 
     ages, years = options.numbers_in(age, "--age"), options.years_in(at or ["0"])
@@ -70,47 +61,21 @@ def price(
         male_share=male_share,
         year=year,
     )
-    chosen = _method(solver, step, method)
+    name, length = options.method_and_step(solver, step, method)
     assumptions, contract = basis_named(basis, db), product_named(product, db)
-    unused = unused_durations(assumptions.transitions, [contract])
-    if year is None and assumptions.transitions.first_year is not None:
-        proposal = replace(proposal, year=date.today().year)
-        warn(f"the year of issue is taken as {proposal.year}. Give --year for another.")
-    for warning in (*assumptions.provenance.warnings, *unused, *proposal.warnings(contract)):
+    for warning in assumptions.provenance.warnings:
         warn(warning)
-
-    if scenarios:
-        sets = find_scenarios(scenarios)
-        stressed = scenario_tariffs(assumptions, contract, proposal, ages, sets, chosen)
-        for warning in stressed.warnings:
-            warn(warning)
-        print_frame(stressed.prices, form)
-        return
-    prices = tariff(assumptions, contract, proposal, ages, chosen)
-    if not one_price:
-        print_frame(prices, form)
-    elif with_reserves:
-        stated = (prices["level_premium"][0] or 0.0) if premium is None else premium
-        reserves = policy_values(assumptions, contract, proposal, stated, years, chosen)
-        _print_with_reserves(prices.drop("age").row(0, named=True), stated, reserves, form)
-    else:
-        print_record(prices.drop("age").row(0, named=True), form)
-
-
-def _method(solver: Solver, step: str | None, method: AnnuityMethod) -> "Method":
-    from valuation.analysis.pricing.inception import by_inception
-    from valuation.analysis.pricing.stepping import Scheme, Stepping
-    from valuation.engine.reserves import value_at_issue
-
-    if solver is Solver.EXACT:
-        if step is not None:
-            remedy = "Add --solver euler or --solver rk4, or leave out --step"
-            raise InputError.of("the exact solver takes no step", remedy)
-        return value_at_issue if method is AnnuityMethod.OCCUPANCY else by_inception
-    if method is not AnnuityMethod.OCCUPANCY:
-        problem = "the inception-annuity method does not step through Thiele's equation"
-        raise InputError.of(problem, "Give --method or --solver, but not both")
-    return Stepping(Scheme(solver), options.step_in(step or "1/12"))
+    priced = assumptions, contract, proposal
+    with notices_printed():
+        prices = tariff(*priced, ages, scenarios=scenarios or None, method=name, step=length)
+        if not one_price:
+            print_frame(prices, form)
+        elif with_reserves:
+            stated = (prices["level_premium"][0] or 0.0) if premium is None else premium
+            reserves = policy_values(*priced, stated, years, method=name, step=length)
+            _print_with_reserves(prices.drop("age").row(0, named=True), stated, reserves, form)
+        else:
+            print_record(prices.drop("age").row(0, named=True), form)
 
 
 def _print_with_reserves(

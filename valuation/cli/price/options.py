@@ -58,7 +58,9 @@ At = Annotated[
     typer.Option(metavar="YEARS", help="Show reserves so many years after issue: 10, or 0-20:5."),
 ]
 SolverOption = Annotated[Solver, typer.Option("--solver", help="euler, rk4: as a spreadsheet.")]
-Step = Annotated[str | None, typer.Option(metavar="YEARS", help="Of euler or rk4. Default: 1/12.")]
+StepLength = Annotated[
+    str | None, typer.Option(metavar="YEARS", help="Of euler or rk4. Default: 1/12.")
+]
 MethodOption = Annotated[AnnuityMethod, typer.Option("--method", help="How to value the annuity.")]
 Scenarios = Annotated[
     str | None, typer.Option(metavar="NAME_OR_FILE", help="Price under each of these scenarios.")
@@ -91,6 +93,21 @@ def years_in(texts: list[str]) -> list[int]:
         remedy = "Give whole years since issue"
         raise InputError.of("it is not an anniversary", remedy, key="--at", value=",".join(texts))
     return sorted({int(year) for year in years})
+
+
+def method_and_step(
+    solver: Solver, step: str | None, method: AnnuityMethod
+) -> tuple[str, float | None]:
+    """The `method` and `step` of the public functions, from the three options that choose them."""
+    if solver is Solver.EXACT:
+        if step is not None:
+            remedy = "Add --solver euler or --solver rk4, or leave out --step"
+            raise InputError.of("the exact solver takes no step", remedy)
+        return (solver if method is AnnuityMethod.OCCUPANCY else method), None
+    if method is not AnnuityMethod.OCCUPANCY:
+        problem = "the inception-annuity method does not step through Thiele's equation"
+        raise InputError.of(problem, "Give --method or --solver, but not both")
+    return solver, step_in(step) if step else None
 
 
 def step_in(text: str) -> float:
