@@ -1,12 +1,13 @@
 import os
 import re
+from dataclasses import replace
 from math import nan
 from pathlib import Path
 
 import pytest
 
 from valuation.analysis.verification import textbooks, verify
-from valuation.analysis.verification.figure import Claim, Status
+from valuation.analysis.verification.figure import Citation, KnownDifference, Status
 
 PAGE = Path(__file__).parents[3] / "docs" / "verification.md"
 RESULT = re.compile(r"(?<=## Result\n\n).*", re.DOTALL)
@@ -39,18 +40,44 @@ def test_a_wrong_calculation_makes_the_command_exit_with_1(cli, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("claim", "computed", "status"),
+    ("citation", "computed", "status"),
     [
-        (Claim("a paper"), 1000.504, Status.PASS),
-        (Claim("a paper"), 1000.506, Status.FAIL),
-        (Claim("a paper", reason="A misprint."), 2000, Status.KNOWN_DIFFERENCE),
-        (Claim("a paper", reason="A misprint."), nan, Status.FAIL),
-        (Claim("a paper", relative=0.06, reason="Other inputs."), 1060, Status.KNOWN_DIFFERENCE),
-        (Claim("a paper", relative=0.06, reason="Other inputs."), 1061, Status.FAIL),
+        (Citation("a paper"), 1000.504, Status.PASS),
+        (Citation("a paper"), 1000.506, Status.FAIL),
+        (Citation("a paper"), nan, Status.FAIL),
+        (Citation("a paper", relative=0.06), 1060, Status.PASS),
+        (Citation("a paper", relative=0.06), 1061, Status.FAIL),
     ],
 )
-def test_a_figure_is_held_to_its_last_digit_or_to_its_stated_tolerance(claim, computed, status):
-    assert claim.figure("a case", "1,000.50", computed).status is status
+def test_a_figure_is_held_to_its_last_digit_or_to_its_stated_tolerance(citation, computed, status):
+    assert citation.figure("a case", "1,000.50", computed).status is status
+
+
+@pytest.mark.parametrize(
+    ("computed", "status"),
+    [
+        (1200.004, Status.KNOWN_DIFFERENCE),
+        (1199.996, Status.KNOWN_DIFFERENCE),
+        (1200.006, Status.FAIL),
+        (1199.994, Status.FAIL),
+        (1000, Status.FAIL),
+        (nan, Status.FAIL),
+    ],
+)
+def test_a_known_difference_may_neither_grow_nor_be_tuned_away(computed, status):
+    reference = Citation("its inputs").figure("a case", "1,200.00", computed)
+    figure = KnownDifference("a paper", "A misprint.").figure("as printed", "1,000", reference)
+    assert (figure.status, figure.tolerance) == (status, pytest.approx(200.005))
+
+
+@pytest.mark.parametrize("factor", [0.999, 1.001])
+def test_every_known_difference_fails_on_an_error_of_a_thousandth(figures, factor):
+    known = [figure for figure in figures if figure.reason]
+    assert len(known) == 30
+    for figure in known:
+        wrong = replace(figure.reference, computed=factor * figure.computed)
+        again = KnownDifference(figure.source, figure.reason).figure("", figure.printed, wrong)
+        assert again.status is Status.FAIL, figure.case
 
 
 def result_section(figures):

@@ -7,7 +7,7 @@ import numpy as np
 from valuation.analysis.pricing.inception import by_inception
 from valuation.analysis.pricing.premiums import price
 from valuation.analysis.pricing.proposal import Proposal
-from valuation.analysis.verification.figure import Claim, Figure, Origin
+from valuation.analysis.verification.figure import Citation, Figure, KnownDifference, Origin
 from valuation.analysis.verification.rodriguez_gonzalez import DEATH_LOADINGS
 from valuation.bases.prevalence.assumptions import Assumptions
 from valuation.bases.prevalence.derive import from_prevalence
@@ -17,12 +17,12 @@ from valuation.model.curve import Curve
 from valuation.model.product import Annuity, LumpSum, Product
 
 PAPER = "Alegre et al. (2006)"
-TABLE_III = Claim(
+TABLE_III = KnownDifference(
     f"{PAPER}, table III",
     reason="The published level does not follow from the paper's stated inputs. The order of its "
     "four cases does.",
 )
-REFERENCE = Claim(f"{PAPER}, inputs, to age 95", Origin.REFERENCE)
+REFERENCE = Citation(f"{PAPER}, inputs, to age 95", Origin.REFERENCE)
 
 BY_GRADE = {"grade1": 1.0, "grade2": 2.0, "grade3": 3.0}
 STEPS = {"active": BY_GRADE, "grade1": {"grade2": 1.0, "grade3": 2.0}, "grade2": {"grade3": 1.0}}
@@ -52,13 +52,13 @@ def annual_premiums() -> Iterator[Figure]:
     for product, published, reference in PREMIUMS:
         name = product.name.capitalize()
         premiums = [price(basis, product, MAN_OF_50).single_premium for basis in bases]
-        yield from REFERENCE.figures(
-            name + ", {}, on the stated inputs", LOADINGS, reference, premiums
+        stated = list(
+            REFERENCE.figures(name + ", {}, on the stated inputs", LOADINGS, reference, premiums)
         )
-        table = list(TABLE_III.figures(name + ", {}, as printed", LOADINGS, published, premiums))
-        yield from table
+        table = list(TABLE_III.figures(name + ", {}, as printed", LOADINGS, published, stated))
+        yield from stated + table
         agree = np.argsort(premiums) == np.argsort([figure.expected for figure in table])
-        yield Claim(TABLE_III.source, absolute=0).figure(
+        yield Citation(TABLE_III.source, absolute=0).figure(
             f"{name}: cases ranked as printed", "4", agree.sum()
         )
     by_entry = price(bases[0], ANNUITY, MAN_OF_50, by_inception).single_premium

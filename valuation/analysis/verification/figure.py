@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
+# Of a present value that is solved numerically. A basis holds a curved intensity to the same.
+CONTINUOUS_ACCURACY = 1e-5
+
 
 class Origin(StrEnum):
     """Where an expected value comes from.
@@ -29,8 +32,8 @@ class Status(StrEnum):
 class Figure:
     """`printed` is the expected value with the digits of its source.
 
-    `tolerance` is absolute, and None for a known difference of any size. `reason` explains a known
-    difference, which fails only if it outgrows its tolerance.
+    `tolerance` is absolute. A known difference has a `reason`, and the `reference` figure that the
+    source's stated inputs do give.
     """
 
     case: str
@@ -38,8 +41,9 @@ class Figure:
     origin: Origin
     printed: str
     computed: float
-    tolerance: float | None
+    tolerance: float
     reason: str | None = None
+    reference: "Figure | None" = None
 
     @property
     def expected(self) -> float:
@@ -53,37 +57,35 @@ class Figure:
 
     @property
     def status(self) -> Status:
-        """Whether the computed value is within the tolerance. NaN never is."""
-        limit = float("inf") if self.tolerance is None else self.tolerance
-        if not abs(self.computed - self.expected) <= limit:
+        """Whether the computed value is within the tolerance, and any reference's. NaN never is."""
+        if not abs(self.computed - self.expected) <= self.tolerance:
             return Status.FAIL
-        return Status.PASS if self.reason is None else Status.KNOWN_DIFFERENCE
+        if self.reference is None:
+            return Status.PASS
+        return Status.KNOWN_DIFFERENCE if self.reference.status is Status.PASS else Status.FAIL
 
 
 @dataclass(frozen=True)
-class Claim:
+class Citation:
     """A source's figures, and how closely they must be met.
 
     The tolerance is `absolute`, or a share of each figure if `relative`. With neither it is half a
-    unit of the last digit printed; or there is none, given a `reason` for a known difference.
+    unit of the last digit printed.
     """
 
     source: str
     origin: Origin = Origin.PUBLISHED
     absolute: float | None = None
     relative: float | None = None
-    reason: str | None = None
 
     def figure(self, case: str, printed: str, computed: float) -> Figure:
         """Set a computed value against the printed one."""
         tolerance = self.absolute
         if self.relative is not None:
             tolerance = self.relative * abs(_number(printed))
-        elif tolerance is None and self.reason is None:
+        elif tolerance is None:
             tolerance = 0.5 / 10 ** _decimals(printed)
-        return Figure(
-            case, self.source, self.origin, printed, float(computed), tolerance, self.reason
-        )
+        return Figure(case, self.source, self.origin, printed, float(computed), tolerance)
 
     def figures(
         self, case: str, labels: Iterable[object], printed: str, computed: Iterable[float]
@@ -91,6 +93,40 @@ class Claim:
         """A figure for each label, which fills the {} in `case`. Spaces separate `printed`."""
         for label, text, value in zip(labels, printed.split(), computed, strict=True):
             yield self.figure(case.format(label), text, value)
+
+
+@dataclass(frozen=True)
+class KnownDifference:
+    """Published figures that their source's stated inputs do not give, for this `reason`.
+
+    The bound owes nothing to this package's result. It is the gap from the printed value to an
+    independent reference value, plus that value's tolerance. A result that leaves the reference
+    fails, even if it moves towards the printed value.
+    """
+
+    source: str
+    reason: str
+
+    def figure(self, case: str, printed: str, reference: Figure) -> Figure:
+        """Set the computed value of a `reference` figure against the printed one."""
+        bound = abs(reference.expected - _number(printed)) + reference.tolerance
+        return Figure(
+            case,
+            self.source,
+            Origin.PUBLISHED,
+            printed,
+            reference.computed,
+            bound,
+            self.reason,
+            reference,
+        )
+
+    def figures(
+        self, case: str, labels: Iterable[object], printed: str, references: Iterable[Figure]
+    ) -> Iterator[Figure]:
+        """A figure for each label, as in `Citation.figures`."""
+        for label, text, reference in zip(labels, printed.split(), references, strict=True):
+            yield self.figure(case.format(label), text, reference)
 
 
 def _number(printed: str) -> float:

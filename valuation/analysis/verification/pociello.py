@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.runoff.shares import project_shares
-from valuation.analysis.verification.figure import Claim, Figure, Origin
+from valuation.analysis.verification.figure import Citation, Figure, KnownDifference, Origin
 from valuation.analysis.verification.laws import sickness_basis
 from valuation.bases.prevalence.assumptions import Assumptions
 from valuation.bases.prevalence.derive import from_prevalence
 from valuation.model.basis import Time
 
 SLIDES = "Pociello (2003)"
-REFERENCE = Claim(f"{SLIDES}, inputs", Origin.REFERENCE)
+REFERENCE = Citation(f"{SLIDES}, inputs", Origin.REFERENCE)
 INCIDENCES = (0.001165, 0.001845, 0.002100, 0.007195, 0.003110, 0.017980, 0.027144, 0.041172)
 # At ages 65 to 71.
 LIVES = np.array([1_000_000, 982_312, 963_251, 942_746, 920_731, 897_144, 871_932])
@@ -52,16 +52,19 @@ def annual_incidence() -> Iterator[Figure]:
         time=Time.ANNUAL,
     )
     incidence = derived.transitions.probabilities[0, 0, :, 0, 1]
-    yield from REFERENCE.figures(
-        "Yearly incidence at {}, on the stated inputs",
-        ages[:-1],
-        "0.01298 0.01317 0.01336 0.01357 0.01379 0.01403",
-        incidence,
+    stated = list(
+        REFERENCE.figures(
+            "Yearly incidence at {}, on the stated inputs",
+            ages[:-1],
+            "0.01298 0.01317 0.01336 0.01357 0.01379 0.01403",
+            incidence,
+        )
     )
+    yield from stated
     reason = "His formula counts deaths twice, and from age 66 his column holds q, not incidence."
-    yield from Claim(SLIDES, reason=reason).figures(
+    yield from KnownDifference(SLIDES, reason).figures(
         "Yearly incidence at {}, as printed",
         ages[:-1],
         "0.01305 0.01940 0.02129 0.02335 0.02562 0.02810",
-        incidence,
+        stated,
     )

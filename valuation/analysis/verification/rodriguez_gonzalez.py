@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.runoff.shares import project_shares
-from valuation.analysis.verification.figure import Claim, Figure, Origin
+from valuation.analysis.verification.figure import Citation, Figure, Origin
 from valuation.bases.graduation.fit import graduate
 from valuation.bases.graduation.observed import Observed
 from valuation.bases.graduation.settings import Graduation, Method
@@ -32,7 +32,7 @@ def annual_matrices() -> Iterator[Figure]:
     transitions = from_prevalence(mortality, prevalence, time=Time.ANNUAL).transitions
     states, active = transitions.states.names, transitions.probabilities[0, 0, :, 0]
     # The thesis rounds q to four decimals, and computes with more.
-    thesis = Claim(THESIS, absolute=1e-4)
+    thesis = Citation(THESIS, absolute=1e-4)
     yield from thesis.figures(
         "Matrix at 60: active to {}", states, "0.9846 0.0023 0.0028 0.0018 0.0085", active[0]
     )
@@ -63,7 +63,7 @@ def old_ages() -> Iterator[Figure]:
             return True
         return False
 
-    reference = Claim(f"{THESIS}, the curves", Origin.REFERENCE, absolute=0)
+    reference = Citation(f"{THESIS}, the curves", Origin.REFERENCE, absolute=0)
     past_one = curves.filter(pl.sum_horizontal(pl.exclude("age")) > 1)["age"][0]
     yield reference.figure("First age at which the prevalences sum past 1", "102", past_one)
     first = next(filter(refused, range(90, 110)), np.nan)
@@ -76,12 +76,12 @@ def graduations() -> Iterator[Figure]:
     raw = Observed(ages, np.array(RAW_RATES) * PER_MILLION)
     kernel = graduate(raw, Graduation(method=Method.KERNEL, bandwidth=2))
     # The thesis also uses rates after age 8, which it does not print.
-    yield from Claim(THESIS, absolute=1e-7).figures(
+    yield from Citation(THESIS, absolute=1e-7).figures(
         "Kernel at age {}", (0, 1), "0.00103426 0.00075033", kernel.fitted[:2]
     )
     smoothed = Observed(ages, np.array(SMOOTHED_RATES) * PER_MILLION)
     between = np.array([0.25, 0.5, 0.75, 1.25, 1.5])
-    yield from Claim(THESIS, absolute=2e-8).figures(
+    yield from Citation(THESIS, absolute=2e-8).figures(
         "Natural spline at age {}",
         between,
         "0.00096204 0.00089032 0.00081959 0.00068304 0.00061824",

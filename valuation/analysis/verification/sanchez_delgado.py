@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from valuation.analysis.verification.figure import Claim, Figure, Origin
+from valuation.analysis.verification.figure import Citation, Figure, Origin
 from valuation.bases.dependent_mortality.fit import fit_forms
 from valuation.bases.dependent_mortality.presets import preset
 from valuation.bases.tables.builtin import builtin_mortality
 
-ROUND_TRIP = Claim("Sánchez Delgado et al.", Origin.ROUND_TRIP, relative=1e-6)
+ROUND_TRIP = Citation("Sánchez Delgado et al.", Origin.ROUND_TRIP, relative=1e-6)
 PARAMETERS = {
     ("es-additive", "male"): "0.155",
     ("es-additive", "female"): "0.111",

@@ -9,7 +9,13 @@ from valuation.analysis.pricing.premiums import Method, price
 from valuation.analysis.pricing.proposal import Proposal
 from valuation.analysis.pricing.stepping import Scheme, Stepping
 from valuation.analysis.stress.solvency import risk_margin
-from valuation.analysis.verification.figure import Claim, Figure, Origin
+from valuation.analysis.verification.figure import (
+    CONTINUOUS_ACCURACY,
+    Citation,
+    Figure,
+    KnownDifference,
+    Origin,
+)
 from valuation.analysis.verification.laws import sickness_basis
 from valuation.engine.reserves import value_at_issue
 from valuation.model.curve import Curve
@@ -17,8 +23,6 @@ from valuation.model.product import Annuity, DeathBenefit, Premium, Product
 
 EXAMPLE = "Dickson, Hardy and Waters, example 8.7"
 QUESTION = "SOA LTAM, spring 2020, question 4"
-# Of a present value that is solved numerically. A basis holds a curved intensity to the same.
-CONTINUOUS_ACCURACY = 1e-5
 
 
 def disability_income() -> Iterator[Figure]:
@@ -48,14 +52,14 @@ def disability_income() -> Iterator[Figure]:
         return [healthy_now, healthy_later, sick_later, premium]
 
     labels = ("healthy at issue", "healthy after 10 years", "sick after 10 years", "premium")
-    yield from Claim(EXAMPLE).figures(
+    yield from Citation(EXAMPLE).figures(
         "Euler, monthly: {}",
         labels,
         "3,815.35 18,083.95 829,731.3 5,796.59",
         values(Stepping(Scheme.EULER, 1 / 12)),
     )
     # A reserve is a difference of present values, which are about 70,000 at issue.
-    exact = Claim(EXAMPLE, Origin.REFERENCE, absolute=CONTINUOUS_ACCURACY * 70_000)
+    exact = Citation(EXAMPLE, Origin.REFERENCE, absolute=CONTINUOUS_ACCURACY * 70_000)
     yield from exact.figures(
         "Thiele, exact: {}",
         labels,
@@ -77,15 +81,16 @@ def deferred_sickness() -> Iterator[Figure]:
     annuity = Annuity(multiple={"sick": 1}, frequency="continuous", deferred_months=12)
     proposal = Proposal(sex="male", age=0, annuity=1000, cover_term=10)
     value = price(basis, Product(name="sickness", annuity=annuity), proposal).single_premium
-    exact = Claim(QUESTION, Origin.REFERENCE, relative=CONTINUOUS_ACCURACY)
-    yield exact.figure("Deferred sickness, exact", "1,184.18", value)
-    rounded = Claim(QUESTION, reason="The published solution works from rounded factors.")
-    yield rounded.figure("Deferred sickness, as printed", "1,182.05", value)
+    exact = Citation(QUESTION, Origin.REFERENCE, relative=CONTINUOUS_ACCURACY)
+    stated = exact.figure("Deferred sickness, exact", "1,184.18", value)
+    yield stated
+    rounded = KnownDifference(QUESTION, "The published solution works from rounded factors.")
+    yield rounded.figure("Deferred sickness, as printed", "1,182.05", stated)
 
 
 def cost_of_capital() -> Iterator[Figure]:
     """The risk margin at 6%."""
-    yield Claim("Delegated Regulation 2015/35, the formula", Origin.REFERENCE).figure(
+    yield Citation("Delegated Regulation 2015/35, the formula", Origin.REFERENCE).figure(
         "Risk margin of SCRs 100, 80, 60 at 2%",
         "13.8883",
         risk_margin([100, 80, 60], Curve.flat(0.02)),

@@ -61,8 +61,6 @@ def as_text(figures: Sequence[Figure]) -> pl.DataFrame:
         .with_columns(
             published=pl.Series(figure.printed for figure in figures),
             computed=pl.Series(figure.shown for figure in figures),
-            tolerance=pl.Series(
-                "" if figure.tolerance is None else f"{figure.tolerance:.4g}" for figure in figures
-            ),
+            tolerance=pl.Series(f"{figure.tolerance:.7g}" for figure in figures),
         )
     )
