@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from valuation.analysis.verification import textbooks, verify
-from valuation.analysis.verification.figure import Citation, KnownDifference, Status
+from valuation.analysis.verification.figure import Citation, KnownDifference, Verdict
 
 PAGE = Path(__file__).parents[3] / "docs" / "verification.md"
 RESULT = re.compile(r"(?<=## Result\n\n).*", re.DOTALL)
@@ -19,7 +19,7 @@ def figures():
 
 
 def test_every_figure_holds_or_is_a_known_difference(figures):
-    assert [figure for figure in figures if figure.status is Status.FAIL] == []
+    assert [figure for figure in figures if figure.status is Verdict.FAIL] == []
     assert len({figure.case for figure in figures}) == len(figures) >= 40
 
 
@@ -42,11 +42,11 @@ def test_a_wrong_calculation_makes_the_command_exit_with_1(cli, monkeypatch):
 @pytest.mark.parametrize(
     ("citation", "computed", "status"),
     [
-        (Citation("a paper"), 1000.504, Status.PASS),
-        (Citation("a paper"), 1000.506, Status.FAIL),
-        (Citation("a paper"), nan, Status.FAIL),
-        (Citation("a paper", relative=0.06), 1060, Status.PASS),
-        (Citation("a paper", relative=0.06), 1061, Status.FAIL),
+        (Citation("a paper"), 1000.504, Verdict.PASS),
+        (Citation("a paper"), 1000.506, Verdict.FAIL),
+        (Citation("a paper"), nan, Verdict.FAIL),
+        (Citation("a paper", relative=0.06), 1060, Verdict.PASS),
+        (Citation("a paper", relative=0.06), 1061, Verdict.FAIL),
     ],
 )
 def test_a_figure_is_held_to_its_last_digit_or_to_its_stated_tolerance(citation, computed, status):
@@ -56,12 +56,12 @@ def test_a_figure_is_held_to_its_last_digit_or_to_its_stated_tolerance(citation,
 @pytest.mark.parametrize(
     ("computed", "status"),
     [
-        (1200.004, Status.KNOWN_DIFFERENCE),
-        (1199.996, Status.KNOWN_DIFFERENCE),
-        (1200.006, Status.FAIL),
-        (1199.994, Status.FAIL),
-        (1000, Status.FAIL),
-        (nan, Status.FAIL),
+        (1200.004, Verdict.KNOWN_DIFFERENCE),
+        (1199.996, Verdict.KNOWN_DIFFERENCE),
+        (1200.006, Verdict.FAIL),
+        (1199.994, Verdict.FAIL),
+        (1000, Verdict.FAIL),
+        (nan, Verdict.FAIL),
     ],
 )
 def test_a_known_difference_may_neither_grow_nor_be_tuned_away(computed, status):
@@ -77,12 +77,12 @@ def test_every_known_difference_fails_on_an_error_of_a_thousandth(figures, facto
     for figure in known:
         wrong = replace(figure.reference, computed=factor * figure.computed)
         again = KnownDifference(figure.source, figure.reason).figure("", figure.printed, wrong)
-        assert again.status is Status.FAIL, figure.case
+        assert again.status is Verdict.FAIL, figure.case
 
 
 def result_section(figures):
     text = verify.as_text(figures).rename({"published": "expected"})
-    counts = ", ".join(f"{status} {sum(f.status is status for f in figures)}" for status in Status)
+    counts = ", ".join(f"{status} {sum(f.status is status for f in figures)}" for status in Verdict)
     rows = [map(str.capitalize, text.columns), ["---"] * text.width, *text.iter_rows()]
     table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     return f"{len(figures)} figures: {counts}.\n\n{table}"

@@ -11,7 +11,7 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 
 from valuation.bases.dependent_mortality.forms import DependentMortality, Form
-from valuation.bases.prevalence.assumptions import Assumptions, Incidence, Method, Trend
+from valuation.bases.prevalence.assumptions import Assumptions, Incidence, PrevalenceMethod, Trend
 from valuation.bases.prevalence.derive import from_prevalence
 from valuation.bases.review.audit import stale_sources
 from valuation.bases.tables.builtin import BUILTINS, builtin_mortality, builtin_prevalence
@@ -69,7 +69,7 @@ def test_alegres_annuity_on_the_built_in_tables(loadings, annuity):
 @given(
     seed=st.integers(0, 2**32 - 1),
     count=st.integers(1, 6),
-    method=st.sampled_from([Method.PITACCO, Method.RICKAYZEN_WALSH]),
+    method=st.sampled_from([PrevalenceMethod.PITACCO, PrevalenceMethod.RICKAYZEN_WALSH]),
 )
 def test_rows_sum_to_1_and_the_population_is_stationary(seed, count, method):
     random, ages = np.random.default_rng(seed), np.arange(60, 81)
@@ -78,7 +78,7 @@ def test_rows_sum_to_1_and_the_population_is_stationary(seed, count, method):
     prevalence = pl.DataFrame({"age": ages, **curves})
     q = random.uniform(0.005, 0.1, 20)
     loadings = {(name, "dead"): random.uniform(0, 0.5) for name in names}
-    recovery = dict.fromkeys(names, 0.02) if method is Method.RICKAYZEN_WALSH else {}
+    recovery = dict.fromkeys(names, 0.02) if method is PrevalenceMethod.RICKAYZEN_WALSH else {}
     transitions = from_prevalence(
         pl.DataFrame({"age": ages[:-1], "qx": q}),
         prevalence,
@@ -103,7 +103,7 @@ def test_prevalences_that_sum_past_1_are_refused():
         from_prevalence(PASEM, SPAIN)
 
 
-@pytest.mark.parametrize("method", [Method.PITACCO, Method.POCIELLO])
+@pytest.mark.parametrize("method", [PrevalenceMethod.PITACCO, PrevalenceMethod.POCIELLO])
 def test_the_range_of_loadings_offered_is_the_one_that_works(method):
     mortality = pl.DataFrame({"age": [80, 81], "qx": 0.1})
     falling = pl.DataFrame({"age": [80, 81, 82], "grade1": [0.30, 0.29, 0.31]})
@@ -201,7 +201,7 @@ def test_pociellos_continuous_method_recovers_the_incidence_of_each_band():
     derived = from_prevalence(
         makeham_mortality(0.000114, 0.082141),
         pl.DataFrame({"age": ages, "grade1": prevalence}),
-        Assumptions(method=Method.POCIELLO, dependent_mortality=older),
+        Assumptions(method=PrevalenceMethod.POCIELLO, dependent_mortality=older),
         limiting_age=90,
     )
     incidence = derived.transitions.intensities[0, 0, 0, :, 0, 1]
@@ -209,7 +209,9 @@ def test_pociellos_continuous_method_recovers_the_incidence_of_each_band():
 
 
 def test_pociellos_method_gives_back_the_prevalence_of_every_grade():
-    assumptions = Assumptions(DEATH | WORSENING, Method.POCIELLO, recovery={"grade1": 0.1})
+    assumptions = Assumptions(
+        DEATH | WORSENING, PrevalenceMethod.POCIELLO, recovery={"grade1": 0.1}
+    )
     matrices = from_prevalence(PASEM, SPAIN, assumptions, last_age=95).transitions.probabilities
     lives = shares(SPAIN)
     survivors = np.einsum("ai,aij->aj", lives[:96], matrices[0, 0, :96, :-1, :-1])
@@ -221,7 +223,7 @@ def test_rickayzen_walsh_recovers_by_one_grade_and_worsens_by_powers_of_its_fact
         Form.RICKAYZEN_WALSH, {"delta": 0.15, "lambda": 1.1, "inflection_age": 50}
     )
     assumptions = Assumptions(
-        method=Method.RICKAYZEN_WALSH,
+        method=PrevalenceMethod.RICKAYZEN_WALSH,
         dependent_mortality=everywhere(extra, "grade3"),
         recovery=RECOVERY,
         deterioration=1.2,
@@ -245,7 +247,7 @@ def test_a_fitted_incidence_finds_the_logistic_curve_behind_a_prevalence():
         pl.DataFrame({"age": range(50, 97), "grade1": prevalence}),
         Assumptions(
             {("grade1", "dead"): 0.2},
-            Method.RICKAYZEN_WALSH,
+            PrevalenceMethod.RICKAYZEN_WALSH,
             recovery={"grade1": 0.1},
             incidence=Incidence.FITTED,
         ),
@@ -257,7 +259,9 @@ def test_a_fitted_incidence_finds_the_logistic_curve_behind_a_prevalence():
 
 def test_a_trend_compounds_from_its_base_year_to_its_last():
     trend = Trend(base_year=2020, last_year=2030, incidence=-0.02, recovery=0.01, mortality=-0.01)
-    assumptions = Assumptions(method=Method.RICKAYZEN_WALSH, recovery=RECOVERY, trend=trend)
+    assumptions = Assumptions(
+        method=PrevalenceMethod.RICKAYZEN_WALSH, recovery=RECOVERY, trend=trend
+    )
     transitions = from_prevalence(
         PASEM, SPAIN, assumptions, first_age=80, limiting_age=81
     ).transitions

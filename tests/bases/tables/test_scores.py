@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from valuation.bases.tables.scores import Band, Scale, grade, prevalence
+from valuation.bases.tables.scores import Scale, ScoreBand, grade, prevalence
 from valuation.errors import InputError
 
 
@@ -29,7 +29,7 @@ def test_a_score_in_no_band_is_refused_by_line(score):
 
 def test_bands_that_overlap_are_refused():
     with pytest.raises(InputError, match="overlap"):
-        Scale((Band("active", 0, 25), Band("grade1", 25, 49)))
+        Scale((ScoreBand("active", 0, 25), ScoreBand("grade1", 25, 49)))
 
 
 def test_survey_weights_count_in_the_prevalence():

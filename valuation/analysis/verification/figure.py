@@ -20,7 +20,7 @@ class Origin(StrEnum):
     ROUND_TRIP = "round trip"
 
 
-class Status(StrEnum):
+class Verdict(StrEnum):
     """The verdict on a figure."""
 
     PASS = "pass"
@@ -56,13 +56,13 @@ class Figure:
         return f"{self.computed:,.{_decimals(self.printed) + (self.tolerance != 0)}f}"
 
     @property
-    def status(self) -> Status:
+    def status(self) -> Verdict:
         """Whether the computed value is within the tolerance, and any reference's. NaN never is."""
         if not abs(self.computed - self.expected) <= self.tolerance:
-            return Status.FAIL
+            return Verdict.FAIL
         if self.reference is None:
-            return Status.PASS
-        return Status.KNOWN_DIFFERENCE if self.reference.status is Status.PASS else Status.FAIL
+            return Verdict.PASS
+        return Verdict.KNOWN_DIFFERENCE if self.reference.status is Verdict.PASS else Verdict.FAIL
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from valuation.analysis.runoff.shares import project_shares
 from valuation.analysis.verification.figure import Citation, Figure, Origin
 from valuation.bases.graduation.fit import graduate
 from valuation.bases.graduation.observed import Observed
-from valuation.bases.graduation.settings import Graduation, Method
+from valuation.bases.graduation.settings import Graduation, GraduationMethod
 from valuation.bases.prevalence.assumptions import Assumptions
 from valuation.bases.prevalence.derive import from_prevalence
 from valuation.bases.tables.builtin import builtin_mortality, builtin_prevalence
@@ -74,7 +74,7 @@ def graduations() -> Iterator[Figure]:
     """The kernel and the spline on mortality at ages 0 to 8."""
     ages = np.arange(9.0)
     raw = Observed(ages, np.array(RAW_RATES) * PER_MILLION)
-    kernel = graduate(raw, Graduation(method=Method.KERNEL, bandwidth=2))
+    kernel = graduate(raw, Graduation(method=GraduationMethod.KERNEL, bandwidth=2))
     # The thesis also uses rates after age 8, which it does not print.
     yield from Citation(THESIS, absolute=1e-7).figures(
         "Kernel at age {}", (0, 1), "0.00103426 0.00075033", kernel.fitted[:2]
@@ -85,5 +85,5 @@ def graduations() -> Iterator[Figure]:
         "Natural spline at age {}",
         between,
         "0.00096204 0.00089032 0.00081959 0.00068304 0.00061824",
-        graduate(smoothed, Graduation(method=Method.SPLINE)).at(between),
+        graduate(smoothed, Graduation(method=GraduationMethod.SPLINE)).at(between),
     )

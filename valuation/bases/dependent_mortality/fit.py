@@ -56,7 +56,7 @@ class FormFit:
 
 
 @dataclass(frozen=True, eq=False)
-class _Experience:
+class _Mortalities:
     """General mortality at every age listed, and that of dependants at the ages `seen`."""
 
     population: Observed
@@ -107,12 +107,12 @@ def fit_forms(frame: pl.DataFrame, forms: Iterable[Form] = Form) -> list[FormFit
     The least sum of squares comes first; among exact fits, the fewest parameters. A row with a
     null `dependent` only extends the general table, which the age shift reads at older ages.
     """
-    experience = _experience(frame.sort("age"))
-    fits = [_fit(experience, form) for form in forms]
+    data = _mortalities(frame.sort("age"))
+    fits = [_fit(data, form) for form in forms]
     return sorted(fits, key=lambda fit: (fit.sse, len(fit.mortality.parameters)))
 
 
-def _experience(frame: pl.DataFrame) -> _Experience:
+def _mortalities(frame: pl.DataFrame) -> _Mortalities:
     def observed(rows: pl.DataFrame, column: str) -> Observed:
         ages, rates = rows.select("age", column).cast(pl.Float64).to_numpy().T
         exposures = rows.get_column("exposure", default=None)
@@ -125,20 +125,20 @@ def _experience(frame: pl.DataFrame) -> _Experience:
         )
 
     seen = frame["dependent"].is_not_null()
-    return _Experience(
+    return _Mortalities(
         observed(frame.drop("exposure", strict=False), "general"),
         seen.to_numpy(),
         observed(frame.filter(seen), "dependent"),
     )
 
 
-def _fit(experience: _Experience, form: Form) -> FormFit:
-    dependants, ages = experience.dependants, experience.ages
+def _fit(data: _Mortalities, form: Form) -> FormFit:
+    dependants, ages = data.dependants, data.ages
     dependants.require(max(len(PARAMETERS[form]), 2), f"the {form} form")
-    values = _SOLVERS[form](experience)
-    mortality, fitted = _mortality(form, values), experience.fitted(form, values)
-    sse, noise = experience.sse(form, values), len(ages) * (ROUNDING * dependants.level) ** 2
-    warnings = list(ordering_warnings(ages, fitted, experience.general))
+    values = _SOLVERS[form](data)
+    mortality, fitted = _mortality(form, values), data.fitted(form, values)
+    sse, noise = data.sse(form, values), len(ages) * (ROUNDING * dependants.level) ** 2
+    warnings = list(ordering_warnings(ages, fitted, data.general))
     if (impossible := (fitted < 0) | (fitted > 1)).any():
         warnings.append(f"the rate is not between 0 and 1 at ages {age_runs(ages[impossible])}")
     if not ages[0] <= mortality.parameters.get("inflection_age", ages[0]) <= ages[-1]:
@@ -158,15 +158,15 @@ def _mortality(form: Form, values: Iterable[float]) -> DependentMortality:
     return DependentMortality(form, dict(zip(PARAMETERS[form], map(float, values), strict=True)))
 
 
-def _age_shift(data: _Experience) -> FloatArray:
+def _age_shift(data: _Mortalities) -> FloatArray:
     return np.array([minimise_on_grid(lambda shift: data.sse(Form.AGE_SHIFT, [shift]), SHIFTS)])
 
 
-def _declining_multiple(data: _Experience) -> FloatArray:
+def _declining_multiple(data: _Mortalities) -> FloatArray:
     return min(_lines(data), key=partial(data.sse, Form.DECLINING_MULTIPLE))
 
 
-def _lines(data: _Experience) -> Iterator[FloatArray]:
+def _lines(data: _Mortalities) -> Iterator[FloatArray]:
     """Every (ω, φ) that can be the optimum, which a smooth search would miss at a kink.
 
     The line is above 1 on one side of some age. It meets 1 either between two ages, where it is
@@ -181,7 +181,7 @@ def _lines(data: _Experience) -> Iterator[FloatArray]:
             yield np.array([1 + slope * age, slope])
 
 
-def _rising_extra(form: Form, data: _Experience) -> FloatArray:
+def _rising_extra(form: Form, data: _Mortalities) -> FloatArray:
     """Search over λ and the inflection age; given those, δ and any β follow by regression."""
 
     def values(shape: FloatArray) -> FloatArray:
@@ -209,7 +209,7 @@ def _rising_extra(form: Form, data: _Experience) -> FloatArray:
     return values(minimise_squares(residuals, starts[:STARTS], f"the {form} form", (LOWER, UPPER)))
 
 
-_SOLVERS: dict[Form, Callable[[_Experience], FloatArray]] = {
+_SOLVERS: dict[Form, Callable[[_Mortalities], FloatArray]] = {
     Form.AGE_SHIFT: _age_shift,
     Form.ADDITIVE: lambda data: data.regress(data.extra, np.ones(len(data.ages))),
     Form.RICKAYZEN_WALSH: partial(_rising_extra, Form.RICKAYZEN_WALSH),

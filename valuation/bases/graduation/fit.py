@@ -13,22 +13,22 @@ from valuation.bases.graduation.gompertz_makeham import gompertz_makeham
 from valuation.bases.graduation.kernel import kernel
 from valuation.bases.graduation.observed import Observed
 from valuation.bases.graduation.perks import perks
-from valuation.bases.graduation.settings import Graduation, Method
+from valuation.bases.graduation.settings import Graduation, GraduationMethod
 from valuation.bases.graduation.smoothed import Smoothed, band_averages
 from valuation.bases.graduation.spline import natural_spline
 from valuation.bases.graduation.whittaker import whittaker_henderson
 from valuation.errors import InputError
 from valuation.model.arrays import BoolArray, FloatArray
 
-METHODS: dict[Method, Callable[[Observed, Graduation], Smoothed]] = {
-    Method.KERNEL: kernel,
-    Method.SPLINE: natural_spline,
-    Method.GM: gompertz_makeham,
-    Method.LGM: gompertz_makeham,
-    Method.PERKS: perks,
-    Method.WHITTAKER: whittaker_henderson,
-    Method.LINEAR: through_midpoints,
-    Method.MONOTONE: keeping_averages,
+METHODS: dict[GraduationMethod, Callable[[Observed, Graduation], Smoothed]] = {
+    GraduationMethod.KERNEL: kernel,
+    GraduationMethod.SPLINE: natural_spline,
+    GraduationMethod.GM: gompertz_makeham,
+    GraduationMethod.LGM: gompertz_makeham,
+    GraduationMethod.PERKS: perks,
+    GraduationMethod.WHITTAKER: whittaker_henderson,
+    GraduationMethod.LINEAR: through_midpoints,
+    GraduationMethod.MONOTONE: keeping_averages,
 }
 # Leung accepts a graduation up to this coefficient.
 THEIL_LIMIT = 0.10
@@ -111,7 +111,7 @@ def graduate(observed: Observed, graduation: Graduation) -> Fit:
     """Graduate one series of rates.
 
     >>> observed = Observed(np.array([60.0, 61.0, 62.0]), np.array([0.01, 0.02, 0.04]))
-    >>> fit = graduate(observed, Graduation(method=Method.GM, r=0, s=2))
+    >>> fit = graduate(observed, Graduation(method=GraduationMethod.GM, r=0, s=2))
     >>> fit.at(np.array([63.0])).round(6).tolist()
     [0.08]
     """

@@ -12,7 +12,7 @@ from valuation.bases.convergence import NoConvergence
 from valuation.bases.graduation.diagnostics import diagnose
 from valuation.bases.graduation.formula import fit_formula
 from valuation.bases.graduation.observed import Observed
-from valuation.bases.graduation.settings import Graduation, Method
+from valuation.bases.graduation.settings import Graduation, GraduationMethod
 from valuation.bases.graduation.smoothed import Smoothed
 from valuation.model.arrays import FloatArray
 
@@ -85,7 +85,9 @@ def gompertz_makeham(observed: Observed, graduation: Graduation) -> Smoothed:
 
 def _fit(observed: Observed, graduation: Graduation, r: int, s: int) -> Smoothed:
     first, last = float(observed.ages[0]), float(observed.ends[-1])
-    law = _Law(r, s, graduation.method is Method.LGM, (first + last) / 2, (last - first) / 2)
+    law = _Law(
+        r, s, graduation.method is GraduationMethod.LGM, (first + last) / 2, (last - first) / 2
+    )
     observed.require(r + s, law.name)
     if s and np.count_nonzero(observed.rates) < s:
         raise NoConvergence.of(

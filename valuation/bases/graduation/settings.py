@@ -14,7 +14,7 @@ Terms = Annotated[int, Field(ge=0, le=8)]
 Tuned = Annotated[float, Field(ge=1e-6, le=1e12)] | Literal["cv"]
 
 
-class Method(StrEnum):
+class GraduationMethod(StrEnum):
     """The ways to graduate. `LINEAR` and `MONOTONE` spread age bands over single ages."""
 
     KERNEL = "kernel"
@@ -42,15 +42,15 @@ class RateKind(StrEnum):
 
 
 SHARED_KEYS = {"method", "open_band_years", "first_age", "last_age"}
-OWN_KEYS: dict[Method, set[str]] = {
-    Method.KERNEL: {"bandwidth", "log"},
-    Method.SPLINE: {"log"},
-    Method.GM: {"r", "s", "criterion", "log"},
-    Method.LGM: {"r", "s", "criterion", "log"},
-    Method.PERKS: {"join_age", "log"},
-    Method.WHITTAKER: {"smoothing", "order", "log"},
-    Method.LINEAR: {"log"},
-    Method.MONOTONE: set(),
+OWN_KEYS: dict[GraduationMethod, set[str]] = {
+    GraduationMethod.KERNEL: {"bandwidth", "log"},
+    GraduationMethod.SPLINE: {"log"},
+    GraduationMethod.GM: {"r", "s", "criterion", "log"},
+    GraduationMethod.LGM: {"r", "s", "criterion", "log"},
+    GraduationMethod.PERKS: {"join_age", "log"},
+    GraduationMethod.WHITTAKER: {"smoothing", "order", "log"},
+    GraduationMethod.LINEAR: {"log"},
+    GraduationMethod.MONOTONE: set(),
 }
 
 
@@ -63,7 +63,7 @@ class Graduation(Value):
     band before has. The table runs from `first_age` to `last_age`: by default, as the data do.
     """
 
-    method: Method
+    method: GraduationMethod
     bandwidth: Tuned = "cv"
     r: Terms | None = None
     s: Terms | None = None

@@ -19,7 +19,7 @@ KEYS = ("sex", "year", "duration", "from", "to")
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ColumnFit:
     """The fit of one column for one value of the keys, which `key` holds as a single row."""
 
     label: str
@@ -38,7 +38,7 @@ class GraduatedTable:
     """The fits of a frame."""
 
     graduation: Graduation
-    series: tuple[Series, ...]
+    series: tuple[ColumnFit, ...]
 
     @property
     def method(self) -> str:
@@ -158,7 +158,7 @@ def graduate_table(
                 fit = graduate(_observed(rows.sort("age"), column, kind), graduation)
             except InputError as error:
                 raise _labelled_error(label, error) from None
-            series.append(Series(label, key, column, fit))
+            series.append(ColumnFit(label, key, column, fit))
     return GraduatedTable(graduation, tuple(series))
 
 

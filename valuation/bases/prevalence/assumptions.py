@@ -19,7 +19,7 @@ YearlyChange = Annotated[float, Field(gt=-0.5, lt=0.5)]
 Year = Annotated[int, Field(ge=1900, le=2200)]
 
 
-class Method(StrEnum):
+class PrevalenceMethod(StrEnum):
     """The ways from prevalence to incidence."""
 
     PITACCO = "pitacco"
@@ -64,7 +64,7 @@ class Assumptions:
     """
 
     loadings: Mapping[tuple[str, str], float] = field(default_factory=dict)
-    method: Method = Method.PITACCO
+    method: PrevalenceMethod = PrevalenceMethod.PITACCO
     dependent_mortality: Mapping[tuple[str, str], DependentMortality] = field(default_factory=dict)
     recovery: Mapping[str, float] = field(default_factory=dict)
     deterioration: float = 1.0
@@ -92,10 +92,13 @@ class Assumptions:
             if not 0 <= rate < 1:
                 remedy = "Give a yearly chance from 0 to below 1"
                 raise InputError.of("not a rate", remedy, key=f"recovery.{grade}", value=str(rate))
-        remedy = f'Set method = "{Method.RICKAYZEN_WALSH}"'
-        if self.recovery and self.method is Method.PITACCO:
+        remedy = f'Set method = "{PrevalenceMethod.RICKAYZEN_WALSH}"'
+        if self.recovery and self.method is PrevalenceMethod.PITACCO:
             raise InputError.of("nobody recovers in Pitacco's method", remedy, key="recovery")
-        if self.incidence is Incidence.FITTED and self.method is not Method.RICKAYZEN_WALSH:
+        if (
+            self.incidence is Incidence.FITTED
+            and self.method is not PrevalenceMethod.RICKAYZEN_WALSH
+        ):
             raise InputError.of("this method solves for incidence", remedy, key="incidence")
 
     def worsening(self, grades: tuple[str, ...]) -> FloatArray:

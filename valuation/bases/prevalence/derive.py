@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from valuation.bases.derivation import OLDEST_AGE, Axes, Derivation, age_runs, check_limiting_age
-from valuation.bases.prevalence.assumptions import Assumptions, Incidence, Method, Trend
+from valuation.bases.prevalence.assumptions import Assumptions, Incidence, PrevalenceMethod, Trend
 from valuation.bases.prevalence.feasibility import (
     ROUNDING,
     impossible_basis,
@@ -41,14 +41,14 @@ from valuation.model.transitions import Transitions
 
 OLD_AGES = "old-ages"
 CITATIONS = {
-    Method.PITACCO: "Pitacco's method, as in Rodríguez González (2016)",
-    Method.POCIELLO: "Pociello (2003)",
-    Method.RICKAYZEN_WALSH: "Rickayzen and Walsh (2002)",
+    PrevalenceMethod.PITACCO: "Pitacco's method, as in Rodríguez González (2016)",
+    PrevalenceMethod.POCIELLO: "Pociello (2003)",
+    PrevalenceMethod.RICKAYZEN_WALSH: "Rickayzen and Walsh (2002)",
 }
 
 
 @dataclass(frozen=True)
-class _Span:
+class _DerivedAges:
     """Rates are derived from age `first` to `last`, and carried on from there to `limit`."""
 
     first: int
@@ -88,7 +88,7 @@ def from_prevalence(
     axes = Axes(states, np.arange(span.first, span.limit, 1.0), table.first_year, np.zeros(1))
     population = _population(table, shares, assumptions, span, states)
     rates, source = _solve(population, table.needed, assumptions, span, axes)
-    continuous = assumptions.method is Method.POCIELLO
+    continuous = assumptions.method is PrevalenceMethod.POCIELLO
     carry = old_age_intensities if continuous else old_age_matrices
     later = carry(rates[:, :, -1], table.rates[:, :, span.last : span.limit])
     rates = np.concatenate([rates, later], axis=2)
@@ -124,7 +124,7 @@ def _span(
     first_age: int | None,
     last_age: int | None,
     limiting_age: int | None,
-) -> _Span:
+) -> _DerivedAges:
     listed = listed_ages(shares)
     both = listed[:, :-1] & ~np.isnan(table.rates).all(axis=1)
     if not both.any():
@@ -167,11 +167,15 @@ def _span(
             f"The limiting age is {limit}, where the prevalence ends, although the mortality table "
             f"goes on to {table.end - 1}. Set last_age in [prevalence] to use it all."
         )
-    return _Span(first, min(last, top - 1), limit, tuple(warnings))
+    return _DerivedAges(first, min(last, top - 1), limit, tuple(warnings))
 
 
 def _population(
-    table: LifeTable, shares: FloatArray, assumptions: Assumptions, span: _Span, states: StateSpace
+    table: LifeTable,
+    shares: FloatArray,
+    assumptions: Assumptions,
+    span: _DerivedAges,
+    states: StateSpace,
 ) -> Population:
     """The inputs from the last listed age at or before the span to the first listed after it."""
     grades = states.living[1:]
@@ -179,7 +183,7 @@ def _population(
     for sex, own in zip(SEXES, known, strict=True):
         gaps = np.flatnonzero(np.logical_or.accumulate(own) & ~own)
         gaps = gaps[(gaps >= span.first) & (gaps <= span.last + 1)]
-        if gaps.size and assumptions.method is not Method.POCIELLO:
+        if gaps.size and assumptions.method is not PrevalenceMethod.POCIELLO:
             raise InputError.of(
                 f"the {sex} prevalence has no rate at ages {age_runs(gaps)}",
                 'List every age; or add a [prevalence.graduation] with method = "linear" if the '
@@ -198,11 +202,15 @@ def _population(
 
 
 def _solve(
-    population: Population, needed: BoolArray, assumptions: Assumptions, span: _Span, axes: Axes
+    population: Population,
+    needed: BoolArray,
+    assumptions: Assumptions,
+    span: _DerivedAges,
+    axes: Axes,
 ) -> tuple[FloatArray, Source]:
     """Valid rates (sex, year, age, from, to) from the first age to the last; NaN with no data."""
     method = assumptions.method
-    solve = continuous_intensities if method is Method.POCIELLO else stationary_matrices
+    solve = continuous_intensities if method is PrevalenceMethod.POCIELLO else stationary_matrices
     source = Source(role="incidence", citation=CITATIONS[method], method=method.value)
     if assumptions.incidence is Incidence.FITTED:
         from valuation.bases.prevalence.logistic_incidence import fitted_matrices
@@ -276,7 +284,7 @@ def _of_intensities(
     return Derivation(transitions, repairs)
 
 
-def _old_age_repairs(span: _Span) -> list[Repair]:
+def _old_age_repairs(span: _DerivedAges) -> list[Repair]:
     description = (
         f"survivors move as at age {span.last}, and each state's force of mortality keeps its "
         "ratio to the population's"

@@ -11,7 +11,7 @@ from valuation.errors import InputError
 
 
 @dataclass(frozen=True)
-class Band:
+class ScoreBand:
     """The scores from `lowest` to `highest`, both included, that put a life in `state`."""
 
     state: str
@@ -26,7 +26,7 @@ class Band:
 class Scale:
     """Bands of scores. The first is that of lives who are not dependent."""
 
-    bands: tuple[Band, ...]
+    bands: tuple[ScoreBand, ...]
 
     def __post_init__(self) -> None:
         if len(self.states) < 2:
@@ -47,7 +47,9 @@ class Scale:
     def of(cls, bands: pl.DataFrame) -> Self:
         """The scale in a frame of `state`, `lowest` and `highest`. Any `active` band goes first."""
         rows = bands.select("state", "lowest", "highest").iter_rows()
-        return cls(tuple(sorted((Band(*row) for row in rows), key=lambda b: b.state != "active")))
+        return cls(
+            tuple(sorted((ScoreBand(*row) for row in rows), key=lambda b: b.state != "active"))
+        )
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -57,7 +59,12 @@ class Scale:
 
 # The Spanish Baremo de Valoración de la Dependencia.
 BVD = Scale(
-    (Band("active", 0, 24), Band("grade1", 25, 49), Band("grade2", 50, 74), Band("grade3", 75, 100))
+    (
+        ScoreBand("active", 0, 24),
+        ScoreBand("grade1", 25, 49),
+        ScoreBand("grade2", 50, 74),
+        ScoreBand("grade3", 75, 100),
+    )
 )
 
 

@@ -68,7 +68,7 @@ def calibrated_alpha(liquid: Curve, ufr: float, convergence: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class _WilsonCurve:
     """A discount factor is the ultimate rate's, times 1 plus a weighted sum of Wilson functions."""
 
     maturities: FloatArray
@@ -85,11 +85,11 @@ class _Fit:
         return abs(float((slopes @ self.weights / self.ratio(np.array([year])))[0]))
 
 
-def _fit(liquid: Curve, ufr: float, alpha: float) -> _Fit:
+def _fit(liquid: Curve, ufr: float, alpha: float) -> _WilsonCurve:
     maturities = np.array(liquid.maturities)
     ratios = ((1 + ufr) / (1 + np.array(liquid.spots))) ** maturities
     weights = np.linalg.solve(_wilson(maturities, maturities, alpha), ratios - 1)
-    return _Fit(maturities, weights.astype(np.float64), alpha)
+    return _WilsonCurve(maturities, weights.astype(np.float64), alpha)
 
 
 def _wilson(years: FloatArray, maturities: FloatArray, alpha: float) -> FloatArray:

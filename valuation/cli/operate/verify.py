@@ -10,7 +10,7 @@ from valuation.cli.options import Format, FormatOption
 def verify(form: FormatOption = Format.TABLE) -> None:
     """Recompute the published figures. Exit with 1 if one is out of tolerance."""
     from valuation.analysis.verification import verify as verification
-    from valuation.analysis.verification.figure import Status
+    from valuation.analysis.verification.figure import Verdict
     from valuation.cli.output import print_frame, tell
 
     figures = verification.verify()
@@ -24,7 +24,7 @@ def verify(form: FormatOption = Format.TABLE) -> None:
         print_frame(verification.as_frame(figures), form)
     counts = Counter(figure.status for figure in figures)
     tell(
-        f"{len(figures)} figures. " + ", ".join(f"{status}: {counts[status]}" for status in Status)
+        f"{len(figures)} figures. " + ", ".join(f"{status}: {counts[status]}" for status in Verdict)
     )
-    if counts[Status.FAIL]:
+    if counts[Verdict.FAIL]:
         raise typer.Exit(1)

@@ -7,7 +7,7 @@ import polars as pl
 from valuation.bases.dependent_mortality.forms import DependentMortality, Form
 from valuation.bases.dependent_mortality.presets import PRESETS, preset
 from valuation.bases.derivation import Derivation
-from valuation.bases.graduation.settings import Graduation, Method
+from valuation.bases.graduation.settings import Graduation, GraduationMethod
 from valuation.bases.prevalence.assumptions import Assumptions
 from valuation.bases.prevalence.derive import from_prevalence
 from valuation.bases.prevalence.population import grades_of
@@ -130,7 +130,7 @@ def _prevalence(
         frame = _in_order(frame, states, trail)
     graduation = section.graduation
     if graduation is None and "age_to" in frame.columns:
-        graduation = Graduation(method=Method.MONOTONE)
+        graduation = Graduation(method=GraduationMethod.MONOTONE)
         trail.warnings.append(
             "The prevalence is in age bands, and is spread over single ages by a monotone curve "
             "that keeps each band's average. Add a [prevalence.graduation] to choose."

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AliasChoices, Field, StringConstraints, model_validator
 
 from valuation.bases.dependent_mortality.forms import Form
-from valuation.bases.prevalence.assumptions import Incidence, Method, Trend, Year
+from valuation.bases.prevalence.assumptions import Incidence, PrevalenceMethod, Trend, Year
 from valuation.bases.transitions.generators import RepairMethod
 from valuation.bases.transitions.interpolation import Extrapolation, Interpolation
 from valuation.intake.basis.sections import (
@@ -81,7 +81,7 @@ class PrevalenceSection(BySex, Converted):
     coefficients: dict[str, Annotated[tuple[Number, ...], Field(min_length=1)]] | None = None
     centre: Number = Field(default=0.0, validation_alias=AliasChoices("centre", "center"))
 
-    method: Annotated[Method, WORD] = Method.PITACCO
+    method: Annotated[PrevalenceMethod, WORD] = PrevalenceMethod.PITACCO
     incidence: Annotated[Incidence, WORD] = Incidence.SOLVED
     deterioration: Annotated[Number, Field(ge=0, le=100)] = 1.0
     last_age: Age | None = None
