@@ -81,9 +81,23 @@ class InputError(ValueError):
         return type(self)(placed, self.count)
 
 
+def nearest(given: str, known: Iterable[str], likeness: float) -> str | None:
+    """The known name most like `given`, in either case, if difflib's ratio reaches `likeness`.
+
+    A name with the same letters in another order is near too, however short.
+
+    >>> nearest("Premuim", ["annuity", "premium"], 0.8), nearest("sxe", ["sex"], 0.8)
+    ('premium', 'sex')
+    """
+    written, names = given.lower(), {name.lower(): name for name in known}
+    close = get_close_matches(written, names, n=1, cutoff=likeness)
+    shuffled = [name for name in names if sorted(name) == sorted(written)]
+    return next((names[name] for name in close + shuffled), None)
+
+
 def suggest(given: str, known: Iterable[str]) -> str:
     """A remedy for an unknown name: the nearest known one, and the choices."""
     choices = list(known)
-    nearest = get_close_matches(given.lower(), choices, n=1)
-    hint = f"Did you mean '{nearest[0]}'? " if nearest else ""
+    meant = nearest(given, choices, likeness=0.6)
+    hint = f"Did you mean '{meant}'? " if meant else ""
     return f"{hint}Use one of: {', '.join(choices)}"

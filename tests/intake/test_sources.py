@@ -1,3 +1,4 @@
+import re
 import sqlite3
 import zipfile
 from contextlib import closing
@@ -49,6 +50,34 @@ def test_the_encoding_is_found(tmp_path, encoding):
     assert read(path)[0]["region"].item() == "Cataluña €"
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("regions", [["Ñ"] * 100, ["½"], ["x"] * 2000 + ["Aragón"]], ids=len)
+def test_accents_that_are_unlike_prose_or_come_late_are_read(tmp_path, encoding, regions):
+    path = write(tmp_path, extract_text(region=regions), encoding)
+    assert read(path)[0]["region"].to_list() == regions
+
+
+def test_a_byte_order_mark_overrules_the_encoding_given(tmp_path):
+    path = write(tmp_path, extract_text(region=["Aragón"]), "utf-8-sig")
+    assert read(path, {"encoding": "cp850"})[0]["region"].item() == "Aragón"
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", "   "])
+def test_quotes_guard_a_cell_and_lines_keep_their_numbers(tmp_path, separator):
+    notes = ['"a,;b ""c"""', '"two\r\nlines"', '5"', '="007"', ' "x" ', "y"]
+    text = extract_text(separator, note=notes, premium=["1"] * 5 + ["-1"])
+    policies, extract = read(write(tmp_path, text), allow_rejects=True)
+    assert policies["note"].to_list() == ['a,;b "c"', "two\nlines", '5"', "007", "x"]
+    assert extract.rejects["line"].to_list() == [8]
+
+
+@pytest.mark.parametrize("rows_after", [0, 150])
+def test_a_quote_that_is_never_closed_is_refused_at_its_line(tmp_path, rows_after):
+    path = write(tmp_path, extract_text(note=["a", '"open', *["b"] * rows_after]).rstrip())
+    (fault,) = faults_of(read, path)
+    assert (fault.line, "quote" in fault.problem) == (3, True)
+
+
 def test_two_encodings_in_one_file_are_refused(tmp_path):
     path = write(tmp_path, extract_text(region=["Cataluña", "X"]))
     path.write_bytes(path.read_bytes().replace(b"X", "Aragón".encode("cp1252")))
@@ -76,6 +105,77 @@ def test_a_failed_or_uncalculated_formula_is_not_a_zero(tmp_path, cell):
     table = [[], *([None, *row] for row in policy_rows(5, cell))]
     (fault,) = faults_of(read, save_book(tmp_path, Notes=[["Read me"]], Datos=table))
     assert (fault.line, fault.column) == (4, "premium")
+
+
+def prefixed(xml):
+    return re.sub(r"<(/?)(?=\w+[ />])", r"<\1x:", xml).replace("xmlns=", "xmlns:x=")
+
+
+XML_SPELLINGS = {
+    "excel": str,
+    "prefixed": prefixed,
+    "no cell references": lambda xml: re.sub(r'<c r="\w+"', "<c", xml),
+    "no references": lambda xml: re.sub(r'<(c|row) r="\w+"', r"<\1", xml),
+    "reference last": lambda xml: re.sub(r'<c( r="\w+")([^>/]*)', r"<c\2\1", xml),
+    "single quotes": lambda xml: xml.replace('"', "'"),
+    "indented": lambda xml: re.sub(r"(?=<(c|f|v|row)[ >/]|</c>)", "\n  ", xml),
+}
+
+
+def respelt(path, spelling):
+    """The workbook as another program would write its sheets and styles."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, xml in parts.items():
+            ours = name.startswith(("xl/worksheets/", "xl/styles", "xl/workbook"))
+            archive.writestr(name, spelling(xml) if ours else xml)
+    return path
+
+
+@pytest.mark.parametrize("spelling", XML_SPELLINGS.values(), ids=XML_SPELLINGS)
+def test_failed_cells_and_formats_are_seen_however_the_xml_is_spelt(tmp_path, spelling):
+    table = policy_rows(5, "#N/A", "=1250*12", 7)
+    table = [[*row, "indexation" if row is table[0] else 0.02] for row in table]
+    book = openpyxl.load_workbook(save_book(tmp_path, Datos=table))
+    for row in range(2, 6):
+        book.active.cell(row, 1).number_format = "000000"
+        book.active.cell(row, 8).number_format = "0%"
+    book.active["H1"] = "indexation (%)"
+    book.save(tmp_path / "book.xlsx")
+    policies, extract = read(respelt(tmp_path / "book.xlsx", spelling), allow_rejects=True)
+    assert policies["policy_id", "premium", "indexation"].rows() == [
+        ("000001", 5, 0.02),
+        ("000004", 7, 0.02),
+    ]
+    assert extract.rejects["line", "policy_id", "column", "value"].rows() == [
+        (3, "000002", "premium", "#N/A"),
+        (4, "000003", "premium", "#UNCALCULATED"),
+    ]
+
+
+@pytest.mark.parametrize("column", ["end_date", "waiting_months", "lump_sum_once", "indexation"])
+def test_a_failed_cell_is_not_a_blank_date_or_term(tmp_path, column):
+    path = save_book(tmp_path, Datos=[[*HEADER, column], [1, *TYPED, 5, "#N/A"]])
+    assert [fault.column for fault in faults_of(read, path)] == [column]
+
+
+@pytest.mark.parametrize(("result", "accepted"), [("<v></v>", 2), ("", 1)])
+def test_a_formula_of_text_is_blank_only_once_it_has_been_calculated(tmp_path, result, accepted):
+    def as_text(xml):
+        return re.sub(r"><f>(.*?)</f>.*?</c>", rf' t="str"><f>\1</f>{result}</c>', xml)
+
+    path = respelt(save_book(tmp_path, Datos=policy_rows(5, "=T(0)")), as_text)
+    assert read(path, allow_rejects=True)[1].controls.accepted == accepted
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged"), [("<worksheet", "<!DOCTYPE a><worksheet"), ("</sheetData>", "</row>")]
+)
+def test_a_sheet_with_a_document_type_or_broken_xml_is_refused(tmp_path, sound, damaged):
+    path = save_book(tmp_path, Datos=policy_rows(5))
+    (fault,) = faults_of(read, respelt(path, lambda xml: xml.replace(sound, damaged)))
+    assert "cannot be read as a workbook" in fault.problem
 
 
 def test_the_placeholder_of_a_formula_is_not_a_zero(tmp_path):

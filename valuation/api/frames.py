@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Iterable, Iterator, Mapping
-from difflib import get_close_matches
 
 import polars as pl
 
@@ -17,7 +16,7 @@ from valuation.api.notices import warn_of
 from valuation.bases.review.audit import stale_sources, unused_durations
 from valuation.engine import reserves
 from valuation.engine.refusals import typed
-from valuation.errors import InputError
+from valuation.errors import InputError, nearest
 from valuation.model.basis import Basis
 from valuation.model.periods import Period
 from valuation.model.policies import COLUMNS, REQUIRED, extra_columns
@@ -107,7 +106,7 @@ def _checked(policies: pl.DataFrame) -> pl.DataFrame:
     """The policies in their proper types. A misspelt amount would pass for 0, so it is refused."""
     absent = [n for n, known in COLUMNS.items() if n not in policies and not known.exact_name]
     for column in extra_columns(policies.columns):
-        for name in get_close_matches(column.strip().lower(), absent, n=1, cutoff=MISSPELT):
+        if name := nearest(column.strip(), absent, MISSPELT):
             remedy = f"Name it '{name}', or give a column of your own a more distinct name"
             raise InputError.of(f"this looks like '{name}'", remedy, column=column)
     return typed(policies, REQUIRED)

@@ -1,13 +1,17 @@
 """CSV, TSV and space-aligned text, read a block at a time.
 
-Lines are split here, not by polars' CSV reader, which gives neither a row's line nor its number
-of cells. The first is needed to name a fault, and the second to notice a shifted or cut row.
+The `csv` module splits the rows, since polars' reader gives neither a row's line nor its number of
+cells. The first is needed to name a fault, and the second to notice a shifted or cut row.
 """
 
 import csv
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from pathlib import Path
+from statistics import multimode
 
 import polars as pl
 
@@ -21,22 +25,26 @@ BLOCK_CHARACTERS = 2**23
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 _HEAD_CHARACTERS = 2**16
+# Cells take ten times the memory as Python's strings, so few are held in that form at once.
+_PIECE_CHARACTERS = 2**19
 _MOST_LINES_IN_A_CELL = 100
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
-_QUOTED = r'"(?:[^"]|"")*"'
-_TEXT = pl.col("text")
 
 
-def delimited_grid(path: Path, start: bytes, layout: Layout, fit: Callable[[Row], int]) -> Grid:
+def delimited_grid(path: Path, layout: Layout, fit: Callable[[Row], int]) -> Grid:
     """The grid of a text file. `fit` counts the wanted headers in a row."""
-    encoding = find_encoding(path, start, layout.encoding)
+    encoding = find_encoding(path, layout.encoding)
     with path.open(encoding=encoding) as stream:
         lines = stream.read(_HEAD_CHARACTERS).split("\n")[:HEAD_ROWS]
     separator = layout.separator or _find_separator(lines, fit)
+    counts = [(_single_spaced(n) if separator == " " else n).count(separator) for n in lines if n]
+    text = _TextFile(path, encoding, separator, max([2, *multimode(counts)]))
 
-    def batches(block: int | None = None) -> Iterator[pl.DataFrame]:
-        for records in _records(path, encoding, separator, block or BLOCK_CHARACTERS):
-            yield _cells(records, separator, str(path))
+    def batches() -> Iterator[pl.DataFrame]:
+        size = min(BLOCK_CHARACTERS, _PIECE_CHARACTERS)
+        pieces = text.frames(size)
+        while block := list(islice(pieces, BLOCK_CHARACTERS // size)):
+            yield _cleaned(pl.concat(block, how="diagonal", rechunk=True))
 
     shown = encoding.removesuffix("-sig")
     return Grid(
@@ -44,7 +52,7 @@ def delimited_grid(path: Path, start: bytes, layout: Layout, fit: Callable[[Row]
         batches,
         (f"Text in {shown}, separated by {SEPARATORS.get(separator, repr(separator))}",),
         separator,
-        preview=lambda: next(batches(_HEAD_CHARACTERS)),
+        preview=lambda: _cleaned(next(text.frames(_HEAD_CHARACTERS))),
     )
 
 
@@ -64,104 +72,100 @@ def _find_separator(lines: list[str], fit: Callable[[Row], int]) -> str:
     return " " if spaces[0] > 1 and spaces[1] > 2 * merits[best][1] else best
 
 
-def _mark(separator: str) -> str:
-    """The separator as a pattern."""
-    return f"\\u{ord(separator):04x}"
+@dataclass(frozen=True)
+class _TextFile:
+    """A file whose lines mostly hold the separator `usual_separators` times."""
+
+    path: Path
+    encoding: str
+    separator: str
+    usual_separators: int
+
+    def frames(self, size: int) -> Iterator[pl.DataFrame]:
+        """At least one frame of rows, each from about `size` characters."""
+        lines: list[int] = []
+        widths: list[int] = []
+        cells: list[str] = []
+        characters = 0
+        for line, length, row in self._rows():
+            if characters >= size:
+                yield self._frame(lines, widths, cells)
+                lines, widths, cells, characters = [], [], [], 0
+            lines.append(line)
+            widths.append(len(row))
+            cells += row
+            characters += length
+        yield self._frame(lines, widths, cells)
+
+    def _rows(self) -> Iterator[tuple[int, int, list[str]]]:
+        """Each row's first line, the length of that line, and the row's cells."""
+        line = 1
+        # The lines of the row that is being read: several, where a quoted cell holds line breaks.
+        texts: list[str] = []
+
+        def lines() -> Iterator[str]:
+            with self.path.open(encoding=self.encoding) as stream:
+                for text in iter(partial(stream.readline, MAX_LINE_CHARACTERS + 1), ""):
+                    if len(text) > MAX_LINE_CHARACTERS:
+                        self._check(len(text), MAX_LINE_CHARACTERS, "characters a line")
+                    if len(texts) == _MOST_LINES_IN_A_CELL:
+                        break
+                    texts.append(_single_spaced(text) if self.separator == " " else text)
+                    yield texts[-1]
+            if texts:
+                raise self._stray_quote(line, texts[0])
+
+        try:
+            for row in csv.reader(lines(), delimiter=self.separator, skipinitialspace=True):
+                # Two stray quotes would otherwise swallow every row between them.
+                if len(texts) > 1 and sum(map(self._is_whole_row, texts)) > 1:
+                    raise self._stray_quote(line, texts[0])
+                yield line, len(texts[0]), row or [""]
+                line += len(texts)
+                texts.clear()
+        except csv.Error as error:
+            problem = f"this row cannot be split into cells ({error})"
+            remedy = "Shorten its longest cell, or close its quotes"
+            raise InputError.of(problem, remedy, file=str(self.path), line=line) from None
+
+    def _frame(self, lines: list[int], widths: list[int], cells: list[str]) -> pl.DataFrame:
+        """Rows as a frame. `cells` has each row's cells in turn."""
+        widest = max(widths, default=0)
+        self._check(widest, MAX_COLUMNS, "columns")
+        rows = pl.DataFrame({LINE: lines, WIDTH: widths}, {LINE: pl.Int64, WIDTH: pl.Int64})
+        texts, width = pl.lit(pl.Series(cells, dtype=pl.String)), pl.col(WIDTH)
+        start = width.cum_sum() - width
+        return rows.with_columns(
+            texts.gather(pl.when(width > n).then(start + n)).alias(str(n)) for n in range(widest)
+        )
+
+    def _is_whole_row(self, text: str) -> bool:
+        return text.count(self.separator) >= self.usual_separators
+
+    def _check(self, size: int, limit: int, what: str) -> None:
+        check_limit(size, limit, what, str(self.path), "Export the columns that are needed, as CSV")
+
+    def _stray_quote(self, line: int, text: str) -> InputError:
+        return InputError.of(
+            "a quote opens a cell here and is not closed in the row",
+            'Close it or remove it; a quote inside a quoted cell is written ""',
+            file=str(self.path),
+            line=line,
+            value=text.removesuffix("\n")[:80],
+        )
 
 
-def _cell(separator: str) -> str:
-    """The pattern of one cell. A quote opens a cell only at its start."""
-    mark = _mark(separator)
-    if separator == " ":
-        return rf'{_QUOTED}|[^" ][^ ]*'
-    return rf' *(?:{_QUOTED}(?:[^"{mark}][^{mark}]*)?|[^" {mark}][^{mark}]*)?'
+def _single_spaced(line: str) -> str:
+    return " ".join(line.split()) + "\n"
 
 
-def _records(path: Path, encoding: str, separator: str, size: int) -> Iterator[pl.DataFrame]:
-    """Frames of `line` and `text`, in which the lines of a quoted cell are joined."""
-    file, first, unfinished = str(path), 1, ""
-    with path.open(encoding=encoding) as stream:
-        block = stream.read(size)
-        while True:
-            block = unfinished + block + stream.readline(MAX_LINE_CHARACTERS + 1)
-            following = stream.read(size)
-            texts = pl.Series([block.removesuffix("\n")]).str.split("\n")[0]
-            lines = pl.DataFrame({"text": texts}).with_row_index(LINE, first)
-            longest = lines.select(_TEXT.str.len_bytes().max()).item()
-            check_limit(longest, MAX_LINE_CHARACTERS, "characters a line", file, "Save it as CSV")
-            if separator == " ":
-                lines = lines.with_columns(_TEXT.str.replace_all(r"\s+", " ").str.strip_chars())
-            used = lines.height
-            if '"' in block:
-                lines, used = _join_quoted(lines, separator, file, more=bool(following))
-            yield lines
-            if not following:
-                return
-            block, first = following, first + used
-            unfinished = "".join(f"{text}\n" for text in texts[used:])
-
-
-def _join_quoted(
-    lines: pl.DataFrame, separator: str, file: str, more: bool
-) -> tuple[pl.DataFrame, int]:
-    """The whole records among some lines, and the number of lines that they use."""
-    cell = _cell(separator)
-    whole = rf"^(?:(?:{cell})(?:{_mark(separator)}(?:{cell}))*)?$"
-    texts = lines["text"]
-    openings = (~texts.str.contains(whole)).arg_true()
-    if openings.is_empty():
-        return lines, lines.height
-    records: list[str | None] = texts.to_list()
-    usual = max(2, texts.str.count_matches(separator, literal=True).mode().sort()[-1])
-    is_whole, used = re.compile(whole).match, lines.height
-    for start in openings:
-        if records[start] is None:
-            continue
-        parts = texts[start : start + _MOST_LINES_IN_A_CELL].to_list()
-        count = next((n for n in range(2, len(parts) + 1) if is_whole("\n".join(parts[:n]))), None)
-        if count is None and more and len(parts) < _MOST_LINES_IN_A_CELL:
-            used = start
-            break
-        # Two stray quotes would otherwise swallow every row between them.
-        if count is None or sum(part.count(separator) >= usual for part in parts[:count]) > 1:
-            raise InputError.of(
-                "a quote opens a cell here and is not closed in the row",
-                'Close it or remove it; a quote inside a quoted cell is written ""',
-                file=file,
-                line=lines[LINE][start],
-                value=parts[0][:80],
-            )
-        records[start : start + count] = ["\n".join(parts[:count]), *[None] * (count - 1)]
-    return lines.with_columns(text=pl.Series(records, dtype=pl.String))[:used].drop_nulls(), used
-
-
-def _cells(records: pl.DataFrame, separator: str, file: str) -> pl.DataFrame:
-    quoted = records["text"].str.contains('"', literal=True).any()
-    cell = _cell(separator)
-    pieces = (
-        (_TEXT + separator).str.extract_all(f"(?:{cell}){_mark(separator)}")
-        if quoted
-        else _TEXT.str.split(separator)
-    )
-    rows = records.select(pl.col(LINE).cast(pl.Int64), pieces).with_columns(
-        _TEXT.list.len().cast(pl.Int64).alias(WIDTH)
-    )
-    width = rows.select(pl.col(WIDTH).max()).item() or 0
-    check_limit(width, MAX_COLUMNS, "columns", file, "Export the columns that are needed")
-    cells = rows.select(
-        LINE, WIDTH, *(_TEXT.list.get(n, null_on_oob=True).alias(str(n)) for n in range(width))
-    )
-    text = pl.col(pl.String)
-    if quoted:
-        cells = cells.with_columns(text.str.strip_suffix(separator).str.strip_chars(" "))
-        cells = cells.with_columns(_unwrapped(text, '"'))
-        if records["text"].str.contains('="', literal=True).any():
-            # ="000123" is how an export keeps a spreadsheet from dropping leading zeros.
-            cells = cells.with_columns(_unwrapped(text, '="'))
-    return cells.with_columns(trimmed(text))
-
-
-def _unwrapped(cells: pl.Expr, opening: str) -> pl.Expr:
-    inner = cells.str.strip_prefix(opening).str.strip_suffix('"')
-    wrapped = cells.str.starts_with(opening) & cells.str.ends_with('"')
-    return pl.when(wrapped).then(inner.str.replace_all('""', '"', literal=True)).otherwise(cells)
+def _cleaned(rows: pl.DataFrame) -> pl.DataFrame:
+    """Cells trimmed, and without the ="000123" by which an export guards its leading zeros."""
+    rows = rows.with_columns(trimmed(pl.col(pl.String)))
+    for name in rows.drop(LINE, WIDTH).columns:
+        cell = pl.col(name)
+        if rows[name].str.starts_with('="').any():
+            guarded = cell.str.starts_with('="') & cell.str.ends_with('"')
+            inner = cell.str.strip_prefix('="').str.strip_suffix('"').str.replace_all('""', '"')
+            rows = rows.with_columns(pl.when(guarded).then(trimmed(inner)).otherwise(cell))
+    return rows

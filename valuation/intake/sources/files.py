@@ -47,7 +47,7 @@ def open_grid(path: Path, shape: Shape, layout: Layout) -> Grid:
         raise InputError.of("this file has no sheets", "Leave the sheet out", file=str(path))
     if start.startswith(b"PAR1"):
         return _parquet(path)
-    return delimited_grid(path, start, layout, partial(fit, shape=shape, layout=layout))
+    return delimited_grid(path, layout, partial(fit, shape=shape, layout=layout))
 
 
 def _sheet(workbook: Workbook, shape: Shape, layout: Layout) -> Grid:

@@ -1,6 +1,5 @@
 """The sheets of a spreadsheet file, as grids."""
 
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -8,19 +7,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
+from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import ExpatError
 
 import fastexcel
 import polars as pl
 
 from valuation.errors import InputError, suggest
-from valuation.intake.sources.cell_formats import cell_formats
+from valuation.intake.sources.xlsx import WORKBOOK_PART, Texts, Xlsx
 from valuation.intake.spec.codes import name_of
 from valuation.intake.spec.grid import (
     BATCH_ROWS,
     EXCEL_EPOCH,
     STORED,
-    UNCALCULATED,
     Grid,
     as_cells,
     stored_number,
@@ -32,23 +32,15 @@ from valuation.intake.spec.limits import (
     check_limit,
 )
 
-_BLOCK_BYTES = 2**22
 _EXACT_DIGITS = 15
 _MAC_EPOCH = date(1904, 1, 1)
 _OLD_FORMAT = "; in this format a cell with an error reads as blank, so .xlsx is safer"
 _SAVE_AS_CSV = "Save the table alone, or as CSV"
-
-# The library reads an error, or a formula that was never calculated, as a blank cell, and a blank
-# amount is 0. These patterns find such cells in the sheet's own XML.
-_CELL = rb'<c r="([A-Z]+)([0-9]+)"'
-_FORMULA = rb"(?:<f\b[^>]*/>|<f\b[^>]*>[^<]*</f>)"
-_ERROR = re.compile(_CELL + rb'[^>]* t="e"[^>]*(?<!/)>' + _FORMULA + rb"?(?:<v>([^<]*)</v>)?")
-_FORMULA_CELL = _CELL + rb'(?![^>]* t="str")[^>]*>' + _FORMULA
-_UNCALCULATED = re.compile(_FORMULA_CELL + rb"(?:<v ?/>|<v></v>)?</c>")
-# Programs that write formulas store 0 as the result, and ask Excel to calculate on opening.
-_PLACEHOLDER = re.compile(_FORMULA_CELL + rb"(?:<v ?/>|<v>0?</v>)?</c>")
-_FILLED = re.compile(_CELL + rb"[^>]*(?<!/)>")
-_DIMENSION = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]+)([0-9]+)"')
+# A cell's reference or number that is not one raises ValueError or ArithmeticError.
+_DAMAGE = (
+    *(fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error),
+    *(ParseError, ExpatError, ValueError, ArithmeticError),
+)
 
 
 @dataclass(frozen=True)
@@ -79,23 +71,24 @@ class Workbook:
     def grid(self, sheet: str) -> Grid:
         """A sheet's grid, whose lines are the sheet's rows."""
         cells = cache(lambda: self._cells(sheet))
-        styles = self._part("xl/styles.xml")
-        return Grid(
-            str(self.path),
-            lambda: cells().iter_slices(BATCH_ROWS),
-            (f"Sheet '{sheet}'" + ("" if "xl/workbook.xml" in self._sizes else _OLD_FORMAT),),
-            sheet=sheet,
-            percent_cells=not styles or bool(cell_formats(styles).percent),
-            epoch=_MAC_EPOCH
-            if re.search(rb'date1904="(1|true)"', self._part("xl/workbook.xml"))
-            else EXCEL_EPOCH,
-        )
+        xlsx = self._xlsx
+        with self._reading():
+            return Grid(
+                str(self.path),
+                lambda: cells().iter_slices(BATCH_ROWS),
+                (f"Sheet '{sheet}'" + ("" if xlsx else _OLD_FORMAT),),
+                sheet=sheet,
+                percent_cells=xlsx is None or bool(xlsx.formats.percent),
+                epoch=_MAC_EPOCH if xlsx and xlsx.counts_from_1904 else EXCEL_EPOCH,
+            )
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error) as error:
+        except InputError:
+            raise
+        except _DAMAGE as error:
             raise InputError.of(
                 f"it cannot be read as a workbook ({str(error).splitlines()[0]})",
                 "Save it again as .xlsx or CSV, with no password; unpack a .zip file first",
@@ -116,58 +109,24 @@ class Workbook:
         with self._reading():
             return fastexcel.read_excel(self.path.read_bytes())
 
-    def _part(self, name: str) -> bytes:
-        return b"".join(self._blocks(name))
+    @cached_property
+    def _xlsx(self) -> Xlsx | None:
+        return Xlsx(self.path) if WORKBOOK_PART in map(str.lower, self._sizes) else None
 
-    def _blocks(self, name: str) -> Iterator[bytes]:
-        """A part of the archive, in blocks that end where a row does."""
-        if name not in self._sizes:
-            return
-        with self._reading(), zipfile.ZipFile(self.path) as archive, archive.open(name) as part:
-            rest = b""
-            while block := part.read(_BLOCK_BYTES):
-                rows, end, rest = (rest + block).rpartition(b"</row>")
-                yield rows + end
-            yield rest
-
-    def _sheet_part(self, sheet: str) -> str:
-        ids = re.findall(rb'<(?:\w+:)?sheet [^>]*:id="([^"]+)"', self._part("xl/workbook.xml"))
-        links = re.findall(rb"<Relationship [^>]*>", self._part("xl/_rels/workbook.xml.rels"))
-        wanted = dict(zip(self.sheet_names, ids, strict=False)).get(sheet, b"")
-        for link in links:
-            if b'Id="%s"' % wanted in link and (target := re.search(rb'Target="([^"]+)"', link)):
-                return str(PurePosixPath("/xl", target[1].decode())).removeprefix("/")
-        return ""
-
-    def _check_extent(self, part: str) -> None:
-        """The library lays a sheet out whole, so one far cell could take all the memory."""
-        stated = _DIMENSION.search(next(self._blocks(part), b""))
-        if stated and _column_number(stated[1]) * int(stated[2]) <= MAX_SHEET_CELLS:
-            return
-        width = height = 0
-        for block in self._blocks(part):
-            if filled := _FILLED.findall(block):
-                width = max(width, *map(_column_number, {letters for letters, _ in filled}))
-                height = int(filled[-1][1])
-            check_limit(width * height, MAX_SHEET_CELLS, "cells", str(self.path), _SAVE_AS_CSV)
-
-    def _unread(self, part: str) -> dict[int, dict[int, str]]:
-        """By column and row, from 0, the cells that hold an error or an uncalculated formula."""
-        cells: dict[int, dict[int, str]] = {}
-        never_opened = b'fullCalcOnLoad="1"' in self._part("xl/workbook.xml")
-        uncalculated = _PLACEHOLDER if never_opened else _UNCALCULATED
-        for block in self._blocks(part):
-            found = _ERROR.findall(block) if b't="e"' in block else []
-            if b"<f" in block:
-                found += [(*cell, UNCALCULATED.encode()) for cell in uncalculated.findall(block)]
-            for letters, row, error in found:
-                column = cells.setdefault(_column_number(letters) - 1, {})
-                column[int(row) - 1] = error.decode() or "#ERROR"
-        return cells
+    def _corrections(self, sheet: str) -> Texts:
+        """The cells of a sheet that the library would misread."""
+        if self._xlsx is None:
+            return {}
+        with self._reading():
+            scan = self._xlsx.scan(sheet)
+        # The library lays a sheet out whole, so one far cell could take all the memory.
+        check_limit(
+            scan.width * scan.height, MAX_SHEET_CELLS, "cells", str(self.path), _SAVE_AS_CSV
+        )
+        return scan.texts
 
     def _cells(self, sheet: str) -> pl.DataFrame:
-        part = self._sheet_part(sheet)
-        self._check_extent(part)
+        corrections = self._corrections(sheet)
 
         def load(kind: fastexcel.DType) -> fastexcel.ExcelSheet:
             return self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind)
@@ -184,12 +143,8 @@ class Workbook:
                 texts = texts.with_columns(
                     _exact(pl.col(name), numbers[name], stored[name]) for name in names
                 )
-        unread = self._unread(part)
-        shown = cell_formats(self._part("xl/styles.xml")).shown(self._blocks(part))
-        formatted = {_column_number(letters) - 1: rows for letters, rows in shown.items()}
         for column in loaded.selected_columns:
-            place = column.absolute_index
-            changed = formatted.get(place, {}) | unread.get(place, {})
+            changed = corrections.get(column.absolute_index, {})
             rows = {row: changed[row] for row in sorted(changed) if row < texts.height}
             if rows:
                 texts = texts.with_columns(
@@ -209,7 +164,3 @@ def _exact(texts: pl.Expr, numbers: pl.Series, stored: pl.Series) -> pl.Expr:
         .otherwise(texts)
         .alias(numbers.name)
     )
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))

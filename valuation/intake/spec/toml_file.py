@@ -41,7 +41,8 @@ class TomlFile:
     @classmethod
     def read(cls, path: Path) -> Self:
         """Parse a file in any encoding that an editor saves."""
-        encoding = find_encoding(path, first_bytes(path, MAX_DOCUMENT_BYTES))
+        first_bytes(path, MAX_DOCUMENT_BYTES)
+        encoding = find_encoding(path)
         text = re.sub(r"(?m)^```\w*$", "", path.read_text(encoding))
         text = _STRING_OR_HARD_SPACE.sub(lambda found: found[1] or " ", text)
         try:

@@ -1,11 +1,10 @@
 """Headers that nearly spell a wanted column, and so are not to be passed over."""
 
 from collections.abc import Iterable, Sequence
-from difflib import SequenceMatcher
 
 import polars as pl
 
-from valuation.errors import Fault, InputError
+from valuation.errors import Fault, InputError, nearest
 from valuation.intake.spec.codes import BOTH, SEX_WORDS
 from valuation.intake.spec.grid import Grid
 from valuation.intake.spec.mapping import Layout
@@ -21,16 +20,16 @@ _TELLING = ("sex", "year", "duration", "improvement", "exposure")
 
 def alike(heading: Heading, columns: Iterable[Column]) -> str | None:
     """The column with a name or alias that the heading nearly spells."""
-    likeness = {
-        column.name: max(
-            _likeness(heading.key, heading_key(name))
-            for name in (column.name, *column.aliases, *column.weak)
-        )
+    if len(heading.key) < _SHORTEST_NAME:
+        return None
+    meanings = {
+        heading_key(name): column.name
         for column in columns
         if not column.exact_name
+        for name in (column.name, *column.aliases, *column.weak)
     }
-    nearest = max(likeness, key=likeness.__getitem__, default=None)
-    return nearest if nearest and likeness[nearest] >= _LIKENESS else None
+    key = nearest(heading.key, meanings, _LIKENESS)
+    return None if key is None else meanings[key]
 
 
 def lookalike_fault(heading: Heading, meant: str, line: int, otherwise: str) -> Fault:
@@ -67,14 +66,6 @@ def check_unused(
     ]
     if faults:
         raise InputError(faults).in_file(grid.name)
-
-
-def _likeness(written: str, name: str) -> float:
-    """Two swapped letters count for little, even in a short name."""
-    if len(written) < _SHORTEST_NAME:
-        return 0
-    ratio = SequenceMatcher(None, written, name).ratio()
-    return max(ratio, _LIKENESS) if sorted(written) == sorted(name) else ratio
 
 
 def _sexes(cells: pl.Series) -> bool:
