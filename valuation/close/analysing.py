@@ -13,6 +13,7 @@ from valuation.analysis.runoff.in_force import run_off
 from valuation.analysis.stress.scenario_sets import BUILT_IN, SOLVENCY_2, find_scenarios
 from valuation.analysis.stress.scenarios import Stress, stress
 from valuation.analysis.stress.solvency import rules_for, solvency
+from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, run_inputs
 from valuation.errors import InputError
 from valuation.intake.policies.extract import read_policies
@@ -146,7 +147,9 @@ def _drift(inputs: RunInputs, base: Mapping[str, float]) -> list[str]:
     booked = booked_reserves(inputs.database, inputs.run.id)
     if all(math.isclose(base.get(name, 0), booked[name], abs_tol=0.005) for name in booked):
         return []
+    same_engine = is_todays_engine(inputs.run.code_version)
+    cause = "no longer reproduces" if same_engine else "was valued by another engine"
     return [
-        f"run {inputs.run.id} no longer reproduces, so the changes are from a reserve of "
+        f"run {inputs.run.id} {cause}, so the changes are from a reserve of "
         f"{sum(base.values()):,.2f}, not {sum(booked.values()):,.2f}: see `runs reproduce`"
     ]

@@ -12,10 +12,12 @@ from valuation.analysis.change.movement import Movement, movement
 from valuation.analysis.change.outcomes import Position
 from valuation.analysis.synthetic.simulation import Simulated, simulate
 from valuation.close.analysing import booked_reserves
+from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import run_inputs
 from valuation.intake.policies.exits import read_exits
 from valuation.store.analyses import save_experience, save_movement
 from valuation.store.database import Database
+from valuation.store.runs import find_run
 
 
 def explain_movement(
@@ -25,7 +27,9 @@ def explain_movement(
     causes = _causes(exits)
     opening, closing, doubts = _positions(database, from_run_id, to_run_id)
     booked = booked_reserves(database, from_run_id), booked_reserves(database, to_run_id)
-    found = movement(opening, closing, causes, booked)
+    earlier, later = (find_run(database, one).code_version for one in (from_run_id, to_run_id))
+    by_other_engine = not is_todays_engine(earlier), not is_todays_engine(later)
+    found = movement(opening, closing, causes, booked, by_other_engine)
     found = replace(found, warnings=(*doubts, *found.warnings))
     save_movement(database, from_run_id, to_run_id, found.steps, _definition(exits, found.warnings))
     return found

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from valuation.analysis.accuracy import PROMISE, gross_value, promised_accuracy
+from valuation.close.engine_version import code_version, is_todays_engine
 from valuation.close.inputs import CHUNK_ROWS, run_inputs
-from valuation.close.planning import Change, changes, code_version
+from valuation.close.planning import Change, changes
 from valuation.engine.reserves import value_policies
 from valuation.store.database import Database
 from valuation.store.results import GROUP, load_results, load_totals, totals_of
@@ -23,6 +25,8 @@ class Reproduction:
     """`differences` has `policy_id`, and the stored and recomputed reserves, where they differ.
 
     `totals` has the same by `product` and `state`, for the totals that were stored with the run.
+    `largest_difference` is in any figure of any policy, and `largest_policy_id` has it.
+    `largest_share` is the greatest part of its own limit that a policy's difference takes up.
     """
 
     run: Run
@@ -31,11 +35,45 @@ class Reproduction:
     largest_difference: float
     differences: pl.DataFrame
     totals: pl.DataFrame
+    largest_policy_id: str | None
+    largest_share: float
 
     @property
     def reproduced(self) -> bool:
         """Whether no policy and no total differs."""
         return self.differences.is_empty() and self.totals.is_empty()
+
+    @property
+    def same_engine(self) -> bool:
+        """If so, figures must agree to a billionth; if not, within the promised accuracy."""
+        return is_todays_engine(self.run.code_version)
+
+    @property
+    def findings(self) -> list[str]:
+        """What was compared and found, in words. An exact reproduction needs none."""
+        run, differing, said = self.run, self.differences, []
+        if not self.same_engine:
+            where = f", in policy {self.largest_policy_id}" if self.largest_policy_id else ""
+            said.append(
+                f"Run {run.id} was valued by an earlier or other engine ({run.code_version}), so "
+                f"it is compared within the promised accuracy: {PROMISE}. The largest gap is "
+                f"{self.largest_difference:,.4f}{where}."
+            )
+        failed = f"Run {run.id} was not reproduced:"
+        if differing.height:
+            said.append(f"{failed} {differing.height:,} of its policies differ.")
+        elif self.totals.height:
+            said.append(f"{failed} its totals are not the sums of its policies.")
+        if differing.height and not self.same_engine:
+            change = differing["recomputed"].sum() - differing["stored"].sum()
+            said.append(
+                f"This engine changes their reserves by {change:+,.2f} in all. Either one engine "
+                "values them wrongly, as when a later release has corrected a fault, or the "
+                "stored figures were altered. To tell which, reproduce the run with "
+                f"ltc-valuation {run.code_version}: if that agrees, they are as it calculated "
+                "them. To book today's figures, run again with --reason."
+            )
+        return said
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,28 +90,42 @@ class Difference:
 
 
 def reproduce_run(database: Database, run_id: int) -> Reproduction:
-    """Value a run's pinned inputs again, and compare every figure of every policy and total."""
+    """Value a run's pinned inputs again, and compare every figure of every policy and total.
+
+    The policies of a run by another engine are held to the promised accuracy. Its totals must
+    still be the sums of its own policies, to a billionth.
+    """
     inputs = run_inputs(database, run_id)
-    largest, differences, parts = 0.0, [], []
+    same_engine = is_todays_engine(inputs.run.code_version)
+    largest, differences, parts = [], [], []
     for rows in inputs.snapshot.row_ranges(CHUNK_ROWS):
-        stored = load_results(database, run_id, rows)
+        results = load_results(database, run_id, rows)
         for basis, book in inputs.split(inputs.read(rows)):
             values = value_policies(book.drop("row_number"), inputs.products, basis, inputs.date)
-            both = _suffixed(values.with_columns(book["row_number"]), AFTER).join(
-                _suffixed(stored, BEFORE), on="row_number", how="left", maintain_order="left"
+            stored = book.select("row_number").join(
+                results, on="row_number", how="left", maintain_order="left"
             )
-            largest = max(largest, both.select(_gap().max()).item() or 0.0)
-            differences.append(_differing(both, "policy_id"))
-            parts.append(totals_of(book, values))
-    recomputed = pl.concat(parts).group_by(GROUP).sum()
-    totals = _side_by_side(load_totals(database, run_id), recomputed, GROUP).sort(GROUP)
+            limit = _rounding()
+            if not same_engine:
+                limit = pl.lit(promised_accuracy(book, values, inputs.products, basis))
+            both = _suffixed(values, AFTER).hstack(_suffixed(stored.select(RESULTS), BEFORE))
+            gaps = both.select("policy_id", gap=_gap(), share=(_gap() / limit).max())
+            largest.append(gaps.top_k(1, by="gap"))
+            differences.append(_differing(both, limit, "policy_id"))
+            parts.append(totals_of(book, values if same_engine else stored))
+    sums = pl.concat(parts).group_by(GROUP).sum()
+    totals = _side_by_side(load_totals(database, run_id), sums, GROUP).sort(GROUP)
+    worst = pl.concat(largest).with_columns(pl.max("share")).fill_null(0.0)
+    policy_id, gap, share = worst.top_k(1, by="gap").row(0)
     return Reproduction(
-        inputs.run,
-        code_version(),
-        inputs.snapshot.policies,
-        largest,
-        pl.concat(differences),
-        _differing(totals, *GROUP),
+        run=inputs.run,
+        code_version=code_version(),
+        policies=inputs.snapshot.policies,
+        largest_difference=gap,
+        differences=pl.concat(differences),
+        totals=_differing(totals, _rounding(), *GROUP),
+        largest_policy_id=policy_id if gap else None,
+        largest_share=share,
     )
 
 
@@ -98,15 +150,15 @@ def diff_runs(database: Database, from_run_id: int, to_run_id: int) -> Differenc
     return Difference(
         changes(database, earlier, later),
         totals.select(*GROUP, before.fill_null(0), after.fill_null(0), change=change).sort(GROUP),
-        policies.filter(_differs())
+        policies.filter(_differs(_rounding()))
         .select("policy_id", status.alias("status"), before, after, change=change)
         .sort(-pl.col("change").abs(), "policy_id"),
     )
 
 
-def _differing(both: pl.DataFrame, *keys: str) -> pl.DataFrame:
+def _differing(both: pl.DataFrame, limit: pl.Expr, *keys: str) -> pl.DataFrame:
     reserves = {"stored": f"reserve{BEFORE}", "recomputed": f"reserve{AFTER}"}
-    return both.filter(_differs()).select(*keys, **reserves)
+    return both.filter(_differs(limit)).select(*keys, **reserves)
 
 
 def _by_policy(database: Database, run: Run) -> pl.DataFrame:
@@ -130,8 +182,9 @@ def _gap() -> pl.Expr:
     )
 
 
-def _differs() -> pl.Expr:
-    gross = pl.sum_horizontal(
-        pl.col(name + AFTER).abs() for name in RESULTS if name.startswith("pv_")
-    )
-    return (_gap() > TOLERANCE * (gross + 1)).fill_null(True)
+def _rounding() -> pl.Expr:
+    return TOLERANCE * (gross_value(AFTER) + 1)
+
+
+def _differs(limit: pl.Expr) -> pl.Expr:
+    return (_gap() > limit).fill_null(True)

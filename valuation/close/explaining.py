@@ -6,11 +6,13 @@ import polars as pl
 
 from valuation.analysis.explain.explanation import Explanation, Facts, explain_policy
 from valuation.analysis.stress.risk import Risk, policy_risks, portfolio_risk
+from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.summary import run_heading
 from valuation.model.periods import Period
 from valuation.store.database import Database
 from valuation.store.results import load_results
+from valuation.store.runs import Run
 
 HALF_A_CENT = 0.005
 
@@ -25,18 +27,16 @@ def explain_reserve(
     found = explain_policy(policy.drop("row_number"), inputs.products, basis, inputs.date, period)
     stored = load_results(database, run_id, range(row, row + 1)).select(*found.values)
     values = stored.row(0, named=True)
-    warnings: tuple[str, ...] = ()
-    if any(abs(values[name] - value) > HALF_A_CENT for name, value in found.values.items()):
-        warnings = (
-            f"run {run_id} stored a reserve of {values['reserve']:,.2f} with code version "
-            f"{inputs.run.code_version}; this code finds {found.values['reserve']:,.2f}.",
-        )
+    method = values["reserve"] - found.values["reserve"]
+    if is_todays_engine(inputs.run.code_version):
+        method = 0.0
+    warnings = (*found.warnings, *_disagreement(inputs.run, values, found))
     sections = {"run": _run_facts(inputs), **found.inputs}
     for section, pinned in (("product", inputs.run.products), ("basis", inputs.run.bases)):
         name = sections[section]["name"]
         version = next(one.version for one in pinned if one.name == name)
         sections[section] = {"name": name, "version": version} | sections[section]
-    return replace(found, inputs=sections, values=values, warnings=warnings)
+    return replace(found, inputs=sections, values=values, warnings=warnings, method=method)
 
 
 def run_risk(database: Database, run_id: int, policy_id: str | None = None) -> Risk:
@@ -54,6 +54,22 @@ def run_risk_by_policy(database: Database, run_id: int) -> pl.DataFrame:
         for basis, policies in inputs.books()
     ]
     return pl.concat(frames).sort("row_number").drop("row_number")
+
+
+def _disagreement(run: Run, stored: dict[str, float], found: Explanation) -> list[str]:
+    gap = max(abs(stored[name] - value) for name, value in found.values.items())
+    if gap <= HALF_A_CENT:
+        return []
+    if is_todays_engine(run.code_version):
+        meaning = "The engine is the same, so they should agree: see `runs reproduce`"
+    elif gap <= found.accuracy:
+        meaning = "That is a change of method, within the promised accuracy"
+    else:
+        meaning = "That is beyond the promised accuracy: see `runs reproduce`"
+    return [
+        f"run {run.id} stored a reserve of {stored['reserve']:,.2f} with code version "
+        f"{run.code_version}; this code finds {found.values['reserve']:,.2f}. {meaning}."
+    ]
 
 
 def _run_facts(inputs: RunInputs) -> Facts:

@@ -1,15 +1,12 @@
 """Before a run starts: the versions that it pins, and what its reader must be warned of."""
 
 import datetime
-import hashlib
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
-from importlib.metadata import version
-from pathlib import Path
 
 from valuation.bases.review.audit import repair_summary, stale_sources, unused_durations
+from valuation.close.engine_version import code_version, engine_of
 from valuation.errors import InputError
 from valuation.intake.spec.codes import name_of
 from valuation.model.defaults import PORTFOLIO, PURPOSE
@@ -53,16 +50,6 @@ class Change:
 
     def __str__(self) -> str:
         return f"{self.input} from {self.before or 'none'} to {self.after or 'none'}"
-
-
-@cache
-def code_version() -> str:
-    """The release, and a digest of the source that does the mathematics."""
-    root, digest = Path(__file__).parents[1], hashlib.sha256()
-    for part in ("engine", "model"):
-        for path in sorted((root / part).rglob("*.py")):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{version('ltc-valuation')}+{digest.hexdigest()[:12]}"
 
 
 def plan_run(database: Database, request: RunRequest) -> Plan:
@@ -117,7 +104,9 @@ def pinned_inputs(database: Database, plan: Plan) -> dict[str, str]:
 
 
 def changes(database: Database, earlier: Plan, later: Plan) -> list[Change]:
-    """The inputs that differ between two runs."""
+    """The inputs that differ between two runs. A release that keeps the engine is no change."""
+    if engine_of(earlier.code_version) == engine_of(later.code_version):
+        later = replace(later, code_version=earlier.code_version)
     before, after = pinned_inputs(database, earlier), pinned_inputs(database, later)
     return [
         Change(name, before.get(name), after.get(name))

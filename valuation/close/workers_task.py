@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from valuation.close.engine_version import code_version
 from valuation.close.inputs import RunInputs, running_inputs
-from valuation.close.planning import code_version
 from valuation.close.ranges import Valued, value_rows, write_rows
 from valuation.errors import InputError
 from valuation.store.database import Database

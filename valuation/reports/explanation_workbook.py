@@ -110,15 +110,19 @@ def _summary(writer: _Writer, explanation: Explanation, cash: pl.DataFrame) -> N
         return f"'{CASH_FLOWS}'!{letter}2:{letter}{len(cash) + 1}"
 
     total, stored = float(cash["present_value"].sum()), explanation.values
-    reserve = total + explanation.short_cuts
+    reserve = total + explanation.short_cuts + explanation.method
+    unused, method_row = explanation.accuracy - abs(explanation.short_cuts), len(stored) + 6
     lines = [
         ("Policy", explanation.inputs["policy"]["policy_id"], None),
-        ("Reserve", reserve, "=B3+B4"),
+        ("Reserve", reserve, f"=B3+B4+B{method_row}"),
         ("  Present value of the cash flows", total, f"=SUM({cells('present_value')})"),
         ("  Short cuts of the valuation", explanation.short_cuts, None),
         ("Reserve, as stored", stored["reserve"], None),
         ("Difference", reserve - stored["reserve"], "=B2-B5"),
         *((f"{name}, as stored", stored[name], None) for name in stored if name != "reserve"),
+        ("Change of method, in the reserve", explanation.method, None),
+        ("Promised accuracy", explanation.accuracy, None),
+        ("  Left after the short cuts", unused, f"=B{method_row + 1}-ABS(B4)"),
     ]
     sheet = writer.book.add_worksheet("Summary")
     sheet.set_column(0, 1, 34)

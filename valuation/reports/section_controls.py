@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from valuation.analysis.accuracy import CENT, SHARE
 from valuation.analysis.change.ledger import Step
 from valuation.reports.document import Block, Table, Text, columns_of, table_of, translated
 from valuation.reports.language import Language, Unit
 from valuation.reports.record import RunRecord
 from valuation.reports.section_runoff import in_force_only
 
-CENT = 0.01
 # Shares of the gross present value.
-ROUNDING, RUNOFF_LIMIT, UNEXPLAINED_LIMIT = 1e-11, 5e-4, 1e-4
+ROUNDING, RUNOFF_LIMIT, UNEXPLAINED_LIMIT = 1e-11, SHARE, 1e-4
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ import pytest
 
 from tests.reference.cases import random_case, random_terms
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
+from valuation.analysis.accuracy import AccuracyError
+from valuation.analysis.explain import explanation
 from valuation.analysis.explain.explanation import explain_policy
 from valuation.errors import InputError
 from valuation.model.basis import Lapse, Time
@@ -95,7 +97,8 @@ def test_the_discounted_cash_flows_add_up_to_the_reserve_whatever_the_terms(time
             margin = case.tolerance(case.policies[row]) * exact.sum() + 0.01
             rebuilt = (periods["net_outgo"] + periods["timing"]) * periods["discount_factor"]
             assert rebuilt.sum() == pytest.approx(exact @ [1, 1, -1], abs=margin), seed
-            assert rebuilt.sum() + found.short_cuts == pytest.approx(found.values["reserve"]), seed
+            assert rebuilt.sum() == pytest.approx(found.values["reserve"], abs=margin), seed
+            assert found.accuracy == pytest.approx(margin, rel=0.01), seed
             assert periods["reserve"][0] == pytest.approx(rebuilt.sum(), abs=0.01), seed
             assert periods["in_force"][-1] == 0
             chances = found.states.group_by("date").agg(pl.col("probability").sum())["probability"]
@@ -105,6 +108,23 @@ def test_the_discounted_cash_flows_add_up_to_the_reserve_whatever_the_terms(time
                 == 0
             )
     assert checked > 15
+
+
+@pytest.mark.parametrize(("deferred", "share"), [(0, 0.0005), (3, 0.002)])
+@pytest.mark.parametrize("times_the_promise", [0.8, -0.8, 1.2, -1.2])
+def test_short_cuts_are_shown_within_the_promised_accuracy_and_refused_beyond_it(
+    monkeypatch, deferred, share, times_the_promise
+):
+    case = simple_basis(FORCES, interest=0.03), CARE, HOLDER | {"deferred_months": deferred}
+    values, engine = explained(*case).values, explanation.value_policies
+    error = times_the_promise * share * (values["pv_benefits"] + values["pv_premiums"])
+    wrong = pl.col("reserve") + error
+    monkeypatch.setattr(explanation, "value_policies", lambda *a: engine(*a).with_columns(wrong))
+    if abs(times_the_promise) < 1:
+        assert explained(*case).short_cuts == pytest.approx(error, rel=0.2)
+    else:
+        with pytest.raises(AccuracyError, match="promised accuracy"):
+            explained(*case)
 
 
 @pytest.mark.parametrize("change", [{"state": "dead"}, {"end_date": DATE}])

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from tests.examples import EXAMPLES
+from valuation.analysis.explain import explanation
 
 AWKWARD_ID, AWKWARD_NOTE = "=1+$x^{$", '=HYPERLINK("http://localhost")'
 #: What a valuation promises, as a share of its three present values; and those of the least policy.
@@ -43,7 +44,7 @@ def evaluated(book, sheet, address):
         return repr([evaluated(book, name, c.coordinate) for row in book[name][cells] for c in row])
 
     arithmetic = re.sub(r"(?:('[^']+'|\w+)!)?(\$?[A-Z]\$?\d+(?::[A-Z]\d+)?)", value_of, content[1:])
-    return eval(arithmetic.replace("^", "**"), {"__builtins__": {}, "SUM": sum})
+    return eval(arithmetic.replace("^", "**"), {"__builtins__": {}, "SUM": sum, "ABS": abs})
 
 
 def test_an_explanation_adds_up_to_the_stored_reserve_on_the_versions_of_its_run(
@@ -57,9 +58,9 @@ def test_an_explanation_adds_up_to_the_stored_reserve_on_the_versions_of_its_run
         found = outcome.json
         assert (found["reserve"], outcome.err) == (reserve, "")
         total = sum(row["present_value"] for row in found["periods"])
-        assert total + found["short_cuts"] == pytest.approx(reserve, abs=1e-6)
         size = found["pv_benefits"] + found["pv_expenses"] + found["pv_premiums"]
-        assert abs(found["short_cuts"]) <= ACCURACY * size
+        assert total == pytest.approx(reserve, abs=ACCURACY * size)
+        assert found["method"] == 0
         assert found["inputs"]["product"]["version"] == found["inputs"]["basis"]["version"] == 1
         assert found["inputs"]["product"]["annuity.multiple.grade2"] == 0.5
 
@@ -68,9 +69,11 @@ def test_the_workbooks_formulas_give_the_stored_reserve_and_their_own_cached_val
     for policy_id in (AWKWARD_ID, "SYNTHETIC-3", "GONE"):
         assert cli("explain", policy_id, "--run", 1, "-o", "policy.xlsx").code == 0
         book, cached = (openpyxl.load_workbook("policy.xlsx", data_only=only) for only in (0, 1))
-        assert evaluated(book, "Summary", "B2") == pytest.approx(stored[policy_id], abs=0.005)
+        flows = evaluated(book, "Summary", "B3")
+        assert flows == pytest.approx(stored[policy_id], abs=ACCURACY * LEAST_SIZE)
         cells = [(sheet.title, cell) for sheet in book for row in sheet for cell in row]
-        live = [(sheet, cell.coordinate) for sheet, cell in cells if cell.data_type == "f"][::7]
+        live = [(sheet, cell.coordinate) for sheet, cell in cells if cell.data_type == "f"]
+        live = live[:4] + live[4::7]
         kept = [cached[sheet][address].value for sheet, address in live]
         assert [evaluated(book, *cell) for cell in live] == pytest.approx(kept, abs=1e-6)
         texts = {cell.value for _, cell in cells if cell.data_type == "s"}
@@ -113,6 +116,14 @@ def test_a_mistake_is_told_and_writes_nothing(cli, stored, tmp_path):
         assert (outcome.code, outcome.out) == (2, "")
         assert words in outcome.err
     assert not list(tmp_path.glob("policy.*"))
+
+
+def test_a_reserve_that_its_cash_flows_do_not_bear_out_is_not_explained(cli, stored, monkeypatch):
+    engine, wrong = explanation.value_policies, pl.col("reserve") * 1.01
+    monkeypatch.setattr(explanation, "value_policies", lambda *a: engine(*a).with_columns(wrong))
+    outcome = cli("explain", "SYNTHETIC-3", *JSON)
+    assert (outcome.code, outcome.out) == (1, "")
+    assert "promised accuracy" in outcome.err
 
 
 def test_a_runs_risk_is_that_of_its_policies_about_their_stored_reserves(cli, stored):

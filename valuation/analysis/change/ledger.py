@@ -10,8 +10,9 @@ from valuation.model.arrays import FloatArray
 
 
 class Step(StrEnum):
-    """In the order in which they are made. Only annual time has `INTERPOLATION`."""
+    """In the order in which they are made."""
 
+    METHOD = "method"
     DATA_CORRECTIONS = "data corrections"
     INTEREST = "interest"
     EXPECTED_PREMIUMS = "expected premiums"
@@ -29,6 +30,10 @@ class Step(StrEnum):
     ASSUMPTIONS = "assumptions"
     CURVE = "curve"
     UNEXPLAINED = "unexplained"
+
+
+#: Shown only where they apply: to a run by another engine, and to annual time.
+_OCCASIONAL = (Step.METHOD, Step.INTERPOLATION)
 
 
 class Ledger:
@@ -57,7 +62,7 @@ class Ledger:
             change = closing.get(product, 0.0) - opening.get(product, 0.0)
             amounts[Step.UNEXPLAINED, product] = change - explained
         posted = {step for step, _ in self._amounts}
-        steps = [step for step in Step if step in posted or step is not Step.INTERPOLATION]
+        steps = [step for step in Step if step in posted or step not in _OCCASIONAL]
         rows = [(str(step), name, amounts[step, name]) for step in steps for name in products]
         schema = {"step": pl.String, "product": pl.String, "amount": pl.Float64}
         return pl.DataFrame(rows, schema, orient="row")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from valuation.analysis.accuracy import promised_accuracy
 from valuation.analysis.ageing import indexed, old_enough, within_limit
 from valuation.analysis.books import column, on_own_curves
 from valuation.analysis.change.ledger import Ledger, Step
@@ -51,11 +52,13 @@ def movement(
     closing: Position,
     exits: pl.DataFrame | None = None,
     booked: tuple[Reserves, Reserves] | None = None,
+    by_other_engine: tuple[bool, bool] = (False, False),
 ) -> Movement:
     """Explain the change in reserve between two dates, or between two versions of one.
 
     `exits` has `policy_id`, `cause` and optionally `date`. `booked` holds the opening and closing
-    reserves by product, if they are known already.
+    reserves by product, if they are known already. Where one was booked `by_other_engine`, its
+    difference from this engine's is the step `method`.
     """
     if closing.date < opening.date:
         problem = f"the movement would run backwards, from {opening.date} to {closing.date}"
@@ -64,19 +67,45 @@ def movement(
     if closing.date > opening.date:
         carried, warnings = _through_the_period(opening, closing, exits, ledger)
     elif exits is None:
-        carried, warnings = _valued(opening), []
+        carried, warnings = _valued(opening).drop("accuracy"), []
     else:
         raise InputError.of("both runs are of one date, so nobody has left", "Give no exits")
     warnings += restate(opening, closing, carried, ledger)
     before, after = booked or (_by_product(opening), _by_product(closing))
+    if by_other_engine[0]:
+        warnings.append(_change_of_method("opening", opening, before, 1, ledger))
+    if by_other_engine[1]:
+        warnings.append(_change_of_method("closing", closing, after, -1, ledger))
     return Movement(ledger.closed(before, after), before, after, tuple(warnings))
 
 
+def _change_of_method(
+    end: str, position: Position, booked: Reserves, sign: int, ledger: Ledger
+) -> str:
+    """Post the step to this engine's reserve, or with a `sign` of -1 back from it, and say so."""
+    today = _valued(position).group_by("product").agg(pl.sum("carried", "accuracy"))
+    gaps = today["carried"] - pl.Series([booked.get(name, 0.0) for name in today["product"]])
+    ledger.post(today, {Step.METHOD: sign * gaps.to_numpy()})
+    said = (
+        f"the {end} reserve was valued by another engine, and this one changes it by "
+        f"{gaps.sum():+,.2f}: that is shown under method"
+    )
+    if beyond := sorted(today["product"].filter(gaps.abs() > today["accuracy"])):
+        said += (
+            f". For {', '.join(beyond)} it is beyond the promised accuracy: see `runs reproduce`"
+        )
+    return said
+
+
 def _valued(position: Position) -> pl.DataFrame:
-    parts = [pl.DataFrame(schema=_CARRIED)]
+    """Each policy's reserve as `carried`, and the `accuracy` that is promised of it."""
+    parts = [pl.DataFrame(schema=_CARRIED).with_columns(accuracy=pl.col("carried"))]
     for basis, policies in position.books(position.policies):
-        reserve = value_policies(policies, position.products, basis, position.date)["reserve"]
-        parts.append(policies.select("policy_id", "product", carried=reserve))
+        values = value_policies(policies, position.products, basis, position.date)
+        accuracy = promised_accuracy(policies, values, position.products, basis)
+        parts.append(
+            policies.select("policy_id", "product", carried=values["reserve"], accuracy=accuracy)
+        )
     return pl.concat(parts)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from valuation.analysis.accuracy import AccuracyError, promised_accuracy
 from valuation.analysis.explain.premium_split import EXITS, Split, split_premiums
 from valuation.engine.projection import last_date, project_policies
 from valuation.engine.reserves import value_policies
@@ -41,7 +42,9 @@ class Explanation:
       and its `risk_premium`.
 
     The periods follow every due date, whereas a valuation may take short cuts within its promised
-    accuracy. `short_cuts` is what they add to the sum of the present values to give the reserve.
+    accuracy. `short_cuts` is what they add to the sum of the present values to give the reserve,
+    and is never more than `accuracy`. For a run by another engine, `method` is its stored reserve
+    less this engine's.
     """
 
     inputs: dict[str, Facts]
@@ -51,6 +54,8 @@ class Explanation:
     transitions: pl.DataFrame
     short_cuts: float
     warnings: tuple[str, ...] = ()
+    accuracy: float = 0.0
+    method: float = 0.0
 
     @property
     def cash_flows(self) -> list[str]:
@@ -84,6 +89,7 @@ def explain_policy(
     """Explain a frame of one policy, in periods that end on its own due dates.
 
     With no `period`, they are the shortest that the basis has: months, or years in annual time.
+    An `AccuracyError` says that the cash flows and the valuation are further apart than promised.
     """
     if len(policy) != 1:
         raise InputError.of(f"the frame has {len(policy)} policies", "Explain one at a time")
@@ -92,7 +98,8 @@ def explain_policy(
     if annual and period is not Period.YEAR:
         remedy = "Explain it by year"
         raise InputError.of(f"basis '{basis.name}' is annual, and has no {period}s", remedy)
-    values = value_policies(policy, products, basis, date).row(0, named=True)
+    valued = value_policies(policy, products, basis, date)
+    values = valued.row(0, named=True)
     terms = {name: value for name, value in policy.row(0, named=True).items() if value is not None}
     product = products[terms["product"]]
     policy = policy.with_columns(pl.col("^(birth|issue|end|cover_end)_date$").cast(pl.Date))
@@ -100,6 +107,14 @@ def explain_policy(
     grid = _grid(policy, basis, date)
     ends = grid["date"].to_list()[1:]
     projection = project_policies(policy, products, basis, date, ends, np.zeros(1, np.int64))
+    accuracy = float(promised_accuracy(policy, valued, products, basis)[0])
+    total = float(projection.pv_net_outgo.sum())
+    if not abs(values["reserve"] - total) <= accuracy:
+        raise AccuracyError(
+            f"policy {terms['policy_id']} is valued at {values['reserve']:,.2f}, but its cash "
+            f"flows add up to {total:,.2f}, and the promised accuracy is {accuracy:,.2f}. This is "
+            "a fault in ltc-valuation: rely on neither figure, and report it with the policy's row."
+        )
     grid = grid.head(int((projection.policies[0, :, :-1].sum(axis=1) > 0).sum()) + 1)
     shown = (grid["months"] % period.months == 0).fill_null(False).scatter([0, len(grid) - 1], True)
     rows = np.flatnonzero(shown.to_numpy())
@@ -120,7 +135,8 @@ def explain_policy(
         periods=_periods(dates, rows, projection, split, curve),
         states=_states(dates, rows, projection, reserves, split),
         transitions=_transitions(dates, rows, split),
-        short_cuts=values["reserve"] - float(projection.pv_net_outgo.sum()),
+        short_cuts=values["reserve"] - total,
+        accuracy=accuracy,
     )
 
 

@@ -27,6 +27,7 @@ def explain(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """One policy's whole calculation: inputs, reserves by state, cash flows and sums at risk."""
+    from valuation.analysis.accuracy import AccuracyError
     from valuation.cli.output import print_frame, print_record, tell, warn
     from valuation.close.explaining import explain_reserve
     from valuation.close.exporting import WORKBOOK, explanation_format, write_explanation
@@ -35,11 +36,17 @@ def explain(
     if output is None or explanation_format(output) != WORKBOOK:
         by = by or Period.YEAR
     with open_database(db) as database:
-        explanation = explain_reserve(database, run, policy, by)
+        try:
+            explanation = explain_reserve(database, run, policy, by)
+        except AccuracyError as error:
+            tell(f"Error: {error}")
+            raise typer.Exit(1) from None
     for warning in explanation.warnings:
         warn(warning)
     summary = {"policy_id": explanation.inputs["policy"]["policy_id"], "run_id": run}
-    summary |= explanation.values | {"short_cuts": explanation.short_cuts}
+    summary |= explanation.values | {
+        name: getattr(explanation, name) for name in ("short_cuts", "accuracy", "method")
+    }
     if output is not None:
         write_explanation(explanation, output)
         tell(f"Wrote {output}.")
@@ -79,7 +86,12 @@ def _print_tables(explanation: "Explanation") -> None:
     show("Expected cash flows", periods[1:].select("date", "age", *paid, *discounting))
     print(f"The present values add up to {periods['present_value'].sum():,.2f}.")
     if round(explanation.short_cuts, 2):
-        print(f"The valuation's short cuts add {explanation.short_cuts:,.2f} to that.")
+        print(
+            f"The valuation's short cuts add {explanation.short_cuts:,.2f} to that, "
+            f"within its accuracy of {explanation.accuracy:,.2f}."
+        )
+    if round(explanation.method, 2):
+        print(f"The method of the engine that made the run adds {explanation.method:,.2f}.")
     print()
     split = periods.select("date", "savings_premium", "risk_premium", expected_reserve="reserve")
     show("Savings and risk premiums", split)

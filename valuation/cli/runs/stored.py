@@ -111,7 +111,10 @@ def approve(
 def reproduce(
     run_id: RunArgument, form: FormatOption = Format.TABLE, db: DatabaseOption = None
 ) -> None:
-    """Recompute a run from its pinned inputs. Exit with 1 if any policy or total differs."""
+    """Recompute a run from its pinned inputs. Exit with 1 if any policy or total differs.
+
+    The same engine must agree to a billionth, and another within the promised accuracy.
+    """
     from valuation.cli.output import print_frame, print_record, tell
     from valuation.close.audit import reproduce_run
 
@@ -127,17 +130,17 @@ def reproduce(
         "largest_difference": found.largest_difference,
         "code_then": found.run.code_version,
         "code_now": found.code_version,
+        "same_engine": found.same_engine,
+        "compared_within": "a billionth" if found.same_engine else "the promised accuracy",
+        "largest_policy_id": found.largest_policy_id,
+        "largest_share_of_limit": found.largest_share,
     }
     listed = {"differences": found.differences.to_dicts()} if form is Format.JSON else {}
     print_record(record | listed, form)
-    if differing:
-        if form is Format.TABLE:
-            print_frame(found.differences.head(POLICIES_SHOWN), form)
-        tell(f"Run {run_id} was not reproduced: {differing:,} of its policies differ.")
-    elif not found.reproduced:
-        if form is Format.TABLE:
-            print_frame(found.totals, form)
-        tell(f"Run {run_id} was not reproduced: its totals are not the sums of its policies.")
+    if form is Format.TABLE and not found.reproduced:
+        print_frame(found.differences.head(POLICIES_SHOWN) if differing else found.totals, form)
+    for finding in found.findings:
+        tell(finding)
     if not found.reproduced:
         raise typer.Exit(1)
 
