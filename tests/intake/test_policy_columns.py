@@ -37,6 +37,14 @@ def test_a_header_like_a_new_column_stays_the_users_own(tmp_path, header):
     assert policies[header].to_list() == ["yes"]
 
 
+def test_a_respelling_of_a_new_column_is_pointed_out_and_can_be_mapped(tmp_path):
+    path = write(tmp_path, extract_text(premium=["100"], **{"Premiums Paid": ["900"]}))
+    said = " ".join(read(path)[1].controls.decisions)
+    assert "'Premiums Paid' is not valued. If it is premiums_paid" in said
+    policies, _ = read(path, {"columns": {"premiums_paid": "Premiums Paid"}})
+    assert policies["premiums_paid"].item() == 900
+
+
 def test_a_new_columns_very_name_can_be_kept_as_the_users_own(tmp_path):
     path = write(tmp_path, extract_text(premiums_paid=["yes"]))
     policies, _ = read(path, {"keep": ["premiums_paid"]})

@@ -1,7 +1,7 @@
 """The columns of a policy file: ours, each state's annuity, and the user's own."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from math import inf
 
@@ -11,7 +11,7 @@ from valuation.intake.spec.mapping import Layout
 from valuation.intake.spec.shape import Column, Kind, Shape, spellings
 from valuation.intake.spec.spelling import words
 from valuation.intake.spec.units import split_unit
-from valuation.intake.structure.header import Found, Header, Heading, heading_named
+from valuation.intake.structure.header import Found, Header, Heading, heading_key, heading_named
 from valuation.intake.structure.lookalikes import alike, lookalike_fault
 from valuation.model.policies import COLUMNS, KNOWN, STATE_ANNUITY_PREFIX, PolicyColumn, own_name
 
@@ -116,6 +116,20 @@ def other_columns(header: Header, layout: Layout, states: Collection[str]) -> li
     if faults:
         raise InputError(faults)
     return sorted(found.values(), key=lambda one: one.name)
+
+
+def namesakes(own: Iterable[str], present: Collection[str]) -> list[str]:
+    """A word on each own column that respells an absent one of ours, which needs its exact name."""
+    absent = {
+        heading_key(column.name): column.name
+        for column in POLICIES.columns
+        if column.exact_name and column.name not in present
+    }
+    return [
+        f"'{header}' is not valued. If it is {name}, head it so, or map it under `columns`"
+        for header in own
+        if (name := absent.get(heading_key(header)))
+    ]
 
 
 def _annuity_state(heading: Heading, states: Collection[str]) -> str | None:

@@ -18,6 +18,7 @@ from valuation.intake.cells.typed import Converter, Survey, as_error
 from valuation.intake.policies.checks import repeat_faults, repeated_identifiers, row_faults
 from valuation.intake.policies.columns import (
     EXTRA_PREFIX,
+    namesakes,
     policy_shape,
 )
 from valuation.intake.policies.plan import Plan, plan_columns
@@ -139,6 +140,7 @@ def _survey(plan: Plan, known: Known, texts: Spool) -> _Surveyed:
         *grid.decisions,
         *renamings([found for found in plan.found if not found.name.startswith(EXTRA_PREFIX)]),
         *[f"Your own columns, kept as text: {listed(own, 50)}"] * bool(own),
+        *namesakes(own, names),
         *account.decisions,
         *conventions.decisions,
     ]
