@@ -1,4 +1,4 @@
-"""The premiums that a policy has paid, and the date on which it became paid-up."""
+"""A policy's premiums paid and paid-up date; a basis's causes of claim and paid-up share."""
 
 from alembic import op
 
@@ -11,3 +11,5 @@ down_revision = "0003"
 def upgrade() -> None:
     for column in columns(number="premiums_paid?", date="paid_up_date?"):
         op.add_column("policies", column)
+    for column in columns(json="causes?", number="paid_up_share?"):
+        op.add_column("bases", column)

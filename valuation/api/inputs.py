@@ -1,8 +1,8 @@
 """Bases, products and policies in memory, and the checks on a basis."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import polars as pl
@@ -60,15 +60,20 @@ def build_basis(
     Where a key takes a file, it may name one of `tables`. Paths start from the current folder.
     """
     settings = validate(BasisSettings, keys)
-    with ExitStack() as stack:
-        files = {
-            name: Path(stack.enter_context(as_file(frame, name)))
-            for name, frame in (tables or {}).items()
-        }
+    with _as_files(tables) as files:
         basis = basis_file.build_basis(settings, stand_ins=files)
     log_decisions(decisions_of(basis))
     warn_of(basis.provenance.warnings)
     return basis
+
+
+@contextmanager
+def _as_files(tables: Mapping[str, pl.DataFrame] | None) -> Iterator[dict[str, Path]]:
+    with ExitStack() as stack:
+        yield {
+            name: Path(stack.enter_context(as_file(frame, name)))
+            for name, frame in (tables or {}).items()
+        }
 
 
 def decisions_of(basis: Basis) -> list[str]:
@@ -79,12 +84,18 @@ def decisions_of(basis: Basis) -> list[str]:
 
 def read_product(path: File) -> Product:
     """The product in a TOML file."""
-    return product_file.read_product(Path(path))
+    return product_file.read_product(Path(path), log_decisions)
 
 
-def build_product(keys: Mapping[str, object]) -> Product:
-    """The product that a product file's `keys` describe."""
-    return validate(Product, product_file.in_plain_words(keys))
+def build_product(
+    keys: Mapping[str, object], tables: Mapping[str, pl.DataFrame] | None = None
+) -> Product:
+    """The product that a product file's `keys` describe.
+
+    A tariff may name one of `tables` in place of a file. Paths start from the current folder.
+    """
+    with _as_files(tables) as files:
+        return product_file.build_product(keys, stand_ins=files, tell=log_decisions)
 
 
 def read_policies(

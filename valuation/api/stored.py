@@ -109,7 +109,7 @@ def load_product(database: Database, product: File | Product) -> Saved:
     """Store a product, or that of a file, as a version."""
     if isinstance(product, Product):
         return save_product(database, product)
-    return loading.load_product_file(database, Path(product))[1]
+    return loading.load_product_file(database, Path(product), log_decisions)[1]
 
 
 def load_policies(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from valuation.intake.basis.file import read_basis
 from valuation.intake.policies.extract import read_policies
-from valuation.intake.settings.products import read_product
+from valuation.intake.settings.products import Tell, read_product
 from valuation.intake.sources.sql import SqlSource
 from valuation.intake.spec.mapping import Layout
 from valuation.model.basis import Basis
@@ -27,9 +27,11 @@ def load_basis_file(database: Database, path: Path) -> tuple[Basis, Saved]:
     return basis, save_basis(database, basis, str(path))
 
 
-def load_product_file(database: Database, path: Path) -> tuple[Product, Saved]:
-    """Read a product and store it."""
-    product = read_product(path)
+def load_product_file(
+    database: Database, path: Path, tell: Tell | None = None
+) -> tuple[Product, Saved]:
+    """Read a product and store it. `tell` hears how any tariff's file was read."""
+    product = read_product(path, tell)
     return product, save_product(database, product, str(path))
 
 

@@ -19,6 +19,9 @@ from valuation.store.versions import Saved, Shelf, Version, digest_of
 
 SHELF = Shelf("basis", bases, Action.BASIS_LOADED)
 INPUT_TYPES = {"text": pl.String, "integer": pl.Int64, "number": pl.Float64}
+# A digest has always held these expenses. It holds any other key only where a basis uses it, so
+# that a basis stored before there was such a key is still the same version.
+_ALWAYS_DIGESTED = {"per_policy", "premium_share", "annuity_share", "inflation"}
 
 
 def save_basis(database: Database, basis: Basis, source: str | None = None) -> Saved:
@@ -39,7 +42,10 @@ def save_basis(database: Database, basis: Basis, source: str | None = None) -> S
         "limiting_age": basis.limiting_age,
         "states": basis.states.names,
         "axes": axes_of(basis.transitions),
-        "expenses": basis.expenses.model_dump(),
+        "expenses": basis.expenses.model_dump(include=_ALWAYS_DIGESTED)
+        | basis.expenses.model_dump(exclude_defaults=True),
+        **basis.lapse.model_dump(include={"paid_up_share"}, exclude_defaults=True),
+        **({"causes": basis.causes} if basis.causes else {}),
     }
     observed = [
         (found.role, found.first_observed, found.last_observed)
@@ -85,18 +91,20 @@ def load_basis_by_id(database: Database, basis_id: int, inputs: bool = True) -> 
             for table in (basis_spots, basis_lapses)
         )
         states = StateSpace(tuple(row.states))
+        share = {} if row.paid_up_share is None else {"paid_up_share": row.paid_up_share}
         return Basis(
             name=row.name,
             transitions=read_transitions(connection, basis_id, states, row.axes),
             curve=Curve(maturities=tuple(spots["maturity"]), spots=tuple(spots["spot"])),
             time=Time(row.time),
             age_rule=AgeRule(row.age_rule),
-            lapse=Lapse(rates=tuple(lapses["rate"])),
+            lapse=Lapse(rates=tuple(lapses["rate"]), **share),
             expenses=Expenses.model_validate(row.expenses),
             provenance=_provenance(
                 row.provenance,
                 _read_inputs(connection, basis_id, row.provenance["inputs"]) if inputs else {},
             ),
+            causes=row.causes or {},
         )
 
 

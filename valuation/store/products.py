@@ -14,6 +14,14 @@ from valuation.store.schema import product_terms, products
 from valuation.store.versions import Saved, Shelf, Version, digest_of
 
 SHELF = Shelf("product", products, Action.PRODUCT_LOADED)
+# These are terms only where a product uses them, so that a product stored before there was such a
+# key is still the same version.
+_ONLY_IF_USED = {
+    ("premium", "revisions"),
+    ("surrender", "paid"),
+    ("surrender", "indexation"),
+    ("surrender", "premium_share"),
+}
 
 
 def save_product(database: Database, product: Product, source: str | None = None) -> Saved:
@@ -68,12 +76,21 @@ def product_names(database: Database) -> list[str]:
 
 
 def _terms(value: JsonValue, path: tuple[str, ...] = ()) -> Iterator[tuple[str, str | float]]:
-    """Each value of a definition under its dotted key, as in the product file."""
+    """Each value of a definition under its dotted key, as in the product file.
+
+    A scale's share or a tariff's rate goes under its year or age, and a revision under its place.
+    """
+    if path in _ONLY_IF_USED and not value:
+        return
     if isinstance(value, dict):
         if len(path) == 1 and all(inner is None for inner in value.values()):
             yield path[0], "present"  # An empty section, such as [maturity], still pays.
         for key, inner in value.items():
             yield from _terms(inner, (*path, key))
+    elif isinstance(value, list) and not all(isinstance(item, str) for item in value):
+        for place, item in enumerate(value, start=1):
+            name, inner = item if isinstance(item, list) else (place, item)
+            yield from _terms(inner, (*path, str(name)))
     elif isinstance(value, list):
         yield ".".join(path), ", ".join(sorted(map(str, value)))
     elif value is not None:

@@ -81,6 +81,8 @@ bases = _versioned(
     *_required(sa.Text, "time", "age_rule"),
     *_required(sa.Integer, "limiting_age"),
     *_required(sa.JSON, "states", "axes", "expenses", "provenance"),
+    *_optional(sa.JSON, "causes"),
+    *_optional(sa.Double, "paid_up_share"),
 )
 basis_rates = _keyed(
     "basis_rates",

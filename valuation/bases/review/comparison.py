@@ -58,7 +58,8 @@ def _settings(basis: Basis) -> dict[str, object]:
         "first_year": transitions.first_year,
         "durations": transitions.durations.tolist(),
         "sexes": [sex for sex, own in zip(SEXES, known, strict=True) if own.any()],
-        "lapse": {"rates": basis.lapse.rates},
+        "lapse": basis.lapse.model_dump(),
+        "causes": basis.causes,
         "expenses": basis.expenses.model_dump(),
         "decisions": None,
     }

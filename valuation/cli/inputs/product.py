@@ -17,12 +17,13 @@ def load(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Store a product file as a version."""
-    from valuation.cli.output import print_record, tell
+    from valuation.api.notices import log_decisions
+    from valuation.cli.output import notices_printed, print_record, tell
     from valuation.close.loading import load_product_file
     from valuation.store.database import open_database
 
-    with open_database(db) as database:
-        _, saved = load_product_file(database, file)
+    with open_database(db) as database, notices_printed():
+        _, saved = load_product_file(database, file, log_decisions)
     if not saved.is_new:
         tell(f"Nothing has changed: this is {saved}.")
     print_record({"name": saved.name, "version": saved.version, "new": saved.is_new}, form)

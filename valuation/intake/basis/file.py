@@ -69,6 +69,7 @@ def build_basis(
         lapse,
         settings.expenses,
         provenance=provenance,
+        causes=settings.causes,
     )
 
 
@@ -107,6 +108,7 @@ def _lapse(section: LapseSection | None, trail: Trail) -> Lapse:
     if section is None:
         return Lapse()
     if section.table is None:
-        return Lapse(rates=section.rates or (section.rate or 0.0,))
-    table = trail.read("lapse", section.table, section, read_lapses)
-    return validate(Lapse, {"rates": table["rate"].to_list()})
+        rates = list(section.rates or [section.rate or 0.0])
+    else:
+        rates = trail.read("lapse", section.table, section, read_lapses)["rate"].to_list()
+    return validate(Lapse, {"rates": rates, "paid_up_share": section.paid_up_share})

@@ -183,6 +183,7 @@ class LapseSection(FileSection):
     rate: Share | None = None
     rates: Annotated[tuple[Share, ...], Field(min_length=1)] | None = None
     table: str | None = None
+    paid_up_share: Annotated[Number, Field(ge=0, le=1)] = 1.0
 
     @model_validator(mode="after")
     def _keys_suit(self) -> Self:
@@ -216,6 +217,7 @@ class BasisSettings(Section):
     probabilities: ProbabilitiesSection | None = None
     lapse: LapseSection | None = None
     expenses: Expenses = Field(default_factory=Expenses)
+    causes: dict[str, Number] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod

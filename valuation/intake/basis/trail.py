@@ -63,7 +63,7 @@ class Trail:
         """The file that a key names, whichever way its slashes lean."""
         path = self.stand_ins.get(name) or self.folder / name.replace("\\", "/")
         if not path.is_file():
-            remedy = f"Give its path from the basis file's folder, {self.folder.resolve()}"
+            remedy = f"Give its path from the folder {self.folder.resolve()}"
             raise InputError.of("there is no such file", remedy, value=name)
         return path
 

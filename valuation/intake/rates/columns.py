@@ -78,6 +78,20 @@ TRANSITIONS = Shape(
     ),
     key=("sex", "year", "duration", "from", "to", "age"),
 )
+TARIFF = Shape(
+    (
+        SEX,
+        replace(AGE, kind=Kind.AGE_BAND),
+        Column(
+            "rate",
+            Kind.NUMBER,
+            spellings("tariff, tarifa, premium rate, tasa de prima"),
+            weak=(*_VALUES, "premium", "prima", "prima anual"),
+            by_sex=True,
+        ),
+    ),
+    key=("sex", "age"),
+)
 LAPSES = Shape(
     (
         Column(

@@ -1,4 +1,4 @@
-"""Tables of mortality, prevalence, transition rates and lapses, as tidy frames of rates per 1."""
+"""Tables of mortality, prevalence, transition rates, lapses and premiums, as tidy frames."""
 
 import re
 from collections.abc import Collection
@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.intake.rates.columns import LAPSES, MORTALITY, PREVALENCE, TRANSITIONS
+from valuation.intake.rates.columns import LAPSES, MORTALITY, PREVALENCE, TARIFF, TRANSITIONS
 from valuation.intake.sources.files import open_grid
 from valuation.intake.spec.grid import LINE
 from valuation.intake.spec.mapping import Layout, Unit
@@ -110,6 +110,13 @@ def read_lapses(path: Path, layout: Layout | None = None) -> Table:
     late = (year == year.min()) & (year > 1)
     table.refuse(late, "policy_year", "the table starts after year 1", "Add the first years")
     return _without_gaps(table, "policy_year", ())
+
+
+def read_tariff(path: Path, layout: Layout | None = None) -> Table:
+    """`[sex], age, rate`, by rising age. A band of ages goes by its first."""
+    table = _bands(_tidy(read_table(path, TARIFF, layout), "sex", "age"))
+    table.refuse(pl.col("rate") <= 0, "rate", "a tariff's rates are above 0", "Correct it")
+    return table
 
 
 def _as_published(header: Header, layout: Layout) -> tuple[Layout, str | None]:

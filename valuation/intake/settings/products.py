@@ -1,13 +1,18 @@
-"""Reads a product file."""
+"""Reads a product file, and any tariff that it names."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from valuation.errors import InputError
+from valuation.intake.basis.trail import Trail
+from valuation.intake.settings.tariff import with_tariff_read
 from valuation.intake.spec.codes import FREQUENCIES
 from valuation.intake.spec.spelling import fold
-from valuation.intake.spec.toml_file import TomlFile
+from valuation.intake.spec.toml_file import TomlFile, validate
 from valuation.model.product import Product
+
+Tell = Callable[[Iterable[str]], None]
 
 _WORDS: dict[str, dict[str, int | str]] = {
     "frequency": {**FREQUENCIES, "continuous": "continuous", "continua": "continuous"},
@@ -18,20 +23,40 @@ _WORDS: dict[str, dict[str, int | str]] = {
 }
 
 
-def read_product(path: Path) -> Product:
+def read_product(path: Path, tell: Tell | None = None) -> Product:
     """The product in a TOML file. A frequency or a timing may be a word, in English or Spanish."""
     file = TomlFile.read(path)
-    return file.validate(Product, in_plain_words(file.data))
+    try:
+        return build_product(file.data, file.path.parent, tell=tell)
+    except InputError as error:
+        raise file.place(error) from None
 
 
-def in_plain_words(keys: Mapping[str, Any]) -> dict[str, Any]:
+def build_product(
+    keys: Mapping[str, Any],
+    folder: Path = Path(),
+    stand_ins: Mapping[str, Path] | None = None,
+    tell: Tell | None = None,
+) -> Product:
+    """The product that `keys` describe, whose paths are relative to `folder`.
+
+    `stand_ins` gives the files of the names that are not paths. `tell` hears how each was read.
+    """
+    trail = Trail(folder, stand_ins or {})
+    product = validate(Product, with_tariff_read(_in_plain_words(keys), trail))
+    if tell is not None:
+        tell(trail.decisions)
+    return product
+
+
+def _in_plain_words(keys: Mapping[str, Any]) -> dict[str, Any]:
     """A product's keys, with each frequency and timing as `Product` spells it."""
     return {key: _plain(key, value) for key, value in keys.items()}
 
 
 def _plain(key: str, value: Any) -> Any:
     if isinstance(value, dict):
-        return in_plain_words(value)
+        return _in_plain_words(value)
     if isinstance(value, list):
         return [_plain(key, item) for item in value]
     if isinstance(value, str):
