@@ -2,12 +2,13 @@
 
 from datetime import date
 
+import openpyxl
 import polars as pl
 import pytest
 
 from valuation.errors import InputError
 from valuation.intake.policies.extract import read_policies
-from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.mapping import SourceMapping
 
 DATE = date(2025, 12, 31)
 STANDARD = {
@@ -17,6 +18,8 @@ STANDARD = {
     "issue_date": "2010-03-20",
     "state": "active",
 }
+HEADER = ["policy_id", *STANDARD, "premium"]
+TYPED = ["renta", "male", date(1950, 6, 15), date(2010, 3, 20), "active"]
 
 
 def extract_text(separator=",", **columns):
@@ -35,9 +38,24 @@ def write(folder, text, encoding="utf-8", name="source.csv"):
     return path
 
 
-def read(source, layout=None, **options):
+def save_book(folder, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, table in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in table:
+            sheet.append(row)
+    book.save(folder / "book.xlsx")
+    return folder / "book.xlsx"
+
+
+def policy_rows(*premiums):
+    return [HEADER, *([n, *TYPED, premium] for n, premium in enumerate(premiums, start=1))]
+
+
+def read(source, mapping=None, **options):
     """The accepted policies and the extract."""
-    options = {"date": DATE, "layout": Layout(**(layout or {})), **options}
+    options = {"date": DATE, "mapping": SourceMapping(**(mapping or {})), **options}
     with read_policies(source, **options) as extract:
         return pl.concat(extract.chunks()), extract
 

@@ -6,14 +6,14 @@ from tests.release.surface import surface
 from valuation.intake.basis.settings import BasisSettings
 from valuation.intake.settings.close_file import CloseSettings
 from valuation.intake.settings.scenarios import _ScenarioFile
-from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.mapping import SourceMapping
 from valuation.model.product import Product
 
 FILES = {
     "product": Product,
     "basis": BasisSettings,
     "close": CloseSettings,
-    "mapping": Layout,
+    "mapping": SourceMapping,
     "scenarios": _ScenarioFile,
 }
 

@@ -12,9 +12,9 @@ import polars as pl
 
 from valuation.api.notices import log_decisions
 from valuation.errors import InputError, suggest
-from valuation.intake.spec.mapping import Layout, read_layout
-from valuation.intake.spec.toml_file import validate
+from valuation.intake.spec.mapping import SourceMapping, read_mapping
 from valuation.intake.tables import Table
+from valuation.intake.text.toml_file import validate
 from valuation.model.product import Product
 
 File: TypeAlias = str | Path
@@ -50,11 +50,11 @@ def by_name(products: Product | Iterable[Product]) -> dict[str, Product]:
     return named
 
 
-def layout_of(mapping: Keys) -> Layout:
-    """The layout in a mapping file, or in its keys."""
+def mapping_of(mapping: Keys) -> SourceMapping:
+    """The mapping in a file, or in its keys."""
     if isinstance(mapping, str | Path):
-        return read_layout(Path(mapping))
-    return validate(Layout, mapping or {})
+        return read_mapping(Path(mapping))
+    return validate(SourceMapping, mapping or {})
 
 
 @contextmanager
@@ -75,11 +75,11 @@ def as_file(source: File | pl.DataFrame, name: str = "frame") -> Iterator[File]:
 
 @contextmanager
 def rows_of(
-    reader: Callable[[Path, Layout], Table], source: File | pl.DataFrame, mapping: Keys
+    reader: Callable[[Path, SourceMapping], Table], source: File | pl.DataFrame, mapping: Keys
 ) -> Iterator[pl.DataFrame]:
     """The checked rows. A fault found while they are in use is placed in their source."""
     with as_file(source) as file:
-        table = reader(Path(file), layout_of(mapping))
+        table = reader(Path(file), mapping_of(mapping))
         log_decisions(table.decisions)
         try:
             yield table.frame

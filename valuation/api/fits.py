@@ -16,7 +16,7 @@ from valuation.bases.tables import scores
 from valuation.intake.basis.population import read_health_table
 from valuation.intake.rates import experience
 from valuation.intake.rates.tables import read_prevalence
-from valuation.intake.spec.toml_file import validate
+from valuation.intake.text.toml_file import validate
 
 __all__ = [
     "estimate_intensities",

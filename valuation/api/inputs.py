@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from valuation.analysis.synthetic import portfolio as synthetic
-from valuation.api.arguments import File, Keys, as_file, by_name, layout_of, several
+from valuation.api.arguments import File, Keys, as_file, by_name, mapping_of, several
 from valuation.api.notices import log_decisions, warn_of
 from valuation.bases.review import expectancies as lives
 from valuation.bases.review import tabulation
@@ -20,7 +20,7 @@ from valuation.intake.basis.settings import BasisSettings
 from valuation.intake.policies import extract as policy_file
 from valuation.intake.settings import products as product_file
 from valuation.intake.sources.sql import source_of
-from valuation.intake.spec.toml_file import validate
+from valuation.intake.text.toml_file import validate
 from valuation.model.basis import Basis
 from valuation.model.product import Product
 from valuation.store.failures import DatabaseError
@@ -120,7 +120,7 @@ def read_policies(
         policy_file.read_policies(
             source_of(str(file), table, query),
             date=date,
-            layout=layout_of(mapping),
+            mapping=mapping_of(mapping),
             totals=totals,
             products=list(by_name(products)),
             states=basis.states.names if basis else None,

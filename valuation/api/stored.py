@@ -10,7 +10,7 @@ from valuation.analysis.change.experience import Experience
 from valuation.analysis.change.movement import Movement
 from valuation.analysis.change.reconciliation import Reconciliation
 from valuation.analysis.explain.explanation import Explanation
-from valuation.api.arguments import File, Keys, choice, layout_of, several
+from valuation.api.arguments import File, Keys, choice, mapping_of, several
 from valuation.api.inputs import decisions_of
 from valuation.api.notices import log_decisions, warn_of
 from valuation.close import analysing, analysing_change, comparing, explaining, loading
@@ -132,7 +132,7 @@ def load_policies(
         source_of(str(source), table, query),
         date=date,
         portfolio=portfolio,
-        layout=layout_of(mapping),
+        mapping=mapping_of(mapping),
         allow_rejects=allow_rejects,
         totals=totals,
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from valuation.intake.spec.codes import name_of, respell
+from valuation.intake.text.codes import name_of, respell
 from valuation.model.basis import Basis
 from valuation.model.product import Product
 from valuation.store.bases import load_basis_by_id

@@ -9,7 +9,7 @@ from valuation.intake.basis.file import read_basis
 from valuation.intake.policies.extract import read_policies
 from valuation.intake.settings.products import Tell, read_product
 from valuation.intake.sources.sql import SqlSource
-from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.mapping import SourceMapping
 from valuation.model.basis import Basis
 from valuation.model.defaults import PORTFOLIO
 from valuation.model.product import Product
@@ -40,7 +40,7 @@ def open_policy_file(
     source: Path | SqlSource,
     *,
     date: datetime.date,
-    layout: Layout | None = None,
+    mapping: SourceMapping | None = None,
     allow_rejects: bool = False,
     totals: Mapping[str, float] | None = None,
 ) -> AbstractContextManager[Extract]:
@@ -48,7 +48,7 @@ def open_policy_file(
     return read_policies(
         source,
         date=date,
-        layout=layout,
+        mapping=mapping,
         allow_rejects=allow_rejects,
         totals=totals,
         products=product_names(database),
@@ -62,12 +62,12 @@ def load_policy_file(
     *,
     date: datetime.date,
     portfolio: str = PORTFOLIO,
-    layout: Layout | None = None,
+    mapping: SourceMapping | None = None,
     allow_rejects: bool = False,
     totals: Mapping[str, float] | None = None,
 ) -> tuple[Controls, Saved]:
     """Read, check and store the in-force snapshot at `date`."""
     with open_policy_file(
-        database, source, date=date, layout=layout, allow_rejects=allow_rejects, totals=totals
+        database, source, date=date, mapping=mapping, allow_rejects=allow_rejects, totals=totals
     ) as extract:
         return extract.controls, save_snapshot(database, extract, date, portfolio)

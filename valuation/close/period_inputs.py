@@ -10,7 +10,7 @@ from valuation.close.workers import workers_of
 from valuation.errors import suggest
 from valuation.intake.settings.close_file import CloseFile, Valuation, filled
 from valuation.intake.sources.sql import SqlSource
-from valuation.intake.spec.mapping import read_layout
+from valuation.intake.spec.mapping import read_mapping
 from valuation.store.bases import find_basis, load_basis_by_id, save_basis
 from valuation.store.database import Database
 from valuation.store.versions import Version
@@ -93,6 +93,6 @@ def load_extract(database: Database, close: CloseFile, date: datetime.date) -> N
         source,
         date=date,
         portfolio=close.settings.portfolio,
-        layout=read_layout(mapping) if mapping else None,
+        mapping=read_mapping(mapping) if mapping else None,
         allow_rejects=settings.allow_rejects,
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from valuation.bases.review.audit import repair_summary, stale_sources, unused_durations
 from valuation.close.engine_version import code_version, engine_of
 from valuation.errors import InputError
-from valuation.intake.spec.codes import name_of
+from valuation.intake.text.codes import name_of
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.product import Product
 from valuation.model.unpaid import unpaid

@@ -8,7 +8,7 @@ import polars as pl
 from valuation.close.inputs import RunInputs
 from valuation.engine.reserves import value_policies
 from valuation.errors import FAULTS_SHOWN, Fault, InputError, suggest
-from valuation.intake.spec.codes import name_of
+from valuation.intake.text.codes import name_of
 from valuation.store.bases import basis_names
 from valuation.store.database import Database
 from valuation.store.lifecycle import still_running

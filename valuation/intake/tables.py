@@ -9,22 +9,27 @@ import polars as pl
 
 from valuation.errors import Fault, InputError
 from valuation.intake.cells.conventions import decide
-from valuation.intake.cells.typed import Converter, Survey, as_error, named_cells, with_constants
-from valuation.intake.sources.files import open_grid
-from valuation.intake.spec.codes import BOTH, SEX_WORDS, state_of
-from valuation.intake.spec.grid import LINE, STORED, Grid
-from valuation.intake.spec.limits import MAX_TABLE_ROWS, check_limit
-from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import NUMERIC, Column, Kind, Shape
-from valuation.intake.spec.spelling import fold, listed, words
+from valuation.intake.cells.conversion import (
+    Converter,
+    Survey,
+    as_error,
+    named_cells,
+    with_constants,
+)
+from valuation.intake.limits import MAX_TABLE_ROWS, check_limit
+from valuation.intake.opening import open_grid
+from valuation.intake.sources.grid import LINE, STORED, Grid
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.spec.shape import NUMERIC, Column, Shape
 from valuation.intake.spec.units import split_unit
 from valuation.intake.structure.header import Found, Header, check_complete, find_header
 from valuation.intake.structure.lookalikes import check_unused
 from valuation.intake.structure.rows import Account, data_rows
 from valuation.intake.structure.titles import with_titled_unit
+from valuation.intake.text.codes import BOTH, SEX_WORDS, state_of
+from valuation.intake.text.spelling import fold, listed, words
+from valuation.model.kinds import Kind
 from valuation.model.states import SEXES
-
-__all__ = ["Column", "Kind", "Layout", "Shape", "Table", "read_grid", "read_table"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +56,28 @@ class Table:
 
 
 def read_table(
-    path: Path, shape: Shape, layout: Layout | None = None, *, states: Collection[str] | None = None
+    path: Path,
+    shape: Shape,
+    mapping: SourceMapping | None = None,
+    *,
+    states: Collection[str] | None = None,
 ) -> Table:
     """The table in a file, or an InputError with all the faults of its cells.
 
     `states` are the names that a column of states may spell; with none, any name is taken.
     """
-    layout = layout or Layout()
-    return read_grid(open_grid(path, shape, layout), shape, layout, states=states)
+    mapping = mapping or SourceMapping()
+    return read_grid(open_grid(path, shape, mapping), shape, mapping, states=states)
 
 
 def read_grid(
-    grid: Grid, shape: Shape, layout: Layout, *, states: Collection[str] | None = None
+    grid: Grid, shape: Shape, mapping: SourceMapping, *, states: Collection[str] | None = None
 ) -> Table:
     """The table in a grid, as `read_table` gives it."""
-    header = find_header(grid, shape, layout)
-    check_complete(grid, header, shape, layout)
+    header = find_header(grid, shape, mapping)
+    check_complete(grid, header, shape, mapping)
     account, batches = Account(), []
-    for batch in data_rows(grid, header, layout, account, may_be_empty=shape.may_be_empty):
+    for batch in data_rows(grid, header, mapping, account, may_be_empty=shape.may_be_empty):
         check_limit(account.read, MAX_TABLE_ROWS, "rows", grid.name, "Keep the rows that are used")
         batches.append(batch)
     if not batches:
@@ -76,14 +85,14 @@ def read_grid(
         schema = pl.Schema({LINE: pl.Int64} | dict.fromkeys(names, pl.String))
         return Table(pl.DataFrame(schema=schema), (*grid.decisions, "There are no rows"), grid.name)
     rows, said = _without_both_sexes(pl.concat(batches), header)
-    columns = with_constants(header, shape, layout)
-    columns += _other_columns(rows, header, shape, layout, grid)
-    columns = with_titled_unit(columns, rows, header, layout, grid)
-    check_unused(columns, rows, header, shape, layout, grid)
-    cells = named_cells(rows, columns, layout)
+    columns = with_constants(header, shape, mapping)
+    columns += _other_columns(rows, header, shape, mapping, grid)
+    columns = with_titled_unit(columns, rows, header, mapping, grid)
+    check_unused(columns, rows, header, shape, mapping, grid)
+    cells = named_cells(rows, columns, mapping)
     survey = Survey(columns, grid)
     survey.add(cells)
-    conventions = decide(columns, survey.census(), grid, layout, {Kind.STATE: states or ()})
+    conventions = decide(columns, survey.census(), grid, mapping, {Kind.STATE: states or ()})
     frame, faults = Converter(columns, conventions, len(header.headings))(cells)
     if not faults.is_empty():
         raise as_error(faults, grid.name)
@@ -98,7 +107,7 @@ def read_grid(
         said.append(f"Columns not used: {listed(list(unused))}")
     decisions = (*grid.decisions, *renamings(columns), *account.decisions, *said)
     table = Table(frame, (*decisions, *conventions.decisions), grid.name)
-    table = _one_sex(_stacked(table, columns), layout.sex)
+    table = _one_sex(_stacked(table, columns), mapping.sex)
     _check_key(table, shape, rows.select(LINE, *unused.values()), list(unused))
     return table
 
@@ -130,15 +139,15 @@ def _without_both_sexes(rows: pl.DataFrame, header: Header) -> tuple[pl.DataFram
 
 
 def _other_columns(
-    rows: pl.DataFrame, header: Header, shape: Shape, layout: Layout, grid: Grid
+    rows: pl.DataFrame, header: Header, shape: Shape, mapping: SourceMapping, grid: Grid
 ) -> list[Found]:
-    """The columns that a shape takes by any name, unless the layout or the sexes have named them.
+    """The columns that a shape takes by any name, unless the mapping or the sexes have named them.
 
     Where they are to be numbers, a column with no number in it is a label, and is left out.
     """
     if shape.others is None or any(found.column not in shape.columns for found in header.found):
         return []
-    aside = set(map(fold, [*layout.ignore, *layout.filters]))
+    aside = set(map(fold, [*mapping.ignore, *mapping.filters]))
     others: dict[str, Found] = {}
     for heading in header.others:
         numbers = rows[heading.position].str.contains(rf"^[{STORED}(.,-]*[0-9]").any()
@@ -191,7 +200,7 @@ def _stacked(table: Table, columns: Sequence[Found]) -> Table:
 
 
 def _one_sex(table: Table, sex: str | None) -> Table:
-    """The table for the layout's `sex`, if it has one; with no `sex` column, if it is for both."""
+    """The table for the mapping's `sex`, if it has one; with no `sex` column, if it is for both."""
     frame = table.frame
     if frame.schema.get("sex") == pl.String:
         table.refuse(pl.col("sex").is_null(), "sex", "this cell is blank", "Fill it in")

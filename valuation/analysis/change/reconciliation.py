@@ -8,7 +8,7 @@ from enum import StrEnum
 import numpy as np
 import polars as pl
 
-from valuation.intake.spec.codes import state_of
+from valuation.intake.text.codes import state_of
 from valuation.model.basis import Basis
 from valuation.model.states import DEAD
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from valuation.analysis.stress.transition_shocks import with_shocked_transitions
 from valuation.errors import InputError
-from valuation.intake.spec.toml_file import validate
+from valuation.intake.text.toml_file import validate
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis, Expenses, Lapse, Provenance
 from valuation.model.curve import Curve

@@ -130,8 +130,8 @@ def _graduate(
     keys = given(**choices, **span, log=log, open_band_years=open_band_years)
     kind = RateKind.INTENSITY if intensities else None
     with as_command():
-        layout = mapping_keys(mapping, unit, rate=column)
-        graduated = graduated_table(file, keys, kind, prevalence, layout)
+        source_mapping = mapping_keys(mapping, unit, rate=column)
+        graduated = graduated_table(file, keys, kind, prevalence, source_mapping)
     try:
         if step is not None:
             rows = graduated.at_steps_of(step)

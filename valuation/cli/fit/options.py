@@ -36,11 +36,11 @@ def mapping_keys(
     mapping: Path | None, unit: str | None = None, **columns: str | None
 ) -> dict[str, object]:
     """The mapping file's keys, with any `--unit` and columns' headers in place of its own."""
-    from valuation.api.arguments import layout_of
+    from valuation.api.arguments import mapping_of
 
-    layout = layout_of(mapping)
-    named = layout.columns | {ours: theirs for ours, theirs in columns.items() if theirs}
-    return layout.model_dump(exclude_unset=True) | given(unit=unit or None, columns=named)
+    source_mapping = mapping_of(mapping)
+    named = source_mapping.columns | {ours: theirs for ours, theirs in columns.items() if theirs}
+    return source_mapping.model_dump(exclude_unset=True) | given(unit=unit or None, columns=named)
 
 
 @contextmanager

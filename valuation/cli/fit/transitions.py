@@ -94,14 +94,14 @@ def intensities(
     from valuation.intake.basis.rates import states_in
     from valuation.intake.basis.settings import ProbabilitiesSection
     from valuation.intake.rates.tables import read_transition_rates
-    from valuation.intake.spec.mapping import Layout
-    from valuation.intake.spec.toml_file import validate
+    from valuation.intake.spec.mapping import SourceMapping
     from valuation.intake.tables import Table
+    from valuation.intake.text.toml_file import validate
 
-    def read(path: Path, layout: Layout) -> Table:
-        constants = layout.constants | ({} if age is None else {"age": age})
+    def read(path: Path, mapping: SourceMapping) -> Table:
+        constants = mapping.constants | ({} if age is None else {"age": age})
         try:
-            return read_transition_rates(path, layout.model_copy(update={"constants": constants}))
+            return read_transition_rates(path, mapping.model_copy(update={"constants": constants}))
         except InputError as error:
             raise InputError(map(_with_age_option, error.faults), error.count) from None
 

@@ -21,7 +21,7 @@ from valuation.model.defaults import PORTFOLIO
 
 if TYPE_CHECKING:
     from valuation.close.comparing import Comparison
-    from valuation.intake.spec.mapping import Layout
+    from valuation.intake.spec.mapping import SourceMapping
     from valuation.model.snapshot import Controls, Extract
 
 FINDINGS_SHOWN = 10
@@ -81,13 +81,18 @@ def load(
     from valuation.store.snapshots import previous_snapshot, save_snapshot, snapshot_by_id
 
     flags = {"sheet": sheet, "encoding": encoding, "separator": separator, "keep": keep}
-    layout = _layout(mapping, flags | {"date_order": date_order, "decimal": decimal})
+    source_mapping = _with_flags(mapping, flags | {"date_order": date_order, "decimal": decimal})
     origin, totals = source_of(source, table, query), dict(map(_total, total or ()))
     record: dict[str, object] = {"portfolio": portfolio, "date": date}
     with open_database(db) as database:
         judge = judging_basis(database, basis)
         with open_policy_file(
-            database, origin, date=date, layout=layout, allow_rejects=allow_rejects, totals=totals
+            database,
+            origin,
+            date=date,
+            mapping=source_mapping,
+            allow_rejects=allow_rejects,
+            totals=totals,
         ) as extract:
             _tell_how_read(extract)
             saved = None if check else save_snapshot(database, extract, date, portfolio)
@@ -191,13 +196,13 @@ def compare(
         _print_comparison(comparison, 10 * FINDINGS_SHOWN)
 
 
-def _layout(mapping: Path | None, flags: dict[str, object]) -> "Layout":
-    """The mapping file's layout, with the flags that were given in place of its keys."""
-    from valuation.intake.spec.mapping import Layout, read_layout
-    from valuation.intake.spec.toml_file import validate
+def _with_flags(mapping: Path | None, flags: dict[str, object]) -> "SourceMapping":
+    """The mapping, with the flags that were given in place of its keys."""
+    from valuation.intake.spec.mapping import SourceMapping, read_mapping
+    from valuation.intake.text.toml_file import validate
 
-    settings = read_layout(mapping).model_dump(exclude_defaults=True) if mapping else {}
-    return validate(Layout, settings | {key: value for key, value in flags.items() if value})
+    settings = read_mapping(mapping).model_dump(exclude_defaults=True) if mapping else {}
+    return validate(SourceMapping, settings | {key: value for key, value in flags.items() if value})
 
 
 def _total(given: str) -> tuple[str, float]:
@@ -216,7 +221,7 @@ def _total(given: str) -> tuple[str, float]:
 
 def _tell_how_read(extract: "Extract") -> None:
     from valuation.cli.output import tell, warn
-    from valuation.intake.cells.typed import as_error
+    from valuation.intake.cells.conversion import as_error
 
     for decision in extract.controls.decisions:
         tell(f"{decision}.")

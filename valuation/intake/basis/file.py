@@ -12,7 +12,7 @@ from valuation.intake.basis.settings import BasisSettings, InterestSection, Laps
 from valuation.intake.basis.trail import Trail, under_key
 from valuation.intake.rates.curves import read_spot_rates
 from valuation.intake.rates.tables import read_lapses
-from valuation.intake.spec.toml_file import TomlFile, validate
+from valuation.intake.text.toml_file import TomlFile, validate
 from valuation.model.basis import Basis, Lapse, Provenance, Time
 from valuation.model.curve import Curve
 from valuation.model.states import DEAD, StateSpace

@@ -22,9 +22,10 @@ from valuation.intake.basis.settings import (
 from valuation.intake.basis.trail import Trail, of_sex, overlaid, under_key
 from valuation.intake.rates import experience
 from valuation.intake.rates import tables as rates
-from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import AGE, SEX, Column, Kind, Shape
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.spec.shape import AGE, SEX, Column, Shape
 from valuation.intake.tables import Table, read_table
+from valuation.model.kinds import Kind
 from valuation.model.states import SEXES, StateSpace
 
 _HEALTH = Shape(
@@ -33,9 +34,9 @@ _HEALTH = Shape(
 )
 
 
-def read_health_table(path: Path, layout: Layout | None = None) -> Table:
+def read_health_table(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`[sex], age, qx, prevalence`: what Sullivan's method needs."""
-    return read_table(path, _HEALTH, layout)
+    return read_table(path, _HEALTH, mapping)
 
 
 def derive_from_population(

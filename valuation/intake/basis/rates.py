@@ -21,9 +21,10 @@ from valuation.intake.basis.trail import Trail, under_key
 from valuation.intake.rates import experience
 from valuation.intake.rates.columns import DURATION
 from valuation.intake.rates.tables import read_transition_rates
-from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Kind, Shape
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Shape
 from valuation.intake.tables import Table, read_table
+from valuation.model.kinds import Kind
 from valuation.model.states import DEAD, StateSpace
 
 ARROW = " -> "
@@ -125,7 +126,7 @@ def _table(
 
 
 def _read_wide(
-    transitions: Mapping[str, Mapping[str, str | int]], path: Path, layout: Layout
+    transitions: Mapping[str, Mapping[str, str | int]], path: Path, mapping: SourceMapping
 ) -> Table:
     headers = {
         f"{origin}{ARROW}{target}": header
@@ -137,7 +138,9 @@ def _read_wide(
         (*keys, *(Column(name, Kind.RATE) for name in headers)),
         key=tuple(column.name for column in keys),
     )
-    return read_table(path, shape, layout.model_copy(update={"columns": layout.columns | headers}))
+    return read_table(
+        path, shape, mapping.model_copy(update={"columns": mapping.columns | headers})
+    )
 
 
 def _of_histories(

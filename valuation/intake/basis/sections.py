@@ -1,4 +1,4 @@
-"""What the sections of a basis file share: spellings, origins, layouts and sexes."""
+"""What the sections of a basis file share: spellings, origins, mappings and sexes."""
 
 from typing import Annotated, Any, ClassVar, Self
 
@@ -7,7 +7,7 @@ from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 from valuation.bases.derivation import OLDEST_AGE
 from valuation.bases.graduation.settings import Graduation
 from valuation.bases.prevalence.assumptions import Year
-from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.mapping import SourceMapping
 from valuation.model.value import Value
 
 WORDS = {
@@ -71,7 +71,7 @@ class Section(Value):
         return self
 
 
-class FileSection(Layout, Section):
+class FileSection(SourceMapping, Section):
     """A section that reads a file: the keys of a mapping, or a `mapping` file, and its origin."""
 
     mapping: str | None = None
@@ -81,9 +81,9 @@ class FileSection(Layout, Section):
     )
 
     @property
-    def layout_keys(self) -> set[str]:
+    def mapping_keys(self) -> set[str]:
         """The keys that are set, and that say how to read the file."""
-        return self.model_fields_set & set(Layout.model_fields)
+        return self.model_fields_set & set(SourceMapping.model_fields)
 
 
 class Part(FileSection):

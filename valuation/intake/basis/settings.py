@@ -19,7 +19,7 @@ from valuation.intake.basis.sections import (
     Share,
     short_for,
 )
-from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.mapping import SourceMapping
 from valuation.model.basis import AgeRule, Expenses, Time
 from valuation.model.value import Value
 
@@ -37,7 +37,7 @@ class InterestSection(FileSection):
 
     @model_validator(mode="after")
     def _keys_suit(self) -> Self:
-        self.only_with("curve", "ufr", "mapping", *Layout.model_fields)
+        self.only_with("curve", "ufr", "mapping", *SourceMapping.model_fields)
         return self.only_with("ufr", "alpha", "convergence")
 
 
@@ -87,9 +87,9 @@ class PrevalenceSection(BySex, Converted):
     last_age: Age | None = None
 
     @property
-    def layout_keys(self) -> set[str]:
+    def mapping_keys(self) -> set[str]:
         """Here `first_age` is where the basis starts, and not the age of the file's first row."""
-        return super().layout_keys - {"first_age"}
+        return super().mapping_keys - {"first_age"}
 
     @model_validator(mode="after")
     def _keys_suit(self) -> Self:
@@ -187,7 +187,7 @@ class LapseSection(FileSection):
 
     @model_validator(mode="after")
     def _keys_suit(self) -> Self:
-        return self.only_with("table", "mapping", *Layout.model_fields)
+        return self.only_with("table", "mapping", *SourceMapping.model_fields)
 
 
 class BasisSettings(Section):

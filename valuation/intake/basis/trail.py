@@ -13,11 +13,11 @@ from valuation.bases.graduation.settings import Graduation, RateKind
 from valuation.bases.tables.builtin import PREFIX, builtin_table
 from valuation.errors import InputError
 from valuation.intake.basis.sections import BySex, FileSection
-from valuation.intake.spec.mapping import Layout, read_layout
+from valuation.intake.spec.mapping import SourceMapping, read_mapping
 from valuation.intake.tables import Table
 from valuation.model.basis import Source
 
-Reader = Callable[[Path, Layout], Table]
+Reader = Callable[[Path, SourceMapping], Table]
 S = TypeVar("S", bound=FileSection)
 
 
@@ -71,13 +71,13 @@ class Trail:
         """A built-in table or a file, with its source put on record."""
         if name.lower().startswith(PREFIX):
             table = builtin_table(name, role.partition(".")[0])
-            for key in sorted(section.layout_keys | (section.model_fields_set & {"mapping"})):
+            for key in sorted(section.mapping_keys | (section.model_fields_set & {"mapping"})):
                 remedy = "Remove it" + "; period_year holds a table at one year" * (key == "year")
                 raise InputError.of(f"{key} does not apply to a built-in table", remedy)
             self.sources.append(_stated(table.source, section).model_copy(update={"role": role}))
             return table.frame
         path = self.path(name)
-        read = reader(path, self._layout(section))
+        read = reader(path, self._mapping(section))
         self.decisions += [f"{path.name}: {decision}" for decision in read.decisions]
         self.files[role] = str(path)
         self.cite(role, PurePosixPath(name.replace("\\", "/")).name, section)
@@ -159,9 +159,13 @@ class Trail:
             )
             raise type(error)(faults, error.count) from None
 
-    def _layout(self, section: FileSection) -> Layout:
-        layout = Layout() if section.mapping is None else read_layout(self.path(section.mapping))
-        return layout.model_copy(update={key: getattr(section, key) for key in section.layout_keys})
+    def _mapping(self, section: FileSection) -> SourceMapping:
+        mapping = (
+            SourceMapping() if section.mapping is None else read_mapping(self.path(section.mapping))
+        )
+        return mapping.model_copy(
+            update={key: getattr(section, key) for key in section.mapping_keys}
+        )
 
 
 def overlaid(section: S, part: FileSection) -> S:

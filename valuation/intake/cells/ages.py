@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from valuation.intake.cells.census import Refusal
-from valuation.intake.spec.spelling import plain
+from valuation.intake.text.spelling import plain
 
 _FILLER = re.compile(r"\b(?:anos?|years?|yrs?|old|ans|aged?|edad|de|from|entre)\b|^y(?=[0-9])")
 _FOOTNOTE_MARK = re.compile(r"(?<=.)(?:\(\w\)|\*+)$")

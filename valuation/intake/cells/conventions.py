@@ -8,13 +8,14 @@ from valuation.errors import Fault, InputError, suggest
 from valuation.intake.cells import dates, numbers
 from valuation.intake.cells.ages import read_age
 from valuation.intake.cells.census import Census, Refusal
-from valuation.intake.spec import codes
-from valuation.intake.spec.grid import STORED, Grid
-from valuation.intake.spec.limits import MAX_CODES, check_limit
-from valuation.intake.spec.mapping import Layout, Unit
-from valuation.intake.spec.shape import AGES, CODED, NUMERIC, Kind
-from valuation.intake.spec.spelling import fold, listed
+from valuation.intake.limits import MAX_CODES, check_limit
+from valuation.intake.sources.grid import STORED, Grid
+from valuation.intake.spec.mapping import SourceMapping, Unit
+from valuation.intake.spec.shape import AGES, CODED, NUMERIC
 from valuation.intake.structure.header import Found
+from valuation.intake.text import codes
+from valuation.intake.text.spelling import fold, listed
+from valuation.model.kinds import Kind
 from valuation.model.states import MAX_STATES
 
 # What exports write for "nothing". "n/a" in an amount may mean "not known", so it is refused there.
@@ -37,7 +38,11 @@ class Conventions:
 
 
 def decide(
-    columns: Sequence[Found], census: Mapping[str, Census], grid: Grid, layout: Layout, known: Known
+    columns: Sequence[Found],
+    census: Mapping[str, Census],
+    grid: Grid,
+    mapping: SourceMapping,
+    known: Known,
 ) -> Conventions:
     """The conventions of a source. Raises InputError with each one that it leaves open."""
     conventions, faults = Conventions(), list[Fault]()
@@ -47,12 +52,12 @@ def decide(
 
     order, decimal = dates.Order(None), numbers.DecimalMark(None)
     try:
-        order = dates.decide_order(by_heading(Kind.DATE), layout.date_order, grid)
+        order = dates.decide_order(by_heading(Kind.DATE), mapping.date_order, grid)
     except InputError as error:
         faults += error.faults
     try:
         plain = order.order is None
-        decimal = numbers.decide_mark(by_heading(*NUMERIC), layout.decimal, grid.separator, plain)
+        decimal = numbers.decide_mark(by_heading(*NUMERIC), mapping.decimal, grid.separator, plain)
     except InputError as error:
         faults += error.faults
     if order.order is not None:
@@ -67,7 +72,7 @@ def decide(
             if kind is Kind.DATE:
                 readings = _dates(found, forms, order, grid, said)
             elif kind in NUMERIC:
-                readings = _numbers(found, forms, decimal, _unit(found, forms, grid, layout), said)
+                readings = _numbers(found, forms, decimal, _unit(found, forms, grid, mapping), said)
             elif kind in AGES:
                 readings = {form: read_age(form, kind is Kind.AGE_BAND) for form in forms}
             elif kind in CODED:
@@ -110,10 +115,10 @@ def _dates(
     return {form: dates.read_date(form, order.order, doubtful, epoch) for form in forms}
 
 
-def _unit(found: Found, forms: Census, grid: Grid, layout: Layout) -> Unit | None:
-    """The unit of a column's bare numbers: the layout's, or else its heading's."""
-    given = layout.units.get(found.name) or layout.units.get(found.column.name)
-    if unit := given or (layout.unit if found.column.kind is Kind.RATE else None):
+def _unit(found: Found, forms: Census, grid: Grid, mapping: SourceMapping) -> Unit | None:
+    """The unit of a column's bare numbers: the mapping's, or else its heading's."""
+    given = mapping.units.get(found.name) or mapping.units.get(found.column.name)
+    if unit := given or (mapping.unit if found.column.kind is Kind.RATE else None):
         return unit
     stored = [seen for form, seen in forms.items() if form.startswith(STORED) and "%" not in form]
     if stored and grid.percent_cells and found.heading.unit is Unit.PERCENT:

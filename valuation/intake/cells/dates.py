@@ -9,9 +9,9 @@ import polars as pl
 
 from valuation.errors import InputError
 from valuation.intake.cells.census import Census, Refusal, first_with, vote
-from valuation.intake.spec.grid import Grid, as_written
+from valuation.intake.sources.grid import Grid, as_written
 from valuation.intake.spec.mapping import DateOrder
-from valuation.intake.spec.spelling import words
+from valuation.intake.text.spelling import words
 
 OPTION = "day-first or month-first, as `date_order` in the mapping; for policies, also --date-order"
 NO_END_YEAR = 9999

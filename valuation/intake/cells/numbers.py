@@ -9,10 +9,10 @@ import polars as pl
 
 from valuation.errors import InputError
 from valuation.intake.cells.census import Census, Refusal, first_with, vote
-from valuation.intake.spec.grid import STORED
+from valuation.intake.sources.grid import STORED
 from valuation.intake.spec.mapping import Unit
-from valuation.intake.spec.shape import Kind
 from valuation.intake.spec.units import POWERS_OF_TEN
+from valuation.model.kinds import Kind
 
 MARK_NAMES = {".": "point", ",": "comma"}
 OPTION = "`decimal` in the mapping; for policies, also --decimal"

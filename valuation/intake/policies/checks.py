@@ -6,13 +6,13 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from valuation.intake.cells.typed import FAULT_SCHEMA
+from valuation.intake.cells.conversion import FAULT_SCHEMA
 from valuation.intake.policies.spool import Spool
-from valuation.intake.spec.codes import BOTH
-from valuation.intake.spec.grid import LINE, as_written
-from valuation.intake.spec.shape import Kind
+from valuation.intake.sources.grid import LINE, as_written
 from valuation.intake.structure.header import Found
 from valuation.intake.structure.rows import MISFIT
+from valuation.intake.text.codes import BOTH
+from valuation.model.kinds import Kind
 from valuation.model.policies import DATES, HISTORY
 
 EARLIEST_BIRTH = date(1870, 1, 1)

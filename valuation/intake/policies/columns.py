@@ -6,13 +6,14 @@ from dataclasses import replace
 from math import inf
 
 from valuation.errors import Fault, InputError
-from valuation.intake.spec.codes import state_of
-from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import Column, Kind, Shape, spellings
-from valuation.intake.spec.spelling import words
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.spec.shape import Column, Shape, spellings
 from valuation.intake.spec.units import split_unit
 from valuation.intake.structure.header import Found, Header, Heading, heading_key, heading_named
 from valuation.intake.structure.lookalikes import alike, lookalike_fault
+from valuation.intake.text.codes import state_of
+from valuation.intake.text.spelling import words
+from valuation.model.kinds import Kind
 from valuation.model.policies import COLUMNS, KNOWN, STATE_ANNUITY_PREFIX, PolicyColumn, own_name
 
 GRADE = "grade"
@@ -78,23 +79,23 @@ _SUSPECTS = {
 }
 
 
-def policy_shape(layout: Layout) -> Shape:
-    """The policy columns, with each state's own annuity that the layout maps."""
-    own = [n for n in layout.columns if n.startswith(STATE_ANNUITY_PREFIX) and n not in KNOWN]
-    columns = [c for c in POLICIES.columns if not (c.name == "policy_id" and layout.number_rows)]
+def policy_shape(mapping: SourceMapping) -> Shape:
+    """The policy columns, with each state's own annuity that the mapping maps."""
+    own = [n for n in mapping.columns if n.startswith(STATE_ANNUITY_PREFIX) and n not in KNOWN]
+    columns = [c for c in POLICIES.columns if not (c.name == "policy_id" and mapping.number_rows)]
     # A grade may stand in for the state, so the reader asks for one or the other.
     lenient = (replace(c, required=False) if c.name == "state" else c for c in columns)
     return Shape((*lenient, *map(_state_annuity, own)))
 
 
-def other_columns(header: Header, layout: Layout, states: Collection[str]) -> list[Found]:
+def other_columns(header: Header, mapping: SourceMapping, states: Collection[str]) -> list[Found]:
     """Each state's own annuity, and the user's columns. A misspelling of ours is refused."""
-    ignored = {heading_named(name, header.headings, "ignore") for name in layout.ignore}
-    kept = {heading_named(name, header.headings, "keep") for name in layout.keep}
+    ignored = {heading_named(name, header.headings, "ignore") for name in mapping.ignore}
+    kept = {heading_named(name, header.headings, "keep") for name in mapping.keep}
     absent = [
         column
         for column in POLICIES.columns
-        if not (column.required or header.has(column.name) or column.name in layout.constants)
+        if not (column.required or header.has(column.name) or column.name in mapping.constants)
     ]
     found: dict[str, Found] = {}
     faults = []

@@ -5,10 +5,12 @@ from pathlib import Path
 import polars as pl
 
 from valuation.intake.policies.columns import POLICIES
-from valuation.intake.spec.shape import Column, Kind, Shape, spellings
-from valuation.intake.spec.spelling import fold
-from valuation.intake.tables import Layout, Table, read_table
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.spec.shape import Column, Shape, spellings
+from valuation.intake.tables import Table, read_table
+from valuation.intake.text.spelling import fold
 from valuation.model.exits import Cause
+from valuation.model.kinds import Kind
 
 _POLICY_ID = next(column for column in POLICIES.columns if column.name == "policy_id")
 _EXITS = Shape(
@@ -42,9 +44,9 @@ _CAUSES = {
 }
 
 
-def read_exits(path: Path, layout: Layout | None = None) -> Table:
+def read_exits(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`policy_id`, `cause` (a `Cause`) and, if the file has it, `date`. It may have no rows."""
-    table = read_table(path, _EXITS, layout)
+    table = read_table(path, _EXITS, mapping)
     causes = {text: _CAUSES.get(fold(text)) for text in table.frame["cause"].unique()}
     cause = pl.col("cause").replace_strict(causes, return_dtype=pl.String)
     table.refuse(cause.is_null(), "cause", "there is no such cause", "Write death, lapse or other")

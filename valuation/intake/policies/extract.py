@@ -14,7 +14,9 @@ import polars as pl
 
 from valuation.errors import InputError
 from valuation.intake.cells.conventions import Known, decide
-from valuation.intake.cells.typed import Converter, Survey, as_error
+from valuation.intake.cells.conversion import Converter, Survey, as_error
+from valuation.intake.limits import MAX_REJECTS, check_limit
+from valuation.intake.opening import open_grid
 from valuation.intake.policies.checks import repeat_faults, repeated_identifiers, row_faults
 from valuation.intake.policies.columns import (
     EXTRA_PREFIX,
@@ -23,20 +25,16 @@ from valuation.intake.policies.columns import (
 )
 from valuation.intake.policies.plan import Plan, plan_columns
 from valuation.intake.policies.spool import Spool, spool
-from valuation.intake.sources.files import open_grid
+from valuation.intake.sources.grid import LINE, Grid, as_written
 from valuation.intake.sources.sql import SqlSource, sql_grid
-from valuation.intake.spec.grid import LINE, Grid, as_written
-from valuation.intake.spec.limits import MAX_REJECTS, check_limit
-from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import Kind
-from valuation.intake.spec.spelling import listed
+from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.structure.rows import FILTERED, MISFIT, Account, data_rows
 from valuation.intake.structure.totals import COUNT, LOOSE, Sums, given_totals, stated_cells
 from valuation.intake.tables import renamings
+from valuation.intake.text.spelling import listed
+from valuation.model.kinds import Kind
 from valuation.model.policies import KNOWN
 from valuation.model.snapshot import REJECT_SCHEMA, Controls, Extract
-
-__all__ = ["SqlSource", "read_policies"]
 
 _FAULTS_KEPT = 1000
 
@@ -46,7 +44,7 @@ def read_policies(
     source: Path | SqlSource,
     *,
     date: datetime.date,
-    layout: Layout | None = None,
+    mapping: SourceMapping | None = None,
     allow_rejects: bool = False,
     totals: Mapping[str, float] | None = None,
     products: Collection[str] | None = None,
@@ -58,11 +56,11 @@ def read_policies(
     `states` are the known names; with none, any name is taken. A faulty row raises InputError,
     with every other, unless `allow_rejects`. A total that does not tie always does.
     """
-    layout = layout or Layout()
+    mapping = mapping or SourceMapping()
     known = {Kind.NAME: products or (), Kind.STATE: states or ()}
     with spool() as texts, spool() as accepted:
-        with _open(source, layout) as grid:
-            plan = plan_columns(grid, layout, states or ())
+        with _open(source, mapping) as grid:
+            plan = plan_columns(grid, mapping, states or ())
             given = given_totals(totals or {}, plan.amounts)
             surveyed = _survey(plan, known, texts)
         sifted = _sift(plan, surveyed, date, texts, accepted, allow_rejects)
@@ -79,8 +77,8 @@ def read_policies(
             totals={name: round(total, 4) for name, total in sifted.totals.items()},
             decisions=(*surveyed.decisions, *ties),
         )
-        mapping = layout.model_dump(mode="json", exclude_defaults=True)
-        yield Extract(grid.file, accepted.__iter__, controls, sifted.rejects, mapping)
+        keys = mapping.model_dump(mode="json", exclude_defaults=True)
+        yield Extract(grid.file, accepted.__iter__, controls, sifted.rejects, keys)
 
 
 @dataclass(frozen=True)
@@ -105,17 +103,17 @@ class _Sifted:
     rejects: pl.DataFrame = field(default_factory=REJECT_SCHEMA.to_frame)
 
 
-def _open(source: Path | SqlSource, layout: Layout) -> AbstractContextManager[Grid]:
+def _open(source: Path | SqlSource, mapping: SourceMapping) -> AbstractContextManager[Grid]:
     if isinstance(source, SqlSource):
         return sql_grid(source)
-    return nullcontext(open_grid(Path(source), policy_shape(layout), layout))
+    return nullcontext(open_grid(Path(source), policy_shape(mapping), mapping))
 
 
 def _survey(plan: Plan, known: Known, texts: Spool) -> _Surveyed:
     grid, columns, account = plan.grid, plan.columns, Account()
     survey = Survey(columns, grid)
     empty = {found.name for found in columns if not found.heading.text}
-    for rows in data_rows(grid, plan.header, plan.layout, account):
+    for rows in data_rows(grid, plan.header, plan.mapping, account):
         cells = plan.cells(rows)
         survey.add(cells)
         texts.add(cells)
@@ -126,7 +124,7 @@ def _survey(plan: Plan, known: Known, texts: Spool) -> _Surveyed:
     total_rows = pl.concat([rows.clear(), *([] if filtered else account.totals)])
     total_cells = stated_cells(plan.cells(total_rows), plan.amounts)
     survey.add(total_cells)
-    conventions = decide(columns, survey.census(), grid, plan.layout, known)
+    conventions = decide(columns, survey.census(), grid, plan.mapping, known)
     width = len(plan.header.headings)
     stated, faults = Converter(plan.amounts, conventions, width)(total_cells)
     if not faults.is_empty():
@@ -167,7 +165,7 @@ def _sift(
     sifted = _Sifted(totals={found.name: 0.0 for found in plan.amounts})
     for cells in texts:
         policies, faults = surveyed.convert(cells)
-        if plan.layout.number_rows:
+        if plan.mapping.number_rows:
             policies = policies.with_columns(cells["policy_id"])
         surveyed.sums.add(policies)
         repeated = repeat_faults(cells, repeats, id_heading)

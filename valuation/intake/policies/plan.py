@@ -6,19 +6,20 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.intake.cells.typed import named_cells, with_constants
+from valuation.intake.cells.conversion import named_cells, with_constants
 from valuation.intake.policies.columns import (
     GRADE,
     POLICIES,
     other_columns,
     policy_shape,
 )
-from valuation.intake.spec.codes import GRADE_JOIN, IN_FORCE
-from valuation.intake.spec.grid import LINE, Grid, as_written
-from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import Kind, Shape
+from valuation.intake.sources.grid import LINE, Grid, as_written
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.spec.shape import Shape
 from valuation.intake.structure.header import Found, Header, check_complete, find_header
 from valuation.intake.structure.titles import check_amounts_title
+from valuation.intake.text.codes import GRADE_JOIN, IN_FORCE
+from valuation.model.kinds import Kind
 
 _FOR_RATES = ("sex", "first_age", "year", "base_year", "currency", "volatility_adjustment")
 _STATE = next(column for column in POLICIES.columns if column.name == "state")
@@ -26,10 +27,10 @@ _STATE = next(column for column in POLICIES.columns if column.name == "state")
 
 @dataclass(frozen=True)
 class Plan:
-    """A source, with each column that is read from it or given by its layout."""
+    """A source, with each column that is read from it or given by its mapping."""
 
     grid: Grid
-    layout: Layout
+    mapping: SourceMapping
     header: Header
     found: list[Found]
 
@@ -49,8 +50,8 @@ class Plan:
 
     def cells(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Rows of the source under our names."""
-        cells = named_cells(rows, self.found, self.layout)
-        if self.layout.number_rows:
+        cells = named_cells(rows, self.found, self.mapping)
+        if self.mapping.number_rows:
             cells = cells.with_columns(policy_id="line-" + pl.col(LINE).cast(pl.String))
         if GRADE not in cells.columns:
             return cells
@@ -66,19 +67,19 @@ class Plan:
         return cells.with_columns(state=state).drop(GRADE)
 
 
-def plan_columns(grid: Grid, layout: Layout, states: Collection[str]) -> Plan:
+def plan_columns(grid: Grid, mapping: SourceMapping, states: Collection[str]) -> Plan:
     """The plan for a grid, or an InputError for a column that is missing or in doubt."""
-    for key in (key for key in _FOR_RATES if getattr(layout, key) is not None):
+    for key in (key for key in _FOR_RATES if getattr(mapping, key) is not None):
         remedy = "Remove it; `constants` gives a column one value, and `filters` chooses rows"
         raise InputError.of("this key is for tables of rates, not for policies", remedy, key=key)
-    shape = policy_shape(layout)
-    header = find_header(grid, shape, layout)
+    shape = policy_shape(mapping)
+    header = find_header(grid, shape, mapping)
     needed = shape.columns if header.has(GRADE) else (*shape.columns, _STATE)
-    check_complete(grid, header, Shape(needed), layout)
+    check_complete(grid, header, Shape(needed), mapping)
     try:
-        others = other_columns(header, layout, states)
-        ours = with_constants(replace(header, found=(*header.found, *others)), shape, layout)
-        check_amounts_title(ours, header, layout)
+        others = other_columns(header, mapping, states)
+        ours = with_constants(replace(header, found=(*header.found, *others)), shape, mapping)
+        check_amounts_title(ours, header, mapping)
     except InputError as error:
         raise error.in_file(grid.name) from None
-    return Plan(grid, layout, header, ours)
+    return Plan(grid, mapping, header, ours)

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from math import inf
 
-from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Kind, Shape, spellings
+from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Shape, spellings
+from valuation.model.kinds import Kind
 
 _VALUES = spellings("rate, tasa, value, valor, total, probability, probabilidad")
 _EXPOSURE = Column(

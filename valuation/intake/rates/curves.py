@@ -6,13 +6,14 @@ from pathlib import Path
 import polars as pl
 
 from valuation.errors import InputError, suggest
-from valuation.intake.sources.files import is_workbook
+from valuation.intake.opening import is_workbook
+from valuation.intake.sources.grid import LINE, WIDTH
 from valuation.intake.sources.workbook import Workbook
-from valuation.intake.spec.grid import LINE, WIDTH
-from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import Column, Kind, Shape, spellings
-from valuation.intake.spec.spelling import fold
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.spec.shape import Column, Shape, spellings
 from valuation.intake.tables import Table, read_grid, read_table
+from valuation.intake.text.spelling import fold
+from valuation.model.kinds import Kind
 
 # No currency's rates reach this, so a table that does is in per cent.
 HIGHEST_SPOT = 0.25
@@ -44,21 +45,21 @@ _COUNTRIES = {
 }  # fmt: skip
 
 
-def read_spot_rates(path: Path, layout: Layout | None = None) -> Table:
+def read_spot_rates(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`maturity` in years, rising, and `spot` per 1, annually compounded."""
-    layout = layout or Layout()
+    mapping = mapping or SourceMapping()
     workbook = Workbook(path)
     if is_workbook(path) and set(_EIOPA_SHEETS.values()) & set(workbook.sheet_names):
-        table = _eiopa(workbook, layout)
-    elif layout.currency is not None or layout.volatility_adjustment is not None:
+        table = _eiopa(workbook, mapping)
+    elif mapping.currency is not None or mapping.volatility_adjustment is not None:
         raise InputError.of(
             "this is not EIOPA's workbook, so it has no currency or adjustment to choose",
             "Choose its rows with `filters`, or its column with `columns`",
             file=str(path),
         )
     else:
-        table = read_table(path, _SPOTS, layout)
-    if layout.unit is None and "spot" not in layout.units:
+        table = read_table(path, _SPOTS, mapping)
+    if mapping.unit is None and "spot" not in mapping.units:
         table.refuse(
             pl.col("spot").abs() > HIGHEST_SPOT,
             "spot",
@@ -73,12 +74,12 @@ def read_spot_rates(path: Path, layout: Layout | None = None) -> Table:
     return table.changed(later, *["Maturity 0 discounts nothing"] * (frame.height - later.height))
 
 
-def _eiopa(workbook: Workbook, layout: Layout) -> Table:
+def _eiopa(workbook: Workbook, mapping: SourceMapping) -> Table:
     """One curve of the workbook: by default the euro's, with no volatility adjustment."""
-    sheet = _EIOPA_SHEETS[bool(layout.volatility_adjustment)]
-    if layout.sheet is not None:
-        chosen = workbook.sheet_named(layout.sheet)
-        allowed = _EIOPA_SHEETS.values() if layout.volatility_adjustment is None else [sheet]
+    sheet = _EIOPA_SHEETS[bool(mapping.volatility_adjustment)]
+    if mapping.sheet is not None:
+        chosen = workbook.sheet_named(mapping.sheet)
+        allowed = _EIOPA_SHEETS.values() if mapping.volatility_adjustment is None else [sheet]
         if chosen not in allowed:
             raise InputError.of(
                 "this sheet does not hold the curve asked for; the shocked ones may be stale",
@@ -94,7 +95,7 @@ def _eiopa(workbook: Workbook, layout: Layout) -> Table:
         raise InputError.of("no row labels the curves", "Use the file as published", file=grid.name)
     row = labels["index"][0]
     countries, codes = cells.row(row - 1), cells.row(row)
-    wanted = layout.currency or "EUR"
+    wanted = mapping.currency or "EUR"
     code = _COUNTRIES.get(wanted.upper(), wanted)
     places = [
         place
@@ -117,5 +118,5 @@ def _eiopa(workbook: Workbook, layout: Layout) -> Table:
             grid, batches=lambda: iter([rates]), decisions=(f"EIOPA's {sheet}: {codes[places[0]]}",)
         ),
         _SPOTS,
-        Layout(header_line=0, columns={"maturity": 1, "spot": 2}),
+        SourceMapping(header_line=0, columns={"maturity": 1, "spot": 2}),
     )

@@ -7,10 +7,11 @@ from pathlib import Path
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Kind, Shape, spellings
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Shape, spellings
 from valuation.intake.tables import Table, read_table
 from valuation.model.curve import DAYS_A_YEAR
+from valuation.model.kinds import Kind
 
 
 def _optional(column: Column) -> Column:
@@ -96,18 +97,18 @@ _SCALE = Shape(
 )
 
 
-def read_crude_rates(path: Path, layout: Layout | None = None) -> Table:
+def read_crude_rates(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`age [, age_to], rate [, exposure]`, for each of any `sex`, `year`, `from` and `to`.
 
     In place of the rate, a file may give the `count` of events and their exposure.
     """
     try:
-        table = _with_bands(read_table(path, _CRUDE_RATES, layout))
+        table = _with_bands(read_table(path, _CRUDE_RATES, mapping))
     except InputError as as_bands:
         # Ages between birthdays are no bands, and are read as plain ages.
         columns = tuple(AGE if column is _BAND else column for column in _CRUDE_RATES.columns)
         try:
-            table = read_table(path, replace(_CRUDE_RATES, columns=columns), layout)
+            table = read_table(path, replace(_CRUDE_RATES, columns=columns), mapping)
         except InputError:
             raise as_bands from None
         table = _with_bands(table)
@@ -126,12 +127,12 @@ def read_crude_rates(path: Path, layout: Layout | None = None) -> Table:
     return _filled(table.changed(frame.drop("count", strict=False)), "rate")
 
 
-def read_dependent_mortality(path: Path, layout: Layout | None = None) -> Table:
+def read_dependent_mortality(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`age, general, dependent [, exposure]`, for each of any `sex` and `state`.
 
     `dependent` may be null at the youngest and oldest ages, where only `general` is known.
     """
-    table = _filled(read_table(path, _DEPENDENT_MORTALITY, layout), "sex", "state")
+    table = _filled(read_table(path, _DEPENDENT_MORTALITY, mapping), "sex", "state")
     age, blank = pl.col("age"), pl.col("dependent").is_null()
     among = age.is_between(age.filter(~blank).min(), age.filter(~blank).max())
     if groups := [name for name in ("sex", "state") if name in table.frame.columns]:
@@ -142,37 +143,37 @@ def read_dependent_mortality(path: Path, layout: Layout | None = None) -> Table:
     return table
 
 
-def read_transition_counts(path: Path, layout: Layout | None = None) -> Table:
+def read_transition_counts(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`from, to, count [, exposure]`, for each of any `sex`, `year` and `age` or band."""
-    return _moves(path, _optional(_EXPOSURE), layout)
+    return _moves(path, _optional(_EXPOSURE), mapping)
 
 
-def read_exposures(path: Path, layout: Layout | None = None) -> Table:
+def read_exposures(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`from, to, count, exposure`, for each of any `sex`, `year` and `age` or band."""
-    return _moves(path, _EXPOSURE, layout)
+    return _moves(path, _EXPOSURE, mapping)
 
 
-def read_histories(path: Path, layout: Layout | None = None) -> Table:
+def read_histories(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`id, state`, with `time` in years, `age` or both. A `date` gives the time."""
-    table = read_table(path, _HISTORIES, layout)
+    table = read_table(path, _HISTORIES, mapping)
     if "date" in table.frame.columns and "time" not in table.frame.columns:
         days = (pl.col("date") - pl.col("date").min()).dt.total_days()
         table = _filled(table, "date").changed(table.frame.with_columns(time=days / DAYS_A_YEAR))
     return table
 
 
-def read_scores(path: Path, layout: Layout | None = None) -> Table:
+def read_scores(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`score`, with any of `id`, `sex`, `age` and a survey `weight`."""
-    return read_table(path, _SCORES, layout)
+    return read_table(path, _SCORES, mapping)
 
 
-def read_scale(path: Path, layout: Layout | None = None) -> Table:
+def read_scale(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`state, lowest, highest`: a band of scores on each row."""
-    return read_table(path, _SCALE, layout)
+    return read_table(path, _SCALE, mapping)
 
 
-def _moves(path: Path, exposure: Column, layout: Layout | None) -> Table:
-    table = read_table(path, Shape((*_MOVES, exposure), key=_GROUPS), layout)
+def _moves(path: Path, exposure: Column, mapping: SourceMapping | None) -> Table:
+    table = read_table(path, Shape((*_MOVES, exposure), key=_GROUPS), mapping)
     return _with_bands(_filled(table, "sex", "year", "age"))
 
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import polars as pl
 
 from valuation.errors import InputError
+from valuation.intake.opening import open_grid
 from valuation.intake.rates.columns import LAPSES, MORTALITY, PREVALENCE, TARIFF, TRANSITIONS
-from valuation.intake.sources.files import open_grid
-from valuation.intake.spec.grid import LINE
-from valuation.intake.spec.mapping import Layout, Unit
+from valuation.intake.sources.grid import LINE
+from valuation.intake.spec.mapping import SourceMapping, Unit
 from valuation.intake.spec.shape import AGE
-from valuation.intake.spec.spelling import listed
 from valuation.intake.structure.header import Header, find_header
 from valuation.intake.tables import Table, read_grid, read_table
+from valuation.intake.text.spelling import listed
 
 _HMD_TITLE = re.compile(r"Life tables \(period 1x1\), (Males|Females|Total)")
 # A fitted curve may pass 1 at later ages, which `last_age` leaves unused. The derivation refuses
@@ -25,39 +25,39 @@ _INE_RISK = "Riesgo de muerte"
 _GIVE_THE_UNIT = 'Correct it; or if the table is not per 1, give unit = "per-mille" or "percent"'
 
 
-def read_mortality(path: Path, layout: Layout | None = None) -> Table:
+def read_mortality(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`[sex], age, qx`, with `year` or with `improvement, base_year` where it is generational.
 
     The ages of each sex and year run without a gap.
     """
-    layout, shape = layout or Layout(), MORTALITY
-    if layout.first_age is not None:
+    mapping, shape = mapping or SourceMapping(), MORTALITY
+    if mapping.first_age is not None:
         shape = replace(shape, columns=tuple(c for c in shape.columns if c is not AGE), key=())
-    grid = open_grid(path, shape, layout)
-    header = find_header(grid, shape, layout)
-    if layout.first_age is not None and find_header(grid, MORTALITY, layout).has("age"):
+    grid = open_grid(path, shape, mapping)
+    header = find_header(grid, shape, mapping)
+    if mapping.first_age is not None and find_header(grid, MORTALITY, mapping).has("age"):
         raise InputError.of("the table has its own ages", "Remove it", key="first_age").in_file(
             grid.name
         )
-    layout, publisher = _as_published(header, layout)
-    table = read_grid(grid, shape, _for_year(layout))
+    mapping, publisher = _as_published(header, mapping)
+    table = read_grid(grid, shape, _for_year(mapping))
     if publisher is not None:
         table = table.changed(table.frame, f"The layout is {publisher}'s")
-    table = _years(table, layout, by_year=publisher is None)
-    if layout.first_age is not None:
-        table = _numbered(table, layout.first_age)
+    table = _years(table, mapping, by_year=publisher is None)
+    if mapping.first_age is not None:
+        table = _numbered(table, mapping.first_age)
     table.refuse(pl.col("age") % 1 != 0, "age", "this is not a whole age", "Give whole ages")
-    table = _with_base_year(table.changed(table.frame.cast({"age": pl.Int64})), layout)
-    if _ends_at_a_thousand(table) and layout.unit is None:
-        return read_mortality(path, layout.model_copy(update={"unit": Unit.PER_MILLE}))
+    table = _with_base_year(table.changed(table.frame.cast({"age": pl.Int64})), mapping)
+    if _ends_at_a_thousand(table) and mapping.unit is None:
+        return read_mortality(path, mapping.model_copy(update={"unit": Unit.PER_MILLE}))
     table.refuse(pl.col("qx") > 1, "qx", "a probability cannot be more than 1", _GIVE_THE_UNIT)
     return _without_gaps(_tidy(table, "sex", "year", "age"), "age", ("sex", "year"))
 
 
-def read_prevalence(path: Path, layout: Layout | None = None) -> Table:
+def read_prevalence(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`[sex], age [, age_to]` and a column for each grade. `age_to` is null in an open band."""
-    layout = layout or Layout()
-    table = _years(read_table(path, PREVALENCE, _for_year(layout)), layout, by_year=False)
+    mapping = mapping or SourceMapping()
+    table = _years(read_table(path, PREVALENCE, _for_year(mapping)), mapping, by_year=False)
     frame = table.frame
     if "last_age" in frame.columns:
         frame = frame.drop("age_to").rename({"last_age": "age_to"})
@@ -74,7 +74,7 @@ def read_prevalence(path: Path, layout: Layout | None = None) -> Table:
             "Add one for each grade, such as grade1, grade2 and grade3",
             file=table.source,
         )
-    if standard and not layout.columns:
+    if standard and not mapping.columns:
         for name in (name for name in grades if name not in standard):
             raise InputError.of(
                 f"this column is not named as a grade, as {', '.join(standard)} are",
@@ -92,55 +92,55 @@ def read_prevalence(path: Path, layout: Layout | None = None) -> Table:
 
 
 def read_transition_rates(
-    path: Path, layout: Layout | None = None, states: Collection[str] | None = None
+    path: Path, mapping: SourceMapping | None = None, states: Collection[str] | None = None
 ) -> Table:
     """`[sex], age, from, to, rate [, year] [, duration]`, with states spelt as in `states`."""
-    layout = layout or Layout()
-    table = read_table(path, TRANSITIONS, _for_year(layout), states=states)
-    table = _years(table, layout, by_year=True)
+    mapping = mapping or SourceMapping()
+    table = read_table(path, TRANSITIONS, _for_year(mapping), states=states)
+    table = _years(table, mapping, by_year=True)
     if "duration" in table.frame.columns:
         table = table.changed(table.frame.with_columns(pl.col("duration").fill_null(0.0)))
     return _tidy(table, "sex", "year", "age")
 
 
-def read_lapses(path: Path, layout: Layout | None = None) -> Table:
+def read_lapses(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`policy_year, rate`, for each year from 1."""
-    table = _tidy(read_table(path, LAPSES, layout), "policy_year")
+    table = _tidy(read_table(path, LAPSES, mapping), "policy_year")
     year = pl.col("policy_year")
     late = (year == year.min()) & (year > 1)
     table.refuse(late, "policy_year", "the table starts after year 1", "Add the first years")
     return _without_gaps(table, "policy_year", ())
 
 
-def read_tariff(path: Path, layout: Layout | None = None) -> Table:
+def read_tariff(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`[sex], age, rate`, by rising age. A band of ages goes by its first."""
-    table = _bands(_tidy(read_table(path, TARIFF, layout), "sex", "age"))
+    table = _bands(_tidy(read_table(path, TARIFF, mapping), "sex", "age"))
     table.refuse(pl.col("rate") <= 0, "rate", "a tariff's rates are above 0", "Correct it")
     return table
 
 
-def _as_published(header: Header, layout: Layout) -> tuple[Layout, str | None]:
-    """The layout completed for a publisher's own table, and that publisher."""
+def _as_published(header: Header, mapping: SourceMapping) -> tuple[SourceMapping, str | None]:
+    """The mapping completed for a publisher's own table, and that publisher."""
     if hmd := _HMD_TITLE.search(header.titles):
         sex = {"Males": "male", "Females": "female"}.get(hmd[1])
-        stated = {"constants": {"sex": sex, **layout.constants}} if sex else {}
-        return layout.model_copy(update=stated), "the Human Mortality Database"
+        stated = {"constants": {"sex": sex, **mapping.constants}} if sex else {}
+        return mapping.model_copy(update=stated), "the Human Mortality Database"
     functions = [heading.text for heading in header.others if heading.key == "funciones"]
     if functions:
-        filters = {functions[0]: _INE_RISK, **layout.filters}
-        unit = layout.unit or Unit.PER_MILLE
-        return layout.model_copy(update={"filters": filters, "unit": unit}), "INE"
-    return layout, None
+        filters = {functions[0]: _INE_RISK, **mapping.filters}
+        unit = mapping.unit or Unit.PER_MILLE
+        return mapping.model_copy(update={"filters": filters, "unit": unit}), "INE"
+    return mapping, None
 
 
-def _for_year(layout: Layout) -> Layout:
-    """The layout with its `year` as a filter, so that other years' cells are not read."""
-    if not isinstance(layout.year, int):
-        return layout
-    return layout.model_copy(update={"filters": {**layout.filters, "year": layout.year}})
+def _for_year(mapping: SourceMapping) -> SourceMapping:
+    """The mapping with its `year` as a filter, so that other years' cells are not read."""
+    if not isinstance(mapping.year, int):
+        return mapping
+    return mapping.model_copy(update={"filters": {**mapping.filters, "year": mapping.year}})
 
 
-def _years(table: Table, layout: Layout, by_year: bool) -> Table:
+def _years(table: Table, mapping: SourceMapping, by_year: bool) -> Table:
     """Drop a lone year. Several are calendar years of a projection only where `by_year`."""
     if "year" not in table.frame.columns:
         return table
@@ -148,7 +148,7 @@ def _years(table: Table, layout: Layout, by_year: bool) -> Table:
     years = [str(year) for year in table.frame["year"].unique().sort()]
     if len(years) == 1:
         return table.changed(table.frame.drop("year"), f"The table is for {years[0]}")
-    if by_year or (layout.year == "all" and "qx" in table.frame.columns):
+    if by_year or (mapping.year == "all" and "qx" in table.frame.columns):
         return table.changed(table.frame, f"Rates by calendar year, {years[0]} to {years[-1]}")
     raise InputError.of(
         f"the table holds the years {listed(years, 30)}",
@@ -164,12 +164,12 @@ def _numbered(table: Table, first_age: int) -> Table:
     return table.changed(table.frame.with_columns(age=ages), f"Rows are ages from {first_age}")
 
 
-def _with_base_year(table: Table, layout: Layout) -> Table:
+def _with_base_year(table: Table, mapping: SourceMapping) -> Table:
     frame = table.frame
     if "improvement" not in frame.columns:
         return table.changed(frame.drop("base_year", strict=False))
-    if layout.base_year is not None:
-        frame = frame.with_columns(base_year=pl.lit(layout.base_year, pl.Int64))
+    if mapping.base_year is not None:
+        frame = frame.with_columns(base_year=pl.lit(mapping.base_year, pl.Int64))
     if "base_year" not in frame.columns:
         raise InputError.of(
             "the table has improvement factors, but not the year that they start from",

@@ -17,7 +17,7 @@ from valuation.intake.basis.file import interest_curve
 from valuation.intake.basis.settings import InterestSection
 from valuation.intake.basis.trail import Trail, under_key
 from valuation.intake.sources.sql import SqlSource
-from valuation.intake.spec.toml_file import TomlFile
+from valuation.intake.text.toml_file import TomlFile
 from valuation.model.basis import Basis
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.periods import Period

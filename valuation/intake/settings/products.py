@@ -7,9 +7,9 @@ from typing import Any
 from valuation.errors import InputError
 from valuation.intake.basis.trail import Trail
 from valuation.intake.settings.tariff import with_tariff_read
-from valuation.intake.spec.codes import FREQUENCIES
-from valuation.intake.spec.spelling import fold
-from valuation.intake.spec.toml_file import TomlFile, validate
+from valuation.intake.text.codes import FREQUENCIES
+from valuation.intake.text.spelling import fold
+from valuation.intake.text.toml_file import TomlFile, validate
 from valuation.model.product import Product
 
 Tell = Callable[[Iterable[str]], None]

@@ -5,7 +5,7 @@ from pathlib import Path
 from pydantic import Field
 
 from valuation.errors import InputError
-from valuation.intake.spec.toml_file import TomlFile
+from valuation.intake.text.toml_file import TomlFile
 from valuation.model.scenario import Scenario
 from valuation.model.value import Value
 

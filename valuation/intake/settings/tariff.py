@@ -11,7 +11,7 @@ from valuation.errors import InputError
 from valuation.intake.basis.sections import FileSection
 from valuation.intake.basis.trail import Trail, of_sex, under_key
 from valuation.intake.rates.tables import read_tariff
-from valuation.intake.spec.toml_file import validate
+from valuation.intake.text.toml_file import validate
 from valuation.model.states import SEXES
 
 KEY = "premium.tariff"

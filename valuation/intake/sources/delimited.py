@@ -16,10 +16,10 @@ from statistics import multimode
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.intake.spec.encoding import find_encoding
-from valuation.intake.spec.grid import HEAD_ROWS, LINE, WIDTH, Grid, Row, trimmed
-from valuation.intake.spec.limits import MAX_COLUMNS, MAX_LINE_CHARACTERS, check_limit
-from valuation.intake.spec.mapping import Layout
+from valuation.intake.limits import MAX_COLUMNS, MAX_LINE_CHARACTERS, check_limit
+from valuation.intake.sources.grid import HEAD_ROWS, LINE, WIDTH, Grid, Row, trimmed
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.text.encoding import find_encoding
 
 BLOCK_CHARACTERS = 2**23
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -31,12 +31,14 @@ _MOST_LINES_IN_A_CELL = 100
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 
 
-def delimited_grid(path: Path, layout: Layout, fit: Callable[[Row], int]) -> Grid:
-    """The grid of a text file. `fit` counts the wanted headers in a row."""
-    encoding = find_encoding(path, layout.encoding)
+def delimited_grid(
+    path: Path, mapping: SourceMapping, wanted_headings: Callable[[Row], int]
+) -> Grid:
+    """The grid of a text file. `wanted_headings` counts the wanted headers in a row."""
+    encoding = find_encoding(path, mapping.encoding)
     with path.open(encoding=encoding) as stream:
         lines = stream.read(_HEAD_CHARACTERS).split("\n")[:HEAD_ROWS]
-    separator = layout.separator or _find_separator(lines, fit)
+    separator = mapping.separator or _find_separator(lines, wanted_headings)
     counts = [(_single_spaced(n) if separator == " " else n).count(separator) for n in lines if n]
     text = _TextFile(path, encoding, separator, max([2, *multimode(counts)]))
 
@@ -56,7 +58,7 @@ def delimited_grid(path: Path, layout: Layout, fit: Callable[[Row], int]) -> Gri
     )
 
 
-def _find_separator(lines: list[str], fit: Callable[[Row], int]) -> str:
+def _find_separator(lines: list[str], wanted_headings: Callable[[Row], int]) -> str:
     """The one that a `sep=` line names, or that shows most wanted headers, or is on most lines."""
     if stated := _SEPARATOR_LINE.match(lines[0]):
         return stated[1]
@@ -64,7 +66,7 @@ def _find_separator(lines: list[str], fit: Callable[[Row], int]) -> str:
     def merit(separator: str) -> tuple[int, int]:
         rows = [next(csv.reader([line], delimiter=separator), []) for line in lines]
         split = [row for row in rows if len(row) > 1]
-        return max(map(fit, split), default=0), len(split)
+        return max(map(wanted_headings, split), default=0), len(split)
 
     merits = {separator: merit(separator) for separator in SEPARATORS}
     spaces = merits.pop(" ")

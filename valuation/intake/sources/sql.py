@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.intake.spec.grid import BATCH_ROWS, STORED, Grid, typed_grid
+from valuation.intake.sources.grid import BATCH_ROWS, STORED, Grid, typed_grid
 
 if TYPE_CHECKING:
     from sqlalchemy import URL, CursorResult

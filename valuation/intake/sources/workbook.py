@@ -15,9 +15,13 @@ import fastexcel
 import polars as pl
 
 from valuation.errors import InputError, suggest
-from valuation.intake.sources.xlsx import WORKBOOK_PART, Texts, Xlsx
-from valuation.intake.spec.codes import name_of
-from valuation.intake.spec.grid import (
+from valuation.intake.limits import (
+    MAX_COLUMNS,
+    MAX_SHEET_CELLS,
+    MAX_UNPACKED_BYTES,
+    check_limit,
+)
+from valuation.intake.sources.grid import (
     BATCH_ROWS,
     EXCEL_EPOCH,
     STORED,
@@ -25,12 +29,8 @@ from valuation.intake.spec.grid import (
     as_cells,
     stored_number,
 )
-from valuation.intake.spec.limits import (
-    MAX_COLUMNS,
-    MAX_SHEET_CELLS,
-    MAX_UNPACKED_BYTES,
-    check_limit,
-)
+from valuation.intake.sources.xlsx import WORKBOOK_PART, Texts, Xlsx
+from valuation.intake.text.codes import name_of
 
 _EXACT_DIGITS = 15
 _MAC_EPOCH = date(1904, 1, 1)

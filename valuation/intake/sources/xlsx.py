@@ -20,7 +20,7 @@ from zipfile import BadZipFile, ZipFile
 
 from defusedxml import DTDForbidden, ElementTree
 
-from valuation.intake.spec.grid import STORED, UNCALCULATED
+from valuation.intake.sources.grid import STORED, UNCALCULATED
 
 WORKBOOK_PART = "xl/workbook.xml"
 

@@ -7,8 +7,8 @@ import polars as pl
 from defusedxml import DefusedXmlException, ElementTree
 
 from valuation.errors import InputError
-from valuation.intake.spec.grid import Grid, typed_grid
-from valuation.intake.spec.limits import MAX_DOCUMENT_BYTES, check_limit
+from valuation.intake.limits import MAX_DOCUMENT_BYTES, check_limit
+from valuation.intake.sources.grid import Grid, typed_grid
 
 # The heading of the values, by the table's content type, so that no reader takes another's table.
 _HEADINGS = {"projection scale": "improvement", "termination voluntary": "lapse rate"}

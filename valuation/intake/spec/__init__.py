@@ -1,1 +1,1 @@
-"""What a reading is told: the columns wanted, the user's mapping, and the limits."""
+"""What a reading is told: the columns wanted, the user's mapping, and units."""

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from valuation.intake.spec.spelling import fold
-from valuation.intake.spec.toml_file import read_toml
+from valuation.intake.text.spelling import fold
+from valuation.intake.text.toml_file import read_toml
 from valuation.model.value import Value
 
 
@@ -60,7 +60,7 @@ _SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe":
 Cell = str | bool | int | float
 
 
-class Layout(Value):
+class SourceMapping(Value):
     """Settles what a source leaves open. Whatever is not set is found from the source, or refused.
 
     `columns`, `codes`, `constants` and `units` go by our column names. `filters`, `ignore` and
@@ -117,6 +117,6 @@ class Layout(Value):
         return codecs.lookup(given).name
 
 
-def read_layout(path: Path) -> Layout:
-    """The layout in a mapping file."""
-    return read_toml(path, Layout)
+def read_mapping(path: Path) -> SourceMapping:
+    """The mapping in a TOML file."""
+    return read_toml(path, SourceMapping)

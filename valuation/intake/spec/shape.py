@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf
 
-from valuation.model.kinds import Kind as Kind
+from valuation.model.kinds import Kind
 
 NUMERIC = frozenset({Kind.INTEGER, Kind.NUMBER, Kind.RATE, Kind.MONEY})
 CODED = frozenset({Kind.NAME, Kind.STATE, Kind.SEX, Kind.BOOLEAN, Kind.FREQUENCY})

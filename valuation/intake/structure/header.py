@@ -8,12 +8,13 @@ from functools import cache
 import polars as pl
 
 from valuation.errors import Fault, InputError, suggest
-from valuation.intake.spec.codes import BOTH, SEX_WORDS, sexes_of, state_of
-from valuation.intake.spec.grid import LINE, STORED, WIDTH, Grid, Row
-from valuation.intake.spec.mapping import Layout, Unit
-from valuation.intake.spec.shape import SEX, Column, Kind, Shape
-from valuation.intake.spec.spelling import fold, listed, words
+from valuation.intake.sources.grid import LINE, STORED, WIDTH, Grid, Row
+from valuation.intake.spec.mapping import SourceMapping, Unit
+from valuation.intake.spec.shape import SEX, Column, Shape
 from valuation.intake.spec.units import is_unit, split_unit
+from valuation.intake.text.codes import BOTH, SEX_WORDS, sexes_of, state_of
+from valuation.intake.text.spelling import fold, listed, words
+from valuation.model.kinds import Kind
 from valuation.model.states import SEXES
 
 _SEX_IN_A_HEADING = {"m", *(word for word, sex in SEX_WORDS.items() if sex != BOTH)}
@@ -77,25 +78,25 @@ def heading_key(text: str) -> str:
     return fold(split_unit(text)[0])
 
 
-def fit(row: Row, shape: Shape, layout: Layout) -> int:
+def wanted_headings(row: Row, shape: Shape, mapping: SourceMapping) -> int:
     """How many of a row's cells are headings that the reader wants."""
     names = [
         *(name for c in shape.columns for name in (c.name, *c.aliases, *c.weak)),
-        *map(str, layout.columns.values()),
+        *map(str, mapping.columns.values()),
     ]
     return len({heading_key(cell[:200]) for cell in row if cell} & set(map(heading_key, names)))
 
 
-def find_header(grid: Grid, shape: Shape, layout: Layout) -> Header:
+def find_header(grid: Grid, shape: Shape, mapping: SourceMapping) -> Header:
     """The header of a grid, with whichever wanted columns it has."""
     head = grid.head
     rows: dict[int, Row] = dict(zip(head[LINE], head.drop(LINE, WIDTH).rows(), strict=True))
     filled = {line: sum(map(bool, row)) for line, row in rows.items()}
     if not any(filled.values()):
         raise InputError.of("there is no table here", "Check the file", file=grid.name)
-    line = layout.header_line
+    line = mapping.header_line
     if line is None:
-        line = max(rows, key=lambda n: (fit(rows[n], shape, layout), filled[n]))
+        line = max(rows, key=lambda n: (wanted_headings(rows[n], shape, mapping), filled[n]))
     elif line and line not in rows:
         raise InputError.of(
             "no header stands on this line", "Correct `header_line`", file=grid.name, line=line
@@ -115,23 +116,23 @@ def find_header(grid: Grid, shape: Shape, layout: Layout) -> Header:
         for n, text in enumerate(_under_sexes(texts, rows.get(line - 1, ())))
     )
     try:
-        found = _match(headings, shape, layout)
+        found = _match(headings, shape, mapping)
     except InputError as error:
         placed = (replace(fault, file=grid.name, line=line or None) for fault in error.faults)
         raise InputError(placed) from None
     return Header(line, line + has_units, titles, headings, tuple(found))
 
 
-def missing_columns(header: Header, shape: Shape, layout: Layout) -> list[Column]:
-    """The required columns that neither the source nor the layout gives."""
+def missing_columns(header: Header, shape: Shape, mapping: SourceMapping) -> list[Column]:
+    """The required columns that neither the source nor the mapping gives."""
     return [
         column
         for column in shape.columns
-        if column.required and not header.has(column.name) and column.name not in layout.constants
+        if column.required and not header.has(column.name) and column.name not in mapping.constants
     ]
 
 
-def check_complete(grid: Grid, header: Header, shape: Shape, layout: Layout) -> None:
+def check_complete(grid: Grid, header: Header, shape: Shape, mapping: SourceMapping) -> None:
     """Refuse a header that lacks a required column."""
     spare = listed([heading.text[:40] for heading in header.others if heading.text])
     remedy = 'Head a column so, or name it in the mapping: columns = {{ {} = "its header" }}'
@@ -147,14 +148,14 @@ def check_complete(grid: Grid, header: Header, shape: Shape, layout: Layout) -> 
             header.line or None,
             column=column.name,
         )
-        for column in missing_columns(header, shape, layout)
+        for column in missing_columns(header, shape, mapping)
     ]
     if faults:
         raise InputError(faults)
 
 
 def heading_named(given: str | int, headings: Sequence[Heading], key: str) -> Heading:
-    """The heading that a layout names, by its text or by its place from 1."""
+    """The heading that a mapping names, by its text or by its place from 1."""
     if isinstance(given, int) and 1 <= given <= len(headings):
         return headings[given - 1]
     for plain in (str, fold, heading_key):
@@ -187,15 +188,15 @@ def _under_sexes(texts: list[str], above: Row) -> list[str]:
     return joined
 
 
-def _match(headings: Sequence[Heading], shape: Shape, layout: Layout) -> list[Found]:
+def _match(headings: Sequence[Heading], shape: Shape, mapping: SourceMapping) -> list[Found]:
     found = [
         Found(column, heading_named(given, headings, f"columns.{name}"), sex)
-        for name, given in layout.columns.items()
+        for name, given in mapping.columns.items()
         for column, sex in [_mapped_column(name, shape)]
     ]
     aside = {
         heading_named(given, headings, key).position
-        for key, names in (("ignore", layout.ignore), ("keep", layout.keep))
+        for key, names in (("ignore", mapping.ignore), ("keep", mapping.keep))
         for given in names
     }
 
@@ -211,9 +212,9 @@ def _match(headings: Sequence[Heading], shape: Shape, layout: Layout) -> list[Fo
     for column in unmatched():
         found += _only(column, free(), (column.name, *column.aliases))
     if all(one.column.kind is not Kind.SEX for one in found):
-        found += _by_sex(free(), unmatched(), shape.others if not layout.columns else None)
+        found += _by_sex(free(), unmatched(), shape.others if not mapping.columns else None)
     for column in unmatched():
-        if column.name not in layout.constants:
+        if column.name not in mapping.constants:
             found += _only(column, free(), column.weak)
     return found
 

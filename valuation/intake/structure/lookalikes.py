@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from valuation.errors import Fault, InputError, nearest
-from valuation.intake.spec.codes import BOTH, SEX_WORDS
-from valuation.intake.spec.grid import Grid
-from valuation.intake.spec.mapping import Layout
-from valuation.intake.spec.shape import Column, Kind, Shape
-from valuation.intake.spec.spelling import fold
+from valuation.intake.sources.grid import Grid
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.spec.shape import Column, Shape
 from valuation.intake.structure.header import Found, Header, Heading, heading_key
+from valuation.intake.text.codes import BOTH, SEX_WORDS
+from valuation.intake.text.spelling import fold
+from valuation.model.kinds import Kind
 
 _LIKENESS = 0.8
 _SHORTEST_NAME = 3
@@ -47,17 +48,17 @@ def check_unused(
     rows: pl.DataFrame,
     header: Header,
     shape: Shape,
-    layout: Layout,
+    mapping: SourceMapping,
     grid: Grid,
 ) -> None:
     """Refuse a table whose unused column may be one that it lacks, such as its sex or its year."""
     taken = {found.heading.position for found in used}
     present = {found.column.name for found in used}
-    if layout.sex or any(found.sex for found in used):
+    if mapping.sex or any(found.sex for found in used):
         present.add("sex")
     absent = [c for c in shape.columns if c.name in _TELLING and c.name not in present]
     sex = next((column.name for column in absent if column.kind is Kind.SEX), None)
-    aside = set(map(fold, [*layout.ignore, *layout.keep, *layout.filters]))
+    aside = set(map(fold, [*mapping.ignore, *mapping.keep, *mapping.filters]))
     faults = [
         lookalike_fault(heading, meant, header.line, f'If not: ignore = ["{heading.text}"]')
         for heading in header.headings

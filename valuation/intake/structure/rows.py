@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.intake.spec.grid import LINE, STORED, WIDTH, Grid, as_written
-from valuation.intake.spec.limits import MAX_ROWS, check_limit
-from valuation.intake.spec.mapping import Cell, Layout
-from valuation.intake.spec.shape import AGES, NUMERIC, Kind
-from valuation.intake.spec.spelling import listed
+from valuation.intake.limits import MAX_ROWS, check_limit
+from valuation.intake.sources.grid import LINE, STORED, WIDTH, Grid, as_written
+from valuation.intake.spec.mapping import Cell, SourceMapping
+from valuation.intake.spec.shape import AGES, NUMERIC
 from valuation.intake.structure.header import Header, Heading, heading_named
+from valuation.intake.text.spelling import listed
+from valuation.model.kinds import Kind
 
 # The number of cells in a row that has more or fewer than the header, and otherwise null.
 MISFIT = "misfit"
@@ -78,21 +79,26 @@ def comparable(cells: pl.Expr) -> pl.Expr:
 
 
 def as_comparable(values: Sequence[Cell]) -> list[str]:
-    """A layout's values, in the form of `comparable`."""
+    """A mapping's values, in the form of `comparable`."""
     texts = pl.Series([str(value).strip() for value in values], dtype=pl.String)
     return pl.select(comparable(pl.lit(texts))).to_series().to_list()
 
 
 def data_rows(
-    grid: Grid, header: Header, layout: Layout, account: Account, *, may_be_empty: bool = False
+    grid: Grid,
+    header: Header,
+    mapping: SourceMapping,
+    account: Account,
+    *,
+    may_be_empty: bool = False,
 ) -> Iterator[pl.DataFrame]:
     """Batches of `line`, `misfit` and a column for each heading. Other rows go to `account`."""
     filters = {
         _filtered_heading(name, header, grid): wanted if isinstance(wanted, tuple) else (wanted,)
-        for name, wanted in layout.filters.items()
+        for name, wanted in mapping.filters.items()
     }
     seen: dict[Heading, dict[str, None]] = {heading: {} for heading in filters}
-    widths = _widths(grid, header, layout)
+    widths = _widths(grid, header, mapping)
     for batch in grid.batches():
         rows = _to_width(batch.filter(pl.col(LINE) != header.line), header, widths)
         account.read += rows.height
@@ -129,7 +135,7 @@ def _filtered_heading(name: str, header: Header, grid: Grid) -> Heading:
         raise error.in_file(grid.name) from None
 
 
-def _widths(grid: Grid, header: Header, layout: Layout) -> tuple[int, int]:
+def _widths(grid: Grid, header: Header, mapping: SourceMapping) -> tuple[int, int]:
     """The fewest and the most cells that a row of a text file may have."""
     most = len(header.headings)
     named = max((int(h.position) + 1 for h in header.headings if h.text), default=most)
@@ -143,7 +149,7 @@ def _widths(grid: Grid, header: Header, layout: Layout) -> tuple[int, int]:
         )
         longer = rows.filter(pl.col(WIDTH) > most)
         most += grid.separator != "," or longer.filter(split_number).height < longer.height
-    return 0 if layout.short_rows else named, most
+    return 0 if mapping.short_rows else named, most
 
 
 def _to_width(batch: pl.DataFrame, header: Header, widths: tuple[int, int]) -> pl.DataFrame:

@@ -6,24 +6,24 @@ from dataclasses import replace
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.intake.spec.grid import STORED, Grid
-from valuation.intake.spec.mapping import Layout, Unit
-from valuation.intake.spec.shape import Kind
+from valuation.intake.sources.grid import STORED, Grid
+from valuation.intake.spec.mapping import SourceMapping, Unit
 from valuation.intake.spec.units import titled_units
 from valuation.intake.structure.header import Found, Header
+from valuation.model.kinds import Kind
 
 _ABOVE_ONE = rf"^{STORED}?-?(?:[2-9]|1[0-9]|1[.,]0*[1-9])[0-9.,]*$"
 
 
 def with_titled_unit(
-    columns: Sequence[Found], rows: pl.DataFrame, header: Header, layout: Layout, grid: Grid
+    columns: Sequence[Found], rows: pl.DataFrame, header: Header, mapping: SourceMapping, grid: Grid
 ) -> list[Found]:
     """The columns, with the title's unit on the rates that have none of their own.
 
     A title's per cent may be about something else, so the rates must bear it out.
     """
     units = titled_units(header.titles)
-    bare = [] if layout.unit else _with_no_unit(columns, Kind.RATE, layout)
+    bare = [] if mapping.unit else _with_no_unit(columns, Kind.RATE, mapping)
     if Unit.PER_MILLE in units:
         unit = Unit.PER_MILLE
     elif Unit.PERCENT in units and bare and not _any_holds(rows, bare, "[%‰]"):
@@ -39,9 +39,9 @@ def with_titled_unit(
     return [replace(f, heading=replace(f.heading, unit=unit)) if f in bare else f for f in columns]
 
 
-def check_amounts_title(columns: Sequence[Found], header: Header, layout: Layout) -> None:
+def check_amounts_title(columns: Sequence[Found], header: Header, mapping: SourceMapping) -> None:
     """Refuse amounts under a title such as "miles de euros", which may not cover them all."""
-    bare = _with_no_unit(columns, Kind.MONEY, layout)
+    bare = _with_no_unit(columns, Kind.MONEY, mapping)
     for unit in titled_units(header.titles):
         if bare and unit in (Unit.THOUSANDS, Unit.CENTS):
             given = ", ".join(f'{found.name} = "{unit}"' for found in bare)
@@ -51,13 +51,13 @@ def check_amounts_title(columns: Sequence[Found], header: Header, layout: Layout
             )
 
 
-def _with_no_unit(columns: Sequence[Found], kind: Kind, layout: Layout) -> list[Found]:
+def _with_no_unit(columns: Sequence[Found], kind: Kind, mapping: SourceMapping) -> list[Found]:
     return [
         found
         for found in columns
         if found.column.kind is kind
         and found.heading.position
-        and not (found.heading.unit or {found.name, found.column.name} & set(layout.units))
+        and not (found.heading.unit or {found.name, found.column.name} & set(mapping.units))
     ]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from valuation.errors import Fault, InputError, suggest
-from valuation.intake.spec.grid import LINE, UNCALCULATED
+from valuation.intake.sources.grid import LINE, UNCALCULATED
 from valuation.intake.structure.header import Found, heading_key
 from valuation.intake.structure.rows import THINGS
 

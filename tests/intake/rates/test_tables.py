@@ -8,15 +8,15 @@ from valuation.intake.rates.tables import (
     read_prevalence,
     read_transition_rates,
 )
-from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.mapping import SourceMapping
 
 BY_SEX = [("male", 60, 0.011), ("male", 61, 0.012), ("female", 60, 0.005), ("female", 61, 0.006)]
 
 
 @pytest.fixture
 def rows(tmp_path):
-    def read(reader, text, **layout):
-        return reader(write(tmp_path, text), Layout(**layout)).frame.drop("line").rows()
+    def read(reader, text, **mapping):
+        return reader(write(tmp_path, text), SourceMapping(**mapping)).frame.drop("line").rows()
 
     return read
 
@@ -47,7 +47,7 @@ def test_blank_rows_do_not_extend_a_table(rows):
     ],
     ids=["wide", "suffixes", "per mille", "title", "two-row header", "long", "INE"],
 )
-def test_a_mortality_table_reads_the_same_in_any_layout(rows, text):
+def test_a_mortality_table_reads_the_same_in_any_mapping(rows, text):
     assert rows(read_mortality, text) == BY_SEX
 
 
@@ -115,7 +115,7 @@ def test_rows_that_repeat_name_the_column_that_tells_them_apart(rows):
         "age_from,age_to,grade1,grade2,source\n65,79,0.02,0.01,survey\n80,,0.2,0.1,survey",
     ],
 )
-def test_prevalence_by_band_reads_the_same_in_any_layout(rows, text):
+def test_prevalence_by_band_reads_the_same_in_any_mapping(rows, text):
     assert rows(read_prevalence, text) == [(65, 79, 0.02, 0.01), (80, None, 0.2, 0.1)]
 
 
@@ -163,7 +163,10 @@ def test_a_curve_may_be_negative_and_in_any_order(tmp_path):
 def test_a_curve_in_bare_per_cent_needs_its_unit(tmp_path):
     path = write(tmp_path, "maturity,spot\n1,0.2\n2,0.6")
     assert "percent" in faults_of(read_spot_rates, path)[0].remedy
-    assert read_spot_rates(path, Layout(unit="percent")).frame["spot"].to_list() == [0.002, 0.006]
+    assert read_spot_rates(path, SourceMapping(unit="percent")).frame["spot"].to_list() == [
+        0.002,
+        0.006,
+    ]
 
 
 def test_a_fitted_prevalence_may_pass_one_at_ages_that_no_survey_reaches(rows):

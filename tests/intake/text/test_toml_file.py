@@ -2,7 +2,7 @@ import pytest
 
 from tests.intake.extracts import faults_of, write
 from valuation.intake.settings.products import read_product
-from valuation.intake.spec.mapping import read_layout
+from valuation.intake.spec.mapping import read_mapping
 from valuation.model.product import Annuity, Product, Timing
 
 PRODUCT = """name = "pensión"
@@ -49,7 +49,7 @@ def test_a_slip_in_toml_gets_its_own_remedy(tmp_path, line, remedy):
 
 
 def test_a_mapping_with_an_unknown_key_or_encoding_is_refused(tmp_path):
-    faults = faults_of(read_layout, write(tmp_path, 'encoding = "klingon"\ndecimals = ","'))
+    faults = faults_of(read_mapping, write(tmp_path, 'encoding = "klingon"\ndecimals = ","'))
     assert [(fault.line, fault.key) for fault in faults] == [(1, "encoding"), (2, "decimals")]
 
 

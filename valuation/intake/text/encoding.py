@@ -8,7 +8,7 @@ from pathlib import Path
 import charset_normalizer
 
 from valuation.errors import InputError
-from valuation.intake.spec.limits import check_limit
+from valuation.intake.limits import check_limit
 
 _BLOCK_BYTES = 2**22
 _SAMPLE_BYTES = 2**16

@@ -88,7 +88,7 @@ def test_a_curve_is_extended_towards_its_ultimate_forward_rate(load):
     assert before / after - 1 == pytest.approx(0.033, abs=1e-5)
 
 
-def test_each_sex_may_have_its_own_table_and_layout(load):
+def test_each_sex_may_have_its_own_table_and_mapping(load):
     basis = load(
         '[mortality]\nmale = "builtin:GKM95"\nfemale = { table = "women.csv", unit = "per-mille" }',
         women="age,qx\n15,2\n16,3\n",

@@ -1,23 +1,22 @@
 """Opens a file of any format, by its content and not its name, and finds its table."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from valuation.errors import InputError
+from valuation.intake.limits import MAX_FILE_BYTES
 from valuation.intake.sources.delimited import delimited_grid
+from valuation.intake.sources.grid import Grid
+from valuation.intake.sources.parquet import parquet_grid
 from valuation.intake.sources.workbook import Workbook
 from valuation.intake.sources.xtbml import xtbml_grid
-from valuation.intake.spec.encoding import first_bytes
-from valuation.intake.spec.grid import BATCH_ROWS, Grid, typed_grid
-from valuation.intake.spec.limits import MAX_FILE_BYTES, MAX_ROWS, check_limit
-from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import Shape
-from valuation.intake.spec.spelling import listed
-from valuation.intake.structure.header import find_header, fit, missing_columns
+from valuation.intake.structure.header import find_header, missing_columns, wanted_headings
+from valuation.intake.text.encoding import first_bytes
+from valuation.intake.text.spelling import listed
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_TABLES = {
@@ -32,34 +31,34 @@ def is_workbook(path: Path) -> bool:
     return first_bytes(path, MAX_FILE_BYTES).startswith(_WORKBOOKS)
 
 
-def open_grid(path: Path, shape: Shape, layout: Layout) -> Grid:
+def open_grid(path: Path, shape: Shape, mapping: SourceMapping) -> Grid:
     """The grid of a file, or of the sheet that holds a table of this shape."""
     start = first_bytes(path, MAX_FILE_BYTES)
     for mark, (kind, remedy) in _NOT_TABLES.items():
         if start.startswith(mark):
             raise InputError.of(f"this is {kind}", remedy, file=str(path))
     if start.startswith(_WORKBOOKS):
-        return _sheet(Workbook(path), shape, layout)
+        return _sheet(Workbook(path), shape, mapping)
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
     if text.startswith((b"<?xml", b"<xtbml", b"<!", b"<html")):
-        return xtbml_grid(path, layout.sheet)
-    if layout.sheet is not None:
+        return xtbml_grid(path, mapping.sheet)
+    if mapping.sheet is not None:
         raise InputError.of("this file has no sheets", "Leave the sheet out", file=str(path))
     if start.startswith(b"PAR1"):
-        return _parquet(path)
-    return delimited_grid(path, layout, partial(fit, shape=shape, layout=layout))
+        return parquet_grid(path)
+    return delimited_grid(path, mapping, partial(wanted_headings, shape=shape, mapping=mapping))
 
 
-def _sheet(workbook: Workbook, shape: Shape, layout: Layout) -> Grid:
+def _sheet(workbook: Workbook, shape: Shape, mapping: SourceMapping) -> Grid:
     """The chosen sheet, or else the only one that has the required columns."""
-    if layout.sheet is not None:
-        return workbook.grid(workbook.sheet_named(layout.sheet))
+    if mapping.sheet is not None:
+        return workbook.grid(workbook.sheet_named(mapping.sheet))
     grids = [workbook.grid(name) for name in workbook.sheet_names]
     if len(grids) > 1:
         grids = [grid for grid in grids if grid.head.height]
     if len(grids) == 1:
         return grids[0]
-    fitting = [grid for grid in grids if _has_table(grid, shape, layout)]
+    fitting = [grid for grid in grids if _has_table(grid, shape, mapping)]
     if len(fitting) == 1:
         return fitting[0]
     required = ", ".join(column.name for column in shape.columns if column.required)
@@ -71,37 +70,12 @@ def _sheet(workbook: Workbook, shape: Shape, layout: Layout) -> Grid:
     )
 
 
-def _has_table(grid: Grid, shape: Shape, layout: Layout) -> bool:
+def _has_table(grid: Grid, shape: Shape, mapping: SourceMapping) -> bool:
     try:
-        return not missing_columns(find_header(grid, shape, layout), shape, layout)
+        return not missing_columns(find_header(grid, shape, mapping), shape, mapping)
     except InputError:
         # A sheet of policies with a faulty header still counts, lest another be taken in its place.
         return any(
-            fit(row, shape, layout) > 1 for row in grid.head.select(pl.col(pl.String)).rows()
+            wanted_headings(row, shape, mapping) > 1
+            for row in grid.head.select(pl.col(pl.String)).rows()
         )
-
-
-def _parquet(path: Path) -> Grid:
-    @contextmanager
-    def reading() -> Iterator[None]:
-        try:
-            yield
-        except (pl.exceptions.PolarsError, OSError) as error:
-            raise InputError.of(
-                f"it cannot be read as Parquet ({str(error).splitlines()[0]})",
-                "Export it again",
-                file=str(path),
-            ) from None
-
-    with reading():
-        scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-        names, height = scan.collect_schema().names(), scan.select(pl.len()).collect().item()
-    check_limit(height, MAX_ROWS, "rows", str(path), "Split it into portfolios")
-
-    def frames() -> Iterator[pl.DataFrame]:
-        for start in range(0, height, BATCH_ROWS):
-            with reading():
-                frame = scan.slice(start, BATCH_ROWS).collect()
-            yield frame
-
-    return typed_grid(str(path), names, frames, "Parquet")

@@ -7,7 +7,7 @@ import pytest
 from tests.intake.extracts import extract_text, faults_of, read, write
 from valuation.intake.rates.curves import read_spot_rates
 from valuation.intake.rates.tables import read_mortality, read_prevalence
-from valuation.intake.spec.mapping import Layout
+from valuation.intake.spec.mapping import SourceMapping
 
 TWO_POLICIES = extract_text(";", premium=["1.000,25", "200,50"])
 
@@ -29,7 +29,7 @@ def test_qy_beside_qx_is_the_womens_rate(tmp_path):
 def test_a_tables_misspelt_column_is_not_passed_over(tmp_path, header, cell, meant):
     path = write(tmp_path, f"age,qx,{header}\n60,0.01,{cell}")
     assert f"looks like {meant}" in faults_of(read_mortality, path)[0].problem
-    assert read_mortality(path, Layout(ignore=(header,))).frame["qx"].to_list() == [0.01]
+    assert read_mortality(path, SourceMapping(ignore=(header,))).frame["qx"].to_list() == [0.01]
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,10 @@ def test_grades_keep_their_names_and_rates_under_any_unit(tmp_path, text):
 def test_low_rates_under_a_title_in_per_cent_need_their_unit(tmp_path):
     path = write(tmp_path, "Tipos en %\nmaturity,spot\n1,0.1\n2,0.2")
     assert "percent" in faults_of(read_spot_rates, path)[0].remedy
-    assert read_spot_rates(path, Layout(unit="percent")).frame["spot"].to_list() == [0.001, 0.002]
+    assert read_spot_rates(path, SourceMapping(unit="percent")).frame["spot"].to_list() == [
+        0.001,
+        0.002,
+    ]
 
 
 def test_amounts_under_a_title_in_thousands_need_their_unit(tmp_path):

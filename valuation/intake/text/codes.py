@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import polars as pl
 
-from valuation.intake.spec.spelling import fold
+from valuation.intake.text.spelling import fold
 from valuation.model.states import DEAD
 
 BOTH = "both"

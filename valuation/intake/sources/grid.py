@@ -8,7 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from valuation.errors import InputError
-from valuation.intake.spec.limits import MAX_COLUMNS, check_limit
+from valuation.intake.limits import MAX_COLUMNS, check_limit
 
 LINE = "line"
 WIDTH = "width"

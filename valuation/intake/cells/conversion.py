@@ -12,12 +12,13 @@ from valuation.intake.cells.census import Census, Refusal, Seen
 from valuation.intake.cells.conventions import Conventions, Readings
 from valuation.intake.cells.dates import day_part
 from valuation.intake.cells.numbers import Scale, mask, number_values
-from valuation.intake.spec.grid import LINE, STORED, UNCALCULATED, Grid, as_written
-from valuation.intake.spec.limits import MAX_FORMS, check_limit
-from valuation.intake.spec.mapping import Cell, Layout
-from valuation.intake.spec.shape import AGES, CODED, NUMERIC, Kind, Shape
+from valuation.intake.limits import MAX_FORMS, check_limit
+from valuation.intake.sources.grid import LINE, STORED, UNCALCULATED, Grid, as_written
+from valuation.intake.spec.mapping import Cell, SourceMapping
+from valuation.intake.spec.shape import AGES, CODED, NUMERIC, Shape
 from valuation.intake.structure.header import Found, Header, Heading
 from valuation.intake.structure.rows import MISFIT, as_comparable, comparable
+from valuation.model.kinds import Kind
 
 FAULT_SCHEMA = pl.Schema(
     {LINE: pl.Int64(), **dict.fromkeys(("column", "value", "problem", "remedy"), pl.String())}
@@ -29,32 +30,34 @@ _SHEET_ERROR = rf"^(?:{UNCALCULATED}|#N/[AD]|#ERROR|#[¡¿]?[A-Z/0]+[!?])$"
 _EXPONENT = rf"^{STORED}|^[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]{{2}}$"
 
 
-def with_constants(header: Header, shape: Shape, layout: Layout) -> list[Found]:
-    """The columns found, and those that the layout gives one value for."""
+def with_constants(header: Header, shape: Shape, mapping: SourceMapping) -> list[Found]:
+    """The columns found, and those that the mapping gives one value for."""
     columns = {column.name: column for column in shape.columns}
     names = [*columns, *(found.name for found in header.found)]
     for section in ("constants", "codes", "units"):
-        for name in getattr(layout, section):
+        for name in getattr(mapping, section):
             if name not in names and (shape.others is None or section == "constants"):
                 remedy = suggest(name, dict.fromkeys(names))
                 raise InputError.of("there is no such column", remedy, key=f"{section}.{name}")
-    for name in filter(header.has, layout.constants):
+    for name in filter(header.has, mapping.constants):
         raise InputError.of(
             "the source has this column already",
             "Remove the constant, or list the source's column under `ignore`",
             key=f"constants.{name}",
         )
-    return [*header.found, *(Found(columns[n], Heading("", n)) for n in layout.constants)]
+    return [*header.found, *(Found(columns[n], Heading("", n)) for n in mapping.constants)]
 
 
-def named_cells(rows: pl.DataFrame, columns: Sequence[Found], layout: Layout) -> pl.DataFrame:
-    """`line`, `misfit` and the columns' text under our names, with the layout's codes applied."""
+def named_cells(
+    rows: pl.DataFrame, columns: Sequence[Found], mapping: SourceMapping
+) -> pl.DataFrame:
+    """`line`, `misfit` and the columns' text under our names, with the mapping's codes applied."""
 
     def cells(found: Found) -> pl.Expr:
         if not found.heading.position:
-            return pl.lit(_as_cell(layout.constants[found.name]), pl.String)
+            return pl.lit(_as_cell(mapping.constants[found.name]), pl.String)
         text = pl.col(found.heading.position)
-        codes = dict.fromkeys(layout.blanks, "") | layout.codes.get(found.column.name, {})
+        codes = dict.fromkeys(mapping.blanks, "") | mapping.codes.get(found.column.name, {})
         if not codes:
             return text
         ours = dict(zip(as_comparable(list(codes)), map(_as_cell, codes.values()), strict=True))

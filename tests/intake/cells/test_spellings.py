@@ -7,9 +7,9 @@ from tests.intake.extracts import extract_text, faults_of, read, write
 
 @pytest.fixture
 def column(tmp_path):
-    def values(name, cells, separator=";", layout=None, **options):
+    def values(name, cells, separator=";", mapping=None, **options):
         path = write(tmp_path, extract_text(separator, **{name: cells}))
-        return read(path, layout, **options)[0][name].to_list()
+        return read(path, mapping, **options)[0][name].to_list()
 
     return values
 
@@ -62,7 +62,7 @@ def test_a_sex_code_that_nothing_settles_is_refused_even_with_rejects_allowed(co
 
 
 def test_a_mapping_settles_m_alone(column):
-    assert column("sex", ["M", "m"], layout={"codes": {"sex": {"M": "female"}}}) == ["female"] * 2
+    assert column("sex", ["M", "m"], mapping={"codes": {"sex": {"M": "female"}}}) == ["female"] * 2
 
 
 def test_a_decimal_point_among_decimal_commas_is_never_swallowed(column):
@@ -215,7 +215,7 @@ def test_two_columns_for_one_amount_are_refused(tmp_path):
 
 def test_a_mapping_settles_columns_codes_units_and_constants(tmp_path):
     text = "K|S|N|E|ST|C|X\n7|6|19500615|20100320|10|10050|A\n8|1|19500615|20100320|10|1|B\n"
-    layout = {
+    mapping = {
         "columns": {"policy_id": 1, "sex": "S", "birth_date": "N", "issue_date": "E"}
         | {"state": "ST", "premium": "C"},
         "codes": {"sex": {"1": "male", "6": "female"}, "state": {"10": "active"}},
@@ -224,10 +224,10 @@ def test_a_mapping_settles_columns_codes_units_and_constants(tmp_path):
         "filters": {"X": "a"},
         "ignore": ["X"],
     }
-    policies, extract = read(write(tmp_path, text), layout)
+    policies, extract = read(write(tmp_path, text), mapping)
     dates = (date(1950, 6, 15), date(2010, 3, 20))
     assert policies.rows() == [("7", "renta", "female", *dates, "active", 120600, 0.025)]
-    assert extract.mapping == layout
+    assert extract.mapping == mapping
     assert extract.controls.not_data == 1
 
 
@@ -236,4 +236,4 @@ def test_the_dash_of_an_accounting_format_is_a_blank_amount(column):
 
 
 def test_a_key_for_rates_is_not_passed_over_in_a_policy_mapping(column):
-    assert faults_of(column, "premium", ["1"], layout={"sex": "male"})[0].key == "sex"
+    assert faults_of(column, "premium", ["1"], mapping={"sex": "male"})[0].key == "sex"

@@ -11,8 +11,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from valuation.errors import Fault, InputError, suggest
-from valuation.intake.spec.encoding import find_encoding, first_bytes
-from valuation.intake.spec.limits import MAX_DOCUMENT_BYTES
+from valuation.intake.limits import MAX_DOCUMENT_BYTES
+from valuation.intake.text.encoding import find_encoding, first_bytes
 
 V = TypeVar("V", bound=BaseModel)
 

@@ -1,0 +1,1 @@
+"""Text as people save and spell it: encodings, TOML, names and codes."""
