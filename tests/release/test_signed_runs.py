@@ -10,6 +10,8 @@ import sqlalchemy as sa
 
 import valuation
 
+pytestmark = pytest.mark.filterwarnings("ignore:Basis ")
+
 CLOSING = date(2026, 12, 31)
 PAIRS = [("graded", 1, 2), ("annual", 3, 4), ("by-duration", 5, 6)]
 JSON = ("--format", "json")
@@ -130,7 +132,6 @@ def test_a_change_of_method_is_a_step_of_its_own_at_either_end(
     assert any("beyond the promised accuracy" in warning for warning in moved().warnings)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_restatement_by_todays_engine_is_all_method(released):
     shift(released, 2, 1, 0.0004)
     run = valuation.run_valuation(released, CLOSING, "graded", portfolio="graded", reason="engine")

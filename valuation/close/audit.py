@@ -70,8 +70,8 @@ class Reproduction:
                 f"This engine changes their reserves by {change:+,.2f} in all. Either one engine "
                 "values them wrongly, as when a later release has corrected a fault, or the "
                 "stored figures were altered. To tell which, reproduce the run with "
-                f"ltc-valuation {run.code_version}: if that agrees, they are as it calculated "
-                "them. To book today's figures, run again with --reason."
+                f"ltc-valuation {run.code_version}, on a backup from before the upgrade: if that "
+                "agrees, nothing was altered. To book today's figures, run again with --reason."
             )
         return said
 
