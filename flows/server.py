@@ -9,7 +9,6 @@ import socket
 import subprocess
 import sys
 import time
-import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
@@ -33,16 +32,34 @@ _TEMPORARY = {
 
 
 def configured_server() -> str | None:
-    """PREFECT_API_URL, from the environment or else from Prefect's active profile."""
+    """The API's URL in Prefect's settings. An empty PREFECT_API_URL overrides them all."""
     if API_URL in os.environ:
         return os.environ[API_URL] or None
-    path = Path(os.environ.get("PREFECT_PROFILES_PATH") or prefect_home() / "profiles.toml")
-    try:
-        saved = tomllib.loads(path.read_text("utf-8"))
-    except (OSError, ValueError):
+    if not _has_settings():
         return None
-    active = os.environ.get("PREFECT_PROFILE") or saved.get("active")
-    return saved.get("profiles", {}).get(active, {}).get(API_URL) or None
+    from prefect.settings import Settings
+
+    return Settings().api.url or None
+
+
+def _has_settings() -> bool:
+    """Whether a file that Prefect reads may name a server. If not, a run is spared its import.
+
+    That import takes two seconds, which is longer than many a run.
+    """
+    profiles = os.environ.get("PREFECT_PROFILES_PATH") or prefect_home() / "profiles.toml"
+    signs = {
+        profiles: b"prefect_api_url",
+        "prefect.toml": b"",
+        "pyproject.toml": b"tool.prefect",
+        ".env": b"prefect_",
+    }
+    return any(
+        os.access(file, os.R_OK)
+        and Path(file).is_file()
+        and sign in Path(file).read_bytes().lower()
+        for file, sign in signs.items()
+    )
 
 
 @contextmanager

@@ -5,23 +5,21 @@ The command that starts it holds the other end, so not even `kill -9` leaves a s
 
 import os
 import socket
-import sqlite3
 import sys
-from contextlib import closing
 from threading import Thread
 
 import uvicorn
+from filelock import FileLock
 from prefect.server.api.server import create_app
+from prefect.settings import Settings
 
-from valuation.flows.server import LOOPBACK, START_SECONDS, prefect_home
+from valuation.flows.server import LOOPBACK, START_SECONDS
 
 
 class _Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         """Take turns: two servers that build Prefect's database at the same time spoil it."""
-        lock = prefect_home() / "valuation-server.lock"
-        with closing(sqlite3.connect(lock, timeout=START_SECONDS)) as turn:
-            turn.execute("BEGIN IMMEDIATE")
+        with FileLock(Settings().home / "valuation-server.lock", timeout=START_SECONDS):
             await super().startup(sockets)
 
 

@@ -11,7 +11,8 @@ from tests.small_book import DATE, TOTAL, policies, rows, scalar
 from tests.small_close import write_close
 from valuation.close.period import close_period
 from valuation.intake.settings.close_file import read_close
-from valuation.store.analyses import Kind, list_analyses
+from valuation.store.analyses import list_analyses
+from valuation.store.analysis_kinds import Kind
 from valuation.store.bases import load_basis
 
 JUNE, SEPTEMBER = "2026-06-30", "2026-09-30"

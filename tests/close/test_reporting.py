@@ -15,7 +15,8 @@ from valuation.model.snapshot import Controls
 from valuation.reports.contents import report_of
 from valuation.reports.document import Chart, Facts, Shape, Table, Text
 from valuation.reports.language import Language
-from valuation.store.analyses import load_movement, save_movement, save_scenarios
+from valuation.store.analyses import load_analysis, save_analysis
+from valuation.store.analysis_kinds import Kind
 from valuation.store.bases import save_basis
 from valuation.store.database import open_database
 from valuation.store.signoff import approve_run
@@ -137,8 +138,12 @@ def test_a_large_unexplained_movement_fails_its_control_on_the_first_page(book):
     explain_movement(book, 1, 2)
     step = pl.col("step")
     shift = pl.when(step == "unexplained").then(50).when(step == "interest").then(-50).otherwise(0)
-    steps = load_movement(book, 1, 2).with_columns(pl.col("amount") + shift)
-    save_movement(book, 1, 2, steps, {"warnings": ["something is amiss"]})
+    steps = load_analysis(book, Kind.MOVEMENT, 2, from_run_id=1).with_columns(
+        pl.col("amount") + shift
+    )
+    save_analysis(
+        book, Kind.MOVEMENT, 2, steps, {"warnings": ["something is amiss"]}, from_run_id=1
+    )
     document = report(book, 2)
     assert "Controls that fail: The explained steps from run 1" in notices(document)
     assert rows(document, "controls", "Warnings")["Movement"] == ["something is amiss"]
@@ -172,7 +177,9 @@ def test_the_tornado_pairs_opposite_shocks_and_puts_the_widest_first(book):
     small_book.valued(book)
     changes = {"tax -5%": 30.0, "tax +5%": -20.0, "idle": 0.0, "storm": -400.0}
     results = pl.DataFrame({"scenario": list(changes), "change": list(changes.values())})
-    save_scenarios(book, 1, results.with_columns(product=pl.lit("life"), reserve=6000), {})
+    save_analysis(
+        book, Kind.SCENARIO, 1, results.with_columns(product=pl.lit("life"), reserve=6000), {}
+    )
     document = report(book)
     (tornado,) = blocks(document, "sensitivities", Chart)
     assert tornado.shape is Shape.TORNADO

@@ -205,14 +205,24 @@ def test_a_configured_server_that_does_not_answer_is_said_so(valuation, sqlite_u
     assert PASSWORD not in run.err
 
 
-def test_the_server_is_that_of_the_environment_or_else_of_the_active_profile(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("profiles.toml", 'active = "own"\nprofiles.own.PREFECT_API_URL = "saved"'),
+        ("prefect.toml", 'api.url = "saved"'),
+        ("pyproject.toml", '[tool.prefect]\napi.url = "saved"'),
+        (".env", "PREFECT_API_URL=saved"),
+    ],
+)
+def test_the_server_is_that_of_the_environment_or_else_of_prefects_settings(
+    tmp_path, monkeypatch, file, text
+):
     for name in ("PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
     assert configured_server() is None
-    (tmp_path / "profiles.toml").write_text(
-        'active = "own"\nprofiles.own.PREFECT_API_URL = "saved"'
-    )
+    (tmp_path / file).write_text(text)
     assert configured_server() == "saved"
     monkeypatch.setenv("PREFECT_API_URL", "")
     assert configured_server() is None

@@ -48,6 +48,10 @@ def _python():
 
 
 def _parameters(function, owner):
+    if inspect.isclass(function) and issubclass(function, BaseModel):
+        # Its signature changes when pydantic first builds it. Its keywords are its file's keys.
+        yield "offers", owner, "further keywords"
+        return
     for position, (name, parameter) in enumerate(inspect.signature(function).parameters.items()):
         if parameter.kind is parameter.VAR_KEYWORD:
             yield "offers", owner, "further keywords"

@@ -13,7 +13,6 @@ from tests.release.record import rounding, view_rows
 BASES = ("graded", "annual", "by-duration")
 on_both_engines = pytest.mark.parametrize("engine", ["sqlite", "postgres"])
 pytestmark = pytest.mark.filterwarnings("ignore:Repairs")
-broken = pytest.mark.xfail(strict=True, reason="the defaults of new keys enter the digest")
 
 
 def in_any_order(rows, columns):
@@ -38,7 +37,6 @@ def test_an_approved_run_is_still_protected(released):
 
 
 @on_both_engines
-@broken
 def test_an_unchanged_product_makes_no_new_version(released, inputs):
     for name in ("renta", "integral", "endowment", "severe"):
         for given in (inputs / f"products/{name}.toml", valuation.stored_product(released, name)):
@@ -48,7 +46,6 @@ def test_an_unchanged_product_makes_no_new_version(released, inputs):
 
 @on_both_engines
 @pytest.mark.parametrize("name", BASES)
-@broken
 def test_an_unchanged_basis_makes_no_new_version(released, inputs, name):
     stored = valuation.stored_basis(released, name)
     read = valuation.read_basis(inputs / f"{name}.toml")
@@ -60,7 +57,6 @@ def test_an_unchanged_basis_makes_no_new_version(released, inputs, name):
         assert (saved.version, saved.is_new) == (1, False)
 
 
-@broken
 def test_an_unchanged_basis_file_gives_the_same_rates_to_the_last_bit(released, inputs):
     if rounding() != (inputs.parent / "made/rounding.txt").read_text().strip():
         pytest.skip("this machine rounds otherwise than the one that made the databases")

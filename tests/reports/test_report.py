@@ -29,7 +29,8 @@ from valuation.reports.document import Chart, Column, Shape, Table
 from valuation.reports.language import Language, Unit
 from valuation.reports.report_workbook_chart import as_plotted
 from valuation.reports.waterfall import waterfall_of
-from valuation.store.analyses import save_scenarios
+from valuation.store.analyses import save_analysis
+from valuation.store.analysis_kinds import Kind
 from valuation.store.bases import save_basis
 from valuation.store.database import open_database
 from valuation.store.products import save_product
@@ -183,7 +184,7 @@ def test_a_users_names_stay_text_in_tables_charts_and_cells(sqlite_url, tmp_path
         project_run(database, 2)
         explain_movement(database, 1, 2)
         results = pl.DataFrame({"scenario": AWKWARD, "product": "x", "reserve": 1.0, "change": 1.0})
-        save_scenarios(database, 2, results, {})
+        save_analysis(database, Kind.SCENARIO, 2, results, {})
         page = page_of(database, 2, tmp_path)
         workbook = write_report(database, 2, tmp_path / "report.xlsx")
     assert not {tag for tag, _ in page.tags} & {"b", "i", "r"}

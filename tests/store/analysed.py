@@ -4,7 +4,7 @@ import polars as pl
 
 from tests.small_book import DATE
 from valuation.store import analyses
-from valuation.store.analyses import Kind
+from valuation.store.analysis_kinds import Kind
 
 
 def frame_of(kind, amount=1.0, **others):
@@ -14,8 +14,7 @@ def frame_of(kind, amount=1.0, **others):
 
 
 def analyse(database, from_run_id, run_id):
-    analyses.save_runoff(database, run_id, frame_of(Kind.RUNOFF))
-    analyses.save_scenarios(database, run_id, frame_of(Kind.SCENARIO, scenario=["up", "up"]), {})
-    analyses.save_solvency(database, run_id, frame_of(Kind.SOLVENCY))
-    analyses.save_movement(database, from_run_id, run_id, frame_of(Kind.MOVEMENT))
-    analyses.save_experience(database, from_run_id, run_id, frame_of(Kind.EXPERIENCE))
+    for kind in Kind:
+        frame = frame_of(kind, **({kind.named_by: ["up", "up"]} if kind.named_by else {}))
+        earlier = from_run_id if kind.between_runs else None
+        analyses.save_analysis(database, kind, run_id, frame, from_run_id=earlier)

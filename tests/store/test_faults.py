@@ -17,6 +17,7 @@ from valuation.close.valuing import in_this_process, run_valuation
 from valuation.store.database import open_database
 from valuation.store.failures import DatabaseError
 from valuation.store.lifecycle import fail_abandoned_runs
+from valuation.store.locks import run_lock
 from valuation.store.snapshots import save_snapshot
 
 RUN = ("run", "--date", str(DATE), "--basis", "flat")
@@ -230,3 +231,12 @@ def test_a_file_that_is_no_database_is_refused_and_left_alone(cli, tmp_path):
     outcome = cli("runs", "list", "--db", "policies.csv")
     assert (outcome.code, "not a SQLite database" in outcome.err) == (2, True)
     assert (tmp_path / "policies.csv").read_text() == "policy_id\n" * 50
+
+
+def test_a_runs_lock_has_one_holder_and_leaves_no_file(database, tmp_path):
+    for _ in range(2):
+        with run_lock(database, 7) as first:
+            for run_id, is_free in ((7, False), (7, False), (8, True)):
+                with run_lock(database, run_id) as taken:
+                    assert (first, taken) == (True, is_free)
+    assert list(tmp_path.glob("*.lock")) == []

@@ -19,7 +19,8 @@ from valuation.errors import InputError
 from valuation.intake.policies.extract import read_policies
 from valuation.model.periods import Period
 from valuation.model.scenario import Scenario
-from valuation.store.analyses import save_runoff, save_scenarios, save_solvency
+from valuation.store.analyses import save_analysis
+from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
 from valuation.store.results import load_totals
 
@@ -61,7 +62,7 @@ def project_run(
         runoff = run_off_with_entrants(books, products, date, sold, period, group_by)
         terms: dict[str, JsonValue] = {"years": entrants.years, "growth": entrants.growth}
         definition["entrants"] = terms | {"file": entrants.file.name}
-    save_runoff(database, run_id, runoff, definition)
+    save_analysis(database, Kind.RUNOFF, run_id, runoff, definition)
     return runoff
 
 
@@ -128,7 +129,7 @@ def _solvency(inputs: RunInputs, fixed: Collection[str], taper: float | None) ->
         "fixed": [*sorted(fixed)],
         "warnings": [*warnings],
     }
-    save_solvency(inputs.database, inputs.run.id, found.capital, definition)
+    save_analysis(inputs.database, Kind.SOLVENCY, inputs.run.id, found.capital, definition)
     return Stressed(rules.scenarios, found.stress.results, found.capital, tuple(warnings))
 
 
@@ -139,7 +140,7 @@ def _store(inputs: RunInputs, scenarios: Sequence[Scenario], outcome: Stress) ->
         | {"description": one.description, "warnings": [*drift, *outcome.warnings[one.name]]}
         for one in scenarios
     }
-    save_scenarios(inputs.database, inputs.run.id, outcome.results, definitions)
+    save_analysis(inputs.database, Kind.SCENARIO, inputs.run.id, outcome.results, definitions)
     return [*drift, *(line for lines in outcome.warnings.values() for line in lines)]
 
 

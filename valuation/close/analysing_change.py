@@ -15,7 +15,8 @@ from valuation.close.analysing import booked_reserves
 from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import run_inputs
 from valuation.intake.policies.exits import read_exits
-from valuation.store.analyses import save_experience, save_movement
+from valuation.store.analyses import save_analysis
+from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
 from valuation.store.runs import find_run
 
@@ -31,7 +32,14 @@ def explain_movement(
     by_other_engine = not is_todays_engine(earlier), not is_todays_engine(later)
     found = movement(opening, closing, causes, booked, by_other_engine)
     found = replace(found, warnings=(*doubts, *found.warnings))
-    save_movement(database, from_run_id, to_run_id, found.steps, _definition(exits, found.warnings))
+    save_analysis(
+        database,
+        Kind.MOVEMENT,
+        to_run_id,
+        found.steps,
+        _definition(exits, found.warnings),
+        from_run_id=from_run_id,
+    )
     return found
 
 
@@ -50,7 +58,9 @@ def compare_experience(
     found = replace(found, warnings=(*doubts, *found.warnings))
     definition = _definition(exits, found.warnings)
     definition |= {"band_years": band_years, "confidence": confidence}
-    save_experience(database, from_run_id, to_run_id, found.cells, definition)
+    save_analysis(
+        database, Kind.EXPERIENCE, to_run_id, found.cells, definition, from_run_id=from_run_id
+    )
     return found
 
 

@@ -65,7 +65,7 @@ class Reproduction:
         elif self.totals.height:
             said.append(f"{failed} its totals are not the sums of its policies.")
         if differing.height and not self.same_engine:
-            change = differing["recomputed"].sum() - differing["stored"].sum()
+            change = (differing["recomputed"] - differing["stored"]).sum()
             said.append(
                 f"This engine changes their reserves by {change:+,.2f} in all. Either one engine "
                 "values them wrongly, as when a later release has corrected a fault, or the "

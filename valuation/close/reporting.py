@@ -22,8 +22,8 @@ from valuation.reports.record import (
 )
 from valuation.reports.report_page import write_page
 from valuation.reports.report_workbook import write_sheets
-from valuation.store import analyses
-from valuation.store.analyses import Analysis, Kind
+from valuation.store.analyses import Analysis, list_analyses, load_analysis
+from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
 from valuation.store.log import now
 from valuation.store.results import load_results, load_totals
@@ -51,18 +51,7 @@ def write_report(database: Database, run_id: int, path: Path | str, language: st
 def run_record(database: Database, run_id: int) -> RunRecord:
     """Gather a finished run and its current analyses."""
     inputs = run_inputs(database, run_id)
-    run, listed = inputs.run, analyses.list_analyses(database, run_id)
-    scenarios, ages = analyses.load_scenarios(database, run_id), _by_age(inputs)
-
-    def every(kind: Kind) -> list[Analysis]:
-        return [found for found in listed if found.kind is kind]
-
-    def single(kind: Kind, load: Callable[[Database, int], pl.DataFrame]) -> Stored | None:
-        return next((_stored(found, load(database, run_id)) for found in every(kind)), None)
-
-    def paired(kind: Kind, load: Callable[[Database, int, int], pl.DataFrame]) -> list[Comparison]:
-        return [_comparison(database, found, load) for found in reversed(every(kind))]
-
+    run, ages, listed = inputs.run, _by_age(inputs), list_analyses(database, run_id)
     return RunRecord(
         run_id=run.id,
         portfolio=run.portfolio,
@@ -77,28 +66,24 @@ def run_record(database: Database, run_id: int) -> RunRecord:
         ages=ages.drop(SYNTHETIC),
         synthetic=int(ages[SYNTHETIC].sum()),
         previous=_previous(database, run),
-        runoff=single(Kind.RUNOFF, analyses.load_runoff),
-        scenarios={
-            found.name: _stored(found, scenarios.filter(scenario=found.name))
-            for found in every(Kind.SCENARIO)
+        analyses={
+            str(kind): [_stored(database, found) for found in listed if found.kind is kind]
+            for kind in Kind
         },
-        solvency=single(Kind.SOLVENCY, analyses.load_solvency),
-        movements=paired(Kind.MOVEMENT, analyses.load_movement),
-        experiences=paired(Kind.EXPERIENCE, analyses.load_experience),
     )
 
 
-def _stored(analysis: Analysis, rows: pl.DataFrame) -> Stored:
-    return Stored(rows, analysis.definition if isinstance(analysis.definition, dict) else {})
-
-
-def _comparison(
-    database: Database, analysis: Analysis, load: Callable[[Database, int, int], pl.DataFrame]
-) -> Comparison:
-    opening = find_run(database, analysis.from_run_id or analysis.run_id)
-    stored = _stored(analysis, load(database, opening.id, analysis.run_id))
+def _stored(database: Database, analysis: Analysis) -> Stored:
+    kind, name = analysis.kind, analysis.name
+    rows = load_analysis(database, kind, analysis.run_id, from_run_id=analysis.from_run_id)
+    if kind.named_by:
+        rows = rows.filter(pl.col(kind.named_by) == name)
+    definition = analysis.definition if isinstance(analysis.definition, dict) else {}
+    if analysis.from_run_id is None:
+        return Stored(name, rows, definition)
+    opening = find_run(database, analysis.from_run_id)
     reserves = booked_reserves(database, opening.id)
-    return Comparison(stored.rows, stored.definition, opening.id, opening.date, reserves)
+    return Comparison(name, rows, definition, opening.id, opening.date, reserves)
 
 
 def _sign_off(database: Database, run: Run) -> SignOff:

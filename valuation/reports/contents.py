@@ -66,7 +66,7 @@ def summary(record: RunRecord, language: Language) -> Iterator[Block]:
         (say("summary.reserve"), reserve),
     ]
     total = len(rows) - 1
-    for earlier in record.movements[:1]:
+    for earlier in record.comparisons("movements")[:1]:
         opening = sum(earlier.reserves.values())
         rows.append((say("summary.opening", run=earlier.run_id, date=earlier.date), opening))
         rows.append((say("column.change"), reserve - opening))

@@ -47,8 +47,9 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """An analysis: its rows, and the definition that was stored with them."""
+    """An analysis: its name if it has one, its rows, and the definition stored with them."""
 
+    name: str
     rows: pl.DataFrame
     definition: Mapping[str, Any]
 
@@ -69,10 +70,10 @@ class Comparison(Stored):
 
 @dataclass(frozen=True, eq=False)
 class RunRecord:
-    """A run with its analyses. One that has not been made is None, or an empty sequence.
+    """A run with its current `analyses`, oldest first, under the name of each kind's table.
 
     `totals` is by product and state. `ages` adds up the policies' own results afresh, by `sex` and
-    `first_age` of a band. `synthetic` counts the policies so labelled. `scenarios` are by name.
+    `first_age` of a band. `synthetic` counts the policies so labelled.
     `previous` is the id of the run that a movement would naturally start from.
     """
 
@@ -89,11 +90,21 @@ class RunRecord:
     ages: pl.DataFrame
     synthetic: int
     previous: int | None
-    runoff: Stored | None
-    scenarios: Mapping[str, Stored]
-    solvency: Stored | None
-    movements: Sequence[Comparison]
-    experiences: Sequence[Comparison]
+    analyses: Mapping[str, Sequence[Stored]]
+
+    def single(self, kind: str) -> Stored | None:
+        """The analysis of a kind of which a run has at most one."""
+        return next(iter(self.analyses[kind]), None)
+
+    def by_name(self, kind: str) -> dict[str, Stored]:
+        """The analyses of a kind that has names."""
+        return {stored.name: stored for stored in self.analyses[kind]}
+
+    def comparisons(self, kind: str) -> list[Comparison]:
+        """The analyses of a kind that starts from another run, the newest first."""
+        return [
+            stored for stored in reversed(self.analyses[kind]) if isinstance(stored, Comparison)
+        ]
 
     def total(self, column: str) -> float:
         """One of `totals`, for the whole run."""

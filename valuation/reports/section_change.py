@@ -25,10 +25,10 @@ from valuation.reports.record import Comparison, RunRecord
 
 def movement(record: RunRecord, language: Language) -> Iterator[Block]:
     """A waterfall and a table for each stored movement that ends in this run, the newest first."""
-    if not record.movements:
+    if not record.comparisons("movements"):
         yield _missing("movement", record, language)
     closing = dict(record.totals.group_by("product").agg(pl.sum("reserve")).iter_rows())
-    for stored in record.movements:
+    for stored in record.comparisons("movements"):
         yield Text(_introduction("movement", stored, record, language))
         bridge = Movement(stored.rows, stored.reserves, closing, ()).bridge()
         rows: list[Row] = [(language.term("step", step), *rest) for step, *rest in bridge.rows()]
@@ -42,9 +42,9 @@ def movement(record: RunRecord, language: Language) -> Iterator[Block]:
 
 def experience(record: RunRecord, language: Language) -> Iterator[Block]:
     """By transition, and for the workbook also by sex and age band."""
-    if not record.experiences:
+    if not record.comparisons("experience"):
         yield _missing("experience", record, language)
-    for stored in record.experiences:
+    for stored in record.comparisons("experience"):
         yield Text(_introduction("experience", stored, record, language))
         if stored.rows.is_empty():
             yield Text(language.say("experience.empty"))

@@ -47,10 +47,10 @@ def checks(record: RunRecord, language: Language) -> list[Check]:
         counted("policies", rows.accepted, int(record.ages["policies"].sum())),
         valued("reserves", reserve, float(record.ages["reserve"].sum()), ROUNDING),
     ]
-    if record.runoff is not None:
-        outgo = float(in_force_only(record.runoff)["pv_net_outgo"].sum())
+    if runoff := record.single("runoff"):
+        outgo = float(in_force_only(runoff)["pv_net_outgo"].sum())
         made.append(valued("runoff", reserve, outgo, RUNOFF_LIMIT))
-    for bridge in record.movements:
+    for bridge in record.comparisons("movements"):
         steps = bridge.rows.filter(pl.col("step") != Step.UNEXPLAINED.value)["amount"]
         reached = sum(bridge.reserves.values()) + float(steps.sum())
         made.append(valued("movement", reserve, reached, UNEXPLAINED_LIMIT, run=bridge.run_id))
@@ -59,16 +59,10 @@ def checks(record: RunRecord, language: Language) -> list[Check]:
 
 def warnings_of(record: RunRecord, language: Language) -> list[tuple[str, str]]:
     """Each distinct warning of the run and its analyses, after the name of its first source."""
-    analyses = {
-        "solvency": [record.solvency] if record.solvency else [],
-        "sensitivities": record.scenarios.values(),
-        "movement": record.movements,
-        "experience": record.experiences,
-    }
     sources = dict.fromkeys(record.warnings, language.say("fact.run"))
-    for section, stored in analyses.items():
+    for kind, stored in record.analyses.items():
         for warning in (line for analysis in stored for line in analysis.warnings):
-            sources.setdefault(warning, language.say(f"section.{section}"))
+            sources.setdefault(warning, language.say(f"analysis.{kind}"))
     return [(source, warning) for warning, source in sources.items()]
 
 

@@ -38,14 +38,15 @@ def in_force_only(stored: Stored) -> pl.DataFrame:
 
 def runoff(record: RunRecord, language: Language) -> Iterator[Block]:
     """Charts and a table by projection year, whatever the length of the stored periods."""
-    if record.runoff is None:
+    stored = record.single("runoff")
+    if stored is None:
         yield Text(language.say("missing.runoff"), f"valuation project --run {record.run_id}")
         return
     yield Text(language.say("runoff.note"))
-    if record.runoff.definition.get("entrants"):
+    if stored.definition.get("entrants"):
         yield Text(language.say("runoff.entrants"), alert=True)
-    rows = in_force_only(record.runoff)
-    a_year = 12 // Period(record.runoff.definition.get("period", Period.YEAR)).months
+    rows = in_force_only(stored)
+    a_year = 12 // Period(stored.definition.get("period", Period.YEAR)).months
     periods = pl.col("period_end").rank("dense").cast(pl.Int64) - 1
     living = rows.with_columns(
         year=(periods + a_year - 1) // a_year,

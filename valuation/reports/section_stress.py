@@ -47,8 +47,9 @@ class _Outcome:
 
 def sensitivities(record: RunRecord, language: Language) -> Iterator[Block]:
     """Every stored scenario but those that the Solvency II section shows."""
-    shown_apart = _REGULATORY if record.solvency else set()
-    chosen = {name: one for name, one in record.scenarios.items() if name not in shown_apart}
+    scenarios = record.by_name("scenarios")
+    shown_apart = _REGULATORY if record.single("solvency") else set()
+    chosen = {name: one for name, one in scenarios.items() if name not in shown_apart}
     if not chosen:
         command = f"valuation stress --run {record.run_id} --scenarios standard"
         yield Text(language.say("missing.sensitivities"), command)
@@ -66,11 +67,12 @@ def sensitivities(record: RunRecord, language: Language) -> Iterator[Block]:
 
 def solvency(record: RunRecord, language: Language) -> Iterator[Block]:
     """The capital by risk, and the scenarios that it comes from."""
-    if record.solvency is None:
+    stored, scenarios = record.single("solvency"), record.by_name("scenarios")
+    if stored is None:
         command = f"valuation stress --run {record.run_id} --scenarios {SOLVENCY_2}"
         yield Text(language.say("missing.solvency"), command)
         return
-    capital, terms = record.solvency.rows, record.solvency.definition
+    capital, terms = stored.rows, stored.definition
     table = table_of(language, "capital", translated(language, capital, item="capital"))
     yield replace(table, totals=(capital["item"] == "slt health").arg_true().to_list())
     if "rules" in terms:
@@ -83,7 +85,7 @@ def solvency(record: RunRecord, language: Language) -> Iterator[Block]:
         if terms["fixed"]:
             words.append(language.say("solvency.fixed", products=", ".join(terms["fixed"])))
         yield Text(" ".join(words))
-    if chosen := {name: one for name, one in record.scenarios.items() if name in _REGULATORY}:
+    if chosen := {name: one for name, one in scenarios.items() if name in _REGULATORY}:
         yield from _tables(_outcomes(chosen, language), record, language)
 
 

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from valuation.errors import InputError
-from valuation.store.database import Database
+from valuation.store.connection import Database
 from valuation.store.failures import DatabaseError
 from valuation.store.log import now
 

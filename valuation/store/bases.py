@@ -11,7 +11,7 @@ from valuation.model.basis import AgeRule, Basis, Expenses, Lapse, Provenance, R
 from valuation.model.curve import Curve
 from valuation.model.states import StateSpace
 from valuation.store.bulk import numbered, read_frame, write_frame
-from valuation.store.database import Database
+from valuation.store.connection import Database
 from valuation.store.log import Action
 from valuation.store.rates import axes_of, blocks_of, read_transitions, write_transitions
 from valuation.store.schema import bases, basis_inputs, basis_lapses, basis_spots

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
-from valuation.store.database import driver_of
+from valuation.store.connection import driver_of
 
 CHUNK_ROWS = 100_000
 # Rows are read in batches small enough to stay in the processor's cache.

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import sqlalchemy as sa
 
 from valuation.errors import InputError
-from valuation.store.database import WRITER_WAIT_SECONDS, Database, take_turn
+from valuation.store.connection import WRITER_WAIT_SECONDS, Database, take_turn
 from valuation.store.failures import DatabaseError
 from valuation.store.locks import run_lock
 from valuation.store.log import Action, now, record

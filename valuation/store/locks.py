@@ -1,13 +1,14 @@
 """A lock that shows that a run's process is alive, and that dies with it."""
 
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
+from filelock import FileLock, Timeout
 
-from valuation.store.database import Database
+from valuation.store.connection import Database
+from valuation.store.failures import DatabaseError
 
 # Sets these locks apart from any other advisory lock in the database.
 LOCK_CLASS = 0x4C5443
@@ -25,21 +26,20 @@ def run_lock(database: Database, run_id: int) -> Iterator[bool]:
 
 @contextmanager
 def _file_lock(path: Path) -> Iterator[bool]:
-    """An empty SQLite file, whose locks work alike on every system and between threads."""
-    with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as holder:
+    """An empty file, which whoever holds the lock removes. FileLock allows for that."""
+    try:
+        held = FileLock(path, blocking=False).acquire()
+    except Timeout:
+        yield False
+        return
+    except OSError as error:
+        raise DatabaseError(f"the lock {path} cannot be taken ({error.strerror}).") from None
+    with held:
         try:
-            holder.executescript("PRAGMA journal_mode = OFF; BEGIN IMMEDIATE")
-        except sqlite3.OperationalError as error:
-            if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
-                raise
-        taken = holder.in_transaction
-        try:
-            yield taken
+            yield True
         finally:
-            holder.close()
-            if taken:
-                with suppress(OSError):  # Windows refuses while another process looks at it.
-                    path.unlink()
+            with suppress(OSError):  # Windows refuses while the file is open.
+                path.unlink()
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from pydantic import JsonValue
 
 from valuation.model.product import Product
 from valuation.store.bulk import read_frame
-from valuation.store.database import Database
+from valuation.store.connection import Database
 from valuation.store.log import Action
 from valuation.store.schema import product_terms, products
 from valuation.store.versions import Saved, Shelf, Version, digest_of

@@ -1,16 +1,17 @@
 """PostgreSQL roles for BI tools, which can read the views and nothing else."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import sqlalchemy as sa
 
 from valuation.errors import InputError, suggest
-from valuation.store.database import Database, driver_of
+from valuation.store.connection import Database, driver_of
 from valuation.store.disclosure import IDENTITY
 from valuation.store.log import Action, record
-from valuation.store.own_columns import registered, view_names
-from valuation.store.schema import disclosures, policies, runoff
-from valuation.store.views import view_queries
+from valuation.store.own_columns import view_names
+from valuation.store.schema import disclosures
+from valuation.store.views import own_columns_of, view_queries
 
 MAX_ROLE_BYTES = 63
 # Every reader has this line in `disclosures`, which is therefore also the list of readers.
@@ -45,9 +46,7 @@ def grant_reader(
     if not 0 < len(role.encode()) <= MAX_ROLE_BYTES:
         raise InputError.of("this cannot name a role", "Use 1 to 63 characters", value=role)
     with database.writing() as connection:
-        known = list(
-            dict.fromkeys(registered(connection, policies) + registered(connection, runoff))
-        )
+        known = list(dict.fromkeys(chain(*own_columns_of(connection).values())))
         shown = {view_names([column])[column] for column in columns}
         if unknown := shown - set(known):
             remedy = suggest(min(unknown), known) if known else "Load policies that have it first"

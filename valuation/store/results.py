@@ -6,7 +6,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from valuation.store.bulk import read_frame, refresh_statistics, write_frame
-from valuation.store.database import Database, take_turn
+from valuation.store.connection import Database, take_turn
 from valuation.store.schema import PRESENT_VALUES, RESULTS, reserves, run_totals
 from valuation.store.view_queries import RESULT_COLUMNS
 

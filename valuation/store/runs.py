@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from valuation.errors import InputError
-from valuation.store.database import Database
+from valuation.store.connection import Database
 from valuation.store.schema import approvals, bases, products, run_bases, run_products, runs
 from valuation.store.versions import Version
 from valuation.store.view_queries import FINISHED, IS_FINISHED, IS_OFFICIAL

@@ -12,6 +12,9 @@ from sqlalchemy.dialects.postgresql import JSONB
 
 from valuation.model.policies import COLUMNS
 
+# The last migration. Comparing with this spares each command the import of Alembic.
+REVISION = "0004"
+
 metadata = sa.MetaData()
 
 Column = sa.Column[Any]

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from valuation.errors import InputError
 from valuation.store.analyses import delete_analyses
-from valuation.store.database import Database, take_turn
+from valuation.store.connection import Database, take_turn
 from valuation.store.lifecycle import delete_run, set_status
 from valuation.store.log import Action, now, record
 from valuation.store.runs import Run, Status, in_series, must_be_finished, run_in, runs_where

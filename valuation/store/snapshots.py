@@ -20,8 +20,8 @@ from valuation.store.bulk import (
     refresh_statistics,
     write_frame,
 )
+from valuation.store.connection import Database
 from valuation.store.contents import Contents, survey
-from valuation.store.database import Database
 from valuation.store.log import Action
 from valuation.store.own_columns import packed, unpacked
 from valuation.store.schema import policies, rejects, snapshots

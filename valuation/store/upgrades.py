@@ -9,9 +9,9 @@ from alembic.script import ScriptDirectory
 
 from valuation.errors import InputError
 from valuation.store.backups import back_up
-from valuation.store.database import REVISION, Database, take_turn
+from valuation.store.connection import Database, take_turn
 from valuation.store.readers import grant_views_again
-from valuation.store.schema import metadata
+from valuation.store.schema import REVISION, metadata
 from valuation.store.views import create_views
 
 

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from valuation.errors import InputError, suggest
 from valuation.store.bulk import Query
-from valuation.store.database import Database, take_turn
+from valuation.store.connection import Database, take_turn
 from valuation.store.log import Action, current_user, now, record
 from valuation.store.schema import events
 

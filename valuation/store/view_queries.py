@@ -1,11 +1,11 @@
 """The query behind each `bi_` view. A released view only ever gains columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from valuation.store import schema
+from valuation.store.analysis_kinds import GROUPED_BY, Kind
 from valuation.store.bulk import Query
 from valuation.store.disclosure import Disclosure, Expression
 from valuation.store.log import Action
@@ -66,16 +66,13 @@ RESULT_COLUMNS = (
 
 @dataclass(frozen=True)
 class ViewQueries:
-    """The views for one database, with the own columns that it has seen so far."""
+    """The views for one database, with the own columns that it has seen so far, by table."""
 
     is_sqlite: bool
-    policy_columns: Sequence[str]
-    runoff_columns: Sequence[str]
+    own_columns: Mapping[sa.Table, Sequence[str]]
 
     def by_name(self) -> dict[str, Query]:
         """Each view's query, in the order in which its rows are exported."""
-        single = (analyses.c.run_id,)
-        pair = (analyses.c.from_run_id, analyses.c.run_id.label("to_run_id"))
         return {
             "bi_runs": self._runs(),
             "bi_reserves": self._reserves(IS_FINISHED),
@@ -88,13 +85,7 @@ class ViewQueries:
             "bi_snapshots": _snapshots(),
             "bi_rejects": self._rejects(),
             "bi_log": self._log(),
-            "bi_runoff": self._with_own(
-                _analysis(schema.runoff, *single), schema.runoff.c.grouped_by, self.runoff_columns
-            ),
-            "bi_scenarios": _analysis(schema.scenarios, *single, analyses.c.name.label("scenario")),
-            "bi_solvency": _analysis(schema.solvency, *single),
-            "bi_movements": _analysis(schema.movements, *pair),
-            "bi_experience": _analysis(schema.experience, *pair),
+            **{f"bi_{kind}": self._analysis(kind) for kind in Kind},
         }
 
     @property
@@ -150,7 +141,7 @@ class ViewQueries:
             .where(shown)
             .order_by(runs.c.id, reserves.c.row_number)
         )
-        return self._with_own(query, policies.c.own_columns, self.policy_columns)
+        return self._with_own(query, policies.c.own_columns, self.own_columns[policies])
 
     def _periods(self) -> Query:
         digits = self._digits(runs.c.valuation_date)
@@ -192,6 +183,24 @@ class ViewQueries:
             self._disclosure.private(events.c.detail).label("detail"),
         ).order_by(events.c.id)
 
+    def _analysis(self, kind: Kind) -> Query:
+        table = kind.table
+        pair = (analyses.c.from_run_id, analyses.c.run_id.label("to_run_id"))
+        query = (
+            sa.select(
+                *(pair if kind.between_runs else [analyses.c.run_id]),
+                *kind.name_column,
+                *kind.content,
+                table.c.row_number.label("sort_order"),
+            )
+            .select_from(analyses.join(table))
+            .where(IS_CURRENT_ANALYSIS)
+            .order_by(*table.primary_key)
+        )
+        if kind.is_grouped:
+            return self._with_own(query, table.c[GROUPED_BY], self.own_columns[table])
+        return query
+
     def _with_own(self, query: Query, cells: Expression, names: Sequence[str]) -> Query:
         for name in names:
             label = name
@@ -232,17 +241,3 @@ def _snapshots() -> Query:
         *snapshots.c["valuation_date", "portfolio", "version", "source"],
         *snapshots.c["rows_read", "policies", "rejected", "not_data", "loaded_at", "loaded_by"],
     ).order_by(snapshots.c.id)
-
-
-def _analysis(table: sa.Table, *keys: Expression) -> Query:
-    hidden = ("analysis_id", "row_number", "grouped_by")
-    return (
-        sa.select(
-            *keys,
-            *(column for column in table.c if column.name not in hidden),
-            table.c.row_number.label("sort_order"),
-        )
-        .select_from(analyses.join(table))
-        .where(IS_CURRENT_ANALYSIS)
-        .order_by(*table.primary_key)
-    )

@@ -9,10 +9,11 @@ import polars as pl
 import sqlalchemy as sa
 
 from valuation.errors import InputError, suggest
+from valuation.store.analysis_kinds import Kind
 from valuation.store.bulk import Query, read_chunks
-from valuation.store.database import Database, take_turn
+from valuation.store.connection import Database, take_turn
 from valuation.store.own_columns import registered
-from valuation.store.schema import own_columns, policies, runoff
+from valuation.store.schema import own_columns, policies
 from valuation.store.view_queries import ViewQueries
 
 PREFIX = "bi_"
@@ -22,11 +23,13 @@ MAX_OWN_COLUMNS = 1000
 
 def view_queries(connection: sa.Connection) -> dict[str, Query]:
     """Each view's query, by name."""
-    return ViewQueries(
-        connection.dialect.name == "sqlite",
-        registered(connection, policies),
-        registered(connection, runoff),
-    ).by_name()
+    return ViewQueries(connection.dialect.name == "sqlite", own_columns_of(connection)).by_name()
+
+
+def own_columns_of(connection: sa.Connection) -> dict[sa.Table, list[str]]:
+    """The own columns that have been seen, for each table that takes them."""
+    tables = (policies, *(kind.table for kind in Kind if kind.is_grouped))
+    return {table: registered(connection, table) for table in tables}
 
 
 def create_views(connection: sa.Connection) -> None:

@@ -88,7 +88,8 @@ def _print_results(database: "Database", done: "Demo") -> None:
     import polars as pl
 
     from valuation.cli.output import print_frame
-    from valuation.store.analyses import load_movement, load_runoff, load_scenarios
+    from valuation.store.analyses import load_analysis
+    from valuation.store.analysis_kinds import Kind
     from valuation.store.results import load_totals
 
     reserves = []
@@ -100,18 +101,22 @@ def _print_results(database: "Database", done: "Demo") -> None:
         reserves.append(total.select(step=pl.lit(f"reserve at {run.date}"), amount="reserve"))
 
     opening, closing = done.opening.run.id, done.closing.run.id
-    steps = load_movement(database, opening, closing).group_by("step", maintain_order=True)
+    steps = load_analysis(database, Kind.MOVEMENT, closing, from_run_id=opening).group_by(
+        "step", maintain_order=True
+    )
     moved = steps.agg(pl.sum("amount")).filter(pl.col("amount") != 0)
     print_frame(pl.concat([reserves[0], moved, reserves[1]]), Format.TABLE, "Movement")
 
     changes = (
-        load_scenarios(database, closing).group_by("scenario").agg(pl.sum("reserve", "change"))
+        load_analysis(database, Kind.SCENARIO, closing)
+        .group_by("scenario")
+        .agg(pl.sum("reserve", "change"))
     )
     largest = changes.sort(-pl.col("change").abs(), "scenario").head(SCENARIOS_SHOWN)
     print_frame(largest, Format.TABLE, "Largest sensitivities")
 
     living = pl.col("policies").filter(pl.col("state") != "dead").sum().round().cast(pl.Int64)
-    years = load_runoff(database, closing).group_by("period_end")
+    years = load_analysis(database, Kind.RUNOFF, closing).group_by("period_end")
     runoff = years.agg(living, pl.sum("premiums", "benefits", "reserve")).sort("period_end")
     shown = runoff.filter(pl.int_range(pl.len()).is_in(RUNOFF_YEARS))
     print_frame(shown, Format.TABLE, "Run-off: some of its years")
