@@ -1,12 +1,15 @@
-"""Annual time: the recursion from the last anniversary back, then the interpolation.
+"""Annual time: follow the life from one anniversary to the next. Each year lasts exactly a year.
 
-Values are (status, 3): benefits, expenses and premiums. Every policy year lasts exactly a year.
+The reserve is interpolated within the year under way. That is the same as two lives: a share
+1 - s has all that year still to come, and a share s is already at its end, just as it is today.
 """
 
 import numpy as np
 
 from tests.reference.dates import discount, whole_months
 from tests.reference.days import year_positions
+from tests.reference.ledger import Moves, When
+from tests.reference.weights import BENEFITS, Weights
 from valuation.model.basis import AgeRule
 
 
@@ -14,40 +17,70 @@ def age_at_issue(birth, issue, rule):
     return (whole_months(birth, issue) + (6 if rule is AgeRule.NEAREST else 0)) // 12
 
 
-def value_in_annual_time(contract):
-    """The present values of benefits, expenses and premiums."""
+def follow_in_annual_time(contract, ledger):
     basis = contract.basis
     age = age_at_issue(contract.birth, contract.issue, basis.age_rule)
     limit = contract.anniversaries[basis.limiting_age - age]
     last = min(contract.end, limit)
     if last == 0:
-        return 0.0, 0.0, 0.0
+        return
     years = np.arange(contract.years_completed(0), contract.years_completed(last))
     starts, ends = contract.anniversaries[years], contract.anniversaries[years + 1]
     elapsed = -starts[0] / (ends[0] - starts[0])
-    times = np.arange(len(years)) - elapsed
+    times = np.arange(len(years)) + 1 - elapsed
 
-    moves, deaths = contract.by_status(_matrices(contract, age + years, times))
-    extra = moves * contract.medical_loading * contract.entries
-    moves = moves + extra - extra.sum(axis=2, keepdims=True) * np.eye(len(contract.state))
-    since_issue = _premium_levels(contract, contract.anniversaries)
-    refundable = contract.premium.max() * np.cumsum(since_issue)[years]
-    kept, costs = contract.settle(moves, deaths, starts, refundable)
-    renewed = ends < min(contract.premium_end, last)
-    persisting = 1 - np.outer(contract.lapse_rates(starts) * renewed, contract.premium > 0)
-    factors = _discount_factors(contract.curve, times + 1)
+    moves = Moves.of(contract, _matrices(contract, age + years, times - 1)[:, None], starts)
+    lapse_rates = contract.lapse_rates(starts) * (ends < last)
+    factors = discount(contract.curve, times)
+    # The year under way is discounted at the mean force up to its end.
+    this_year, factors = factors[0] ** (1 / times[0]), factors / factors[0]
+    when = When(ends, times, this_year * factors)
+    _follow(contract, ledger, 1 - elapsed, when, starts, moves, lapse_rates, limit)
 
-    value = np.outer(contract.paid_at_the_end(limit), [1, 0, 0])
-    for year in reversed(range(len(years))):
-        arrears = _annuity(contract, ends[year]) * contract.in_arrears
-        before_end = value + arrears
-        expected = kept[year] @ (persisting[year][:, None] * value + arrears)
-        after_start = factors[year] * (expected + np.outer(costs[year], [1, 0, 0]))
-        in_force = contract.claim | (starts[year] < contract.cover_end)
-        at_start = _due_at_the_start(contract, starts[year], times[year])
-        value = (after_start + at_start) * in_force[:, None]
+    moves, lapse_rates = Moves(*(part.copy() for part in moves)), lapse_rates.copy()
+    for part in (*moves, lapse_rates):
+        part[0] = 0
+    moves.kept[0] = np.eye(len(contract.state))
+    when = When(ends, times, factors)
+    _follow(contract, ledger, elapsed, when, starts, moves, lapse_rates, limit)
 
-    return tuple(((1 - elapsed) * after_start + elapsed * before_end)[contract.status])
+
+def _follow(contract, ledger, share, when, starts, moves, lapse_rates, limit):
+    ends, paid_by = when.days, starts + 0.5
+    leaving, made_paid_up = (lapse_rates[:, None] * part for part in contract.lapsing(ends))
+    staying = (1 - leaving - made_paid_up)[:, :, None] * np.eye(len(contract.state))
+    lapsing = staying + made_paid_up[:, :, None] * contract.twins
+    in_force = contract.claim | (ends < contract.cover_end)[:, None]
+
+    def track(lapsing, rise=1.0, after_recovery=1.0):
+        """(year, status), thrice: at each year's start, before its lapses, and after them."""
+        now = share * np.eye(len(contract.state))[contract.status]
+        no_claim, rows = now * after_recovery, []
+        for year, kept in enumerate(moves.kept[:, 0]):
+            no_claim_moved = no_claim @ kept
+            claiming = np.where(contract.claim, now, no_claim) @ kept * rise
+            moved = np.where(contract.claim, claiming, no_claim_moved)
+            rows.append((now, moved, moved @ lapsing[year]))
+            now = rows[-1][-1] * in_force[year]
+            no_claim = no_claim_moved @ lapsing[year] * in_force[year]
+        return np.array(rows).swapaxes(0, 1)
+
+    tracks = {"count": track(lapsing)}
+    for benefit in BENEFITS:
+        weights = Weights(contract, benefit)
+        tracks[benefit] = track(lapsing * weights.cuts(ends), weights.rise, weights.after_recovery)
+    opening, moved, closing = ({name: at[n] for name, at in tracks.items()} for n in range(3))
+
+    ledger.moves(when, starts, paid_by, moves, {name: at[:, None] for name, at in opening.items()})
+    ledger.lapses(when, ends, paid_by, moved["count"] * leaving, moved["count"] * made_paid_up)
+    ledger.survivors(when, closing, share, limit)
+    renewals = when.at(slice(-1))
+    ledger.premiums(renewals, renewals.days, opening["count"][1:])
+    ledger.running_expenses(renewals, opening["count"][1:])
+    if contract.in_arrears:
+        ledger.annuities(when, ends, moved["annuity"])
+    else:
+        ledger.annuities(renewals, renewals.days, opening["annuity"][1:])
 
 
 def _matrices(contract, ages, times):
@@ -61,28 +94,3 @@ def _matrices(contract, ages, times):
         later = phase.transitions.probabilities[place]
         matrices, earlier = matrices + share[:, None, None] * (later - earlier), later
     return matrices
-
-
-def _discount_factors(curve, ends):
-    """From the end of each policy year to its start; the first at the mean force up to its end."""
-    factors = discount(curve, ends)
-    return np.array([factors[0] ** (1 / ends[0]), *(factors[1:] / factors[:-1])])
-
-
-def _premium_levels(contract, days):
-    return contract.level(contract.premium_growth, days) * (days < contract.premium_end)
-
-
-def _annuity(contract, day):
-    amounts = contract.annuity * contract.level(contract.annuity_growth, day)
-    return np.outer(amounts, [1, contract.basis.expenses.annuity_share, 0])
-
-
-def _due_at_the_start(contract, day, time):
-    expenses = contract.basis.expenses
-    premiums = contract.premium * _premium_levels(contract, day)
-    return (
-        np.outer(premiums, [0, expenses.premium_share, 1])
-        + np.array([0, expenses.per_policy * (1 + expenses.inflation) ** time, 0])
-        + _annuity(contract, day) * (not contract.in_arrears)
-    )

@@ -1,144 +1,117 @@
-"""Continuous time: follow the life forwards a day at a time, and add up what is paid.
+"""Continuous time: follow the life forwards a day at a time, and enter what happens."""
 
-A path is (day, status + 4). Row d holds the chance of each status at the end of day d, and the
-present values of what flowed during that day. Row 0 is the valuation date.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
+from tests.reference.claims import Cohorts, claims_in_payment, open_claim, walk
 from tests.reference.dates import YEAR, add_months, days_between, discount
-from tests.reference.days import ANNUITY, BENEFITS, EXPENSES, PREMIUMS, day_matrices, due_days
+from tests.reference.days import Steps
+from tests.reference.ledger import When
+from tests.reference.weights import BENEFITS, Weights
 
 
-def value_in_continuous_time(contract):
-    """The present values of benefits, expenses and premiums."""
-    basis, size = contract.basis, len(contract.state)
+class Track(NamedTuple):
+    """Lives by (step, band, status) at each step's start, their `years` in each status during it,
+    and the lives by (step, status) at its end."""
+
+    starts: np.ndarray
+    years: np.ndarray
+    ends: np.ndarray
+
+    @classmethod
+    def of(cls, starts, matrices):
+        years, ends = (
+            np.einsum("nbi,nbij->nbj", starts, part) for part in (matrices.years, matrices.chances)
+        )
+        return cls(starts, years, ends.sum(axis=1))
+
+
+def follow_in_continuous_time(contract, ledger):
+    basis = contract.basis
     limit = int(days_between(contract.date, add_months(contract.birth, 12 * basis.limiting_age)))
     last = min(contract.end, limit)
     if last == 0:
-        return 0.0, 0.0, 0.0
-    if contract.deferred_months or contract.max_months or len(basis.transitions.durations) > 1:
-        path, payable = _walk_by_cohort(contract, last)
-    else:
-        path = payable = _walk(np.eye(size)[contract.status], day_matrices(contract, last, band=0))
+        return
+    steps = Steps(contract, last)
+    count = _lives(contract, steps, steps.anywhere, steps.unbroken)
+    tracks = {"count": count}
+    tracks |= {name: _weighted(Weights(contract, name), steps, count) for name in BENEFITS}
 
-    def instalments(lives, amounts, frequency, growth, until):
+    def when(days, moments):
+        return When(days, moments / YEAR, discount(contract.curve, moments / YEAR))
+
+    during, days, moments = when(steps.days + 1, steps.middles), steps.days, steps.middles
+    years = count.years.sum(axis=1)
+    ledger.moves(during, days, moments, steps.moves, {n: at.years for n, at in tracks.items()})
+    ledger.lapses(during, days, moments, years * steps.leaving, years * steps.made_paid_up)
+    ledger.running_expenses(during, years)
+
+    each_day = when(np.arange(1, last + 1), np.arange(1, last + 1))
+    at_day_ends = {name: track.ends[steps.ends_a_day] for name, track in tracks.items()}
+    ledger.survivors(each_day, at_day_ends, 1.0, limit)
+
+    def pay(enter, name, frequency, until):
         if frequency == "continuous":
-            return 0.0
-        days = due_days(contract, frequency, until)
-        days = days[days > 0]
-        expected = lives[days, :size] @ amounts * contract.level(growth, days) / frequency
-        return expected @ discount(contract.curve, days / YEAR)
+            enter(during, days, tracks[name].years.sum(axis=1))
+        else:
+            due = contract.due_days(frequency)
+            due = due[(due > 0) & (due <= until)]
+            enter(each_day.at(due - 1), due, at_day_ends[name][due - 1] / frequency)
 
-    annuities = payable[:, ANNUITY].sum() + instalments(
-        payable,
-        contract.annuity,
-        contract.annuity_frequency,
-        contract.annuity_growth,
-        until=last if contract.in_arrears else last - 1,
+    pay(ledger.premiums, "count", contract.premium_frequency, last - 1)
+    pay(ledger.annuities, "annuity", contract.annuity_frequency, last - (not contract.in_arrears))
+
+
+def _lives(contract, steps, anywhere, unbroken):
+    """The track of a life that starts in the policy's status."""
+    lives, claim = np.eye(len(contract.state))[contract.status], contract.claim
+    starts = np.zeros(anywhere.chances.shape[:-1])
+    if starts.shape[1] == 1 or not claim.any():
+        starts[:, 0] = walk(lives, anywhere.chances[:, 0])[:-1]
+        return Track.of(starts, anywhere)
+
+    cohorts, today = Cohorts(contract, steps), open_claim(contract, steps, unbroken.chances)
+    for step, day in enumerate((steps.days + 1).tolist()):
+        cohorts.turn_to(day)
+        claims, start = cohorts.by_band() + today[step], starts[step]
+        start[0] = lives
+        start[:, claim] = claims
+        lives = start.ravel() @ anywhere.chances[step].reshape(start.size, -1)
+        stayed = claims.ravel() @ unbroken.chances[step].reshape(claims.size, -1)
+        cohorts.advance(unbroken.chances[step], lives[claim] - stayed)
+    return Track.of(starts, anywhere)
+
+
+def _weighted(weights, steps, count):
+    """The track of one benefit. That of the annuity has only the claims that are being paid."""
+    contract, claim = weights.contract, weights.contract.claim
+    is_annuity = weights.benefit == "annuity"
+    if not (contract.annuity.any() if is_annuity else contract.policy.get(weights.benefit)):
+        return count
+    track, unbroken = count, steps.unbroken
+    if weights.is_cut:
+        cuts = weights.cuts(steps.days)
+        unbroken = unbroken.times(cuts[:, claim][..., claim])
+        track = _lives(contract, steps, steps.anywhere.times(cuts), unbroken)
+    track = Track(*(part * weights.after_recovery for part in track))
+    windowed = is_annuity and contract.has_window
+    if not claim.any() or not (
+        windowed or (weights.rise != 1).any() or weights.after_recovery != 1
+    ):
+        return track
+
+    # Take out the claims that were under way when each step began, and put back those that are
+    # paid, with the rises that they have had.
+    under_way = Track.of(track.starts[..., claim], unbroken)
+    on_anniversary = steps.ends_a_day & np.isin(steps.days + 1, contract.anniversaries)
+    rises = np.where(on_anniversary[:, None], weights.rise[claim], 1)
+    rising = unbroken._replace(chances=unbroken.chances * rises[:, None, None])
+    entered = (track.ends[:, claim] - under_way.ends) * rises
+    paid = Track.of(claims_in_payment(contract, steps, rising.chances, entered, windowed), rising)
+    # No window takes in the day of the claim itself.
+    track.years[..., claim] = paid.years + (track.years[..., claim] - under_way.years) * (
+        not windowed
     )
-    premiums = path[:, PREMIUMS].sum() + instalments(
-        path,
-        contract.premium,
-        contract.premium_frequency,
-        contract.premium_growth,
-        until=min(contract.premium_end, last) - 1,
-    )
-    at_the_end = path[last, :size] @ contract.paid_at_the_end(limit)
-    return (
-        annuities + path[:, BENEFITS].sum() + at_the_end * discount(contract.curve, last / YEAR),
-        path[:, EXPENSES].sum()
-        + basis.expenses.annuity_share * annuities
-        + basis.expenses.premium_share * premiums,
-        premiums,
-    )
-
-
-def _walk(start, matrices):
-    size = len(start)
-    path = np.zeros((len(matrices) + 1, size + 4))
-    path[0, :size] = start
-    for day, matrix in enumerate(matrices):
-        path[day + 1] = path[day, :size] @ matrix
-    return path
-
-
-def _walk_by_cohort(contract, last):
-    """The path of all lives, and that of the claims within their benefit period.
-
-    `cohorts` is (claim status, days since the claim began); the last column gathers the claims
-    too old for their age to matter. The claim open on the valuation date is followed apart.
-    """
-    size, claims = len(contract.state), np.flatnonzero(contract.claim)
-    followed = np.append(claims, ANNUITY)
-    shares = _band_shares(contract)
-    bands = range(len(shares))
-    anywhere = np.stack([day_matrices(contract, last, band) for band in bands], axis=1)
-    within = np.stack([day_matrices(contract, last, band, unbroken=True) for band in bands], axis=1)
-    from_free = anywhere[:, 0] * ~contract.claim[:, None]
-    from_cohorts = anywhere[:, :, claims].reshape(last, -1, size + 4)
-    staying = within[:, :, claims][..., followed].reshape(last, -1, len(followed))
-    open_claim, from_open_claim = _follow_open_claim(contract, last)
-    staying_open = open_claim[:, followed]
-    youngest, oldest = _benefit_window(contract, last, shares.shape[1])
-
-    path, paid = np.zeros((last + 1, size + 4)), np.zeros((last + 1, len(followed)))
-    path[0, contract.status] = 1
-    cohorts = np.zeros((len(followed), shares.shape[1]))
-    for day in range(1, last + 1):
-        by_band = (shares[:, None] * cohorts[:-1]).reshape(-1, shares.shape[1])
-        path[day] = (
-            path[day - 1, :size] @ from_free[day - 1]
-            + by_band.sum(axis=1) @ from_cohorts[day - 1]
-            + from_open_claim[day - 1]
-        )
-        stayed = staying[day - 1].T @ by_band
-        cohorts[:, 0] = path[day, followed] - stayed.sum(axis=1) - staying_open[day]
-        cohorts[:, 1:] = stayed[:, :-1]
-        cohorts[:, -1] += stayed[:, -1]
-        paid[day] = cohorts[:, youngest[day] : oldest[day]].sum(axis=1)
-        if contract.annuity_frequency == "continuous":
-            # A cohort that enters or leaves its benefit period during the day is paid for half.
-            first = youngest[day - 1] + 1 if contract.deferred_months else 0
-            paid[day, -1] = (paid[day, -1] + cohorts[-1, first : oldest[day - 1] + 1].sum()) / 2
-
-    payable = open_claim * _open_claim_is_paid(contract, last)[:, None]
-    payable[:, followed] += paid
-    return path, payable
-
-
-def _band_shares(contract):
-    """(band, cohort): the share of the coming day that each cohort spends in each band."""
-    starts = contract.basis.transitions.durations * YEAR
-    months = contract.deferred_months + (contract.max_months or 0)
-    durations = np.arange(int(max(starts[-1], 31 * months)) + 4) + 0.5
-    reached = np.clip(durations + 1 - starts[:, None], 0, 1)
-    return -np.diff(reached, axis=0, append=0)
-
-
-def _benefit_window(contract, last, cohorts):
-    """For each day, the first cohort that is paid and the first that no longer is."""
-    dates = np.datetime64(contract.date) + np.arange(last + 1)
-    youngest = days_between(add_months(dates, -contract.deferred_months), dates)
-    if contract.max_months is None:
-        return youngest, np.full(last + 1, cohorts)
-    months = contract.deferred_months + contract.max_months
-    return youngest, days_between(add_months(dates, -months), dates)
-
-
-def _follow_open_claim(contract, last):
-    """The path of the claim while it is unbroken, and where its lives are a day later."""
-    size = len(contract.state)
-    if not contract.claim[contract.status]:
-        return np.zeros((last + 1, size + 4)), np.zeros((last, size + 4))
-    path = _walk(np.eye(size)[contract.status], day_matrices(contract, last, None, unbroken=True))
-    return path, np.einsum("ds,dst->dt", path[:-1, :size], day_matrices(contract, last, None))
-
-
-def _open_claim_is_paid(contract, last):
-    days, began = np.arange(last + 1), contract.policy.get("claim_date", contract.date)
-    paid = days > days_between(contract.date, add_months(began, contract.deferred_months))
-    if contract.max_months is not None:
-        months = contract.deferred_months + contract.max_months
-        paid &= days <= days_between(contract.date, add_months(began, months))
-    return paid
+    track.ends[:, claim] = paid.ends + entered * (not windowed)
+    return track
