@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.timing import Measured
-from valuation.engine.compiled import thread_count
+from valuation.engine.jit.threads import thread_count
 
 MILLION = 1_000_000
 

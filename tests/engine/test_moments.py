@@ -1,6 +1,5 @@
 """Norberg's moments, against closed forms and a simulation of life paths."""
 
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,7 +9,7 @@ from tests.reference.cases import random_case, random_terms
 from tests.reference.dates import add_months
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
 from valuation.analysis.stress.risk import policy_risks, portfolio_risk
-from valuation.engine.moments.policies import MOMENTS, policy_moments
+from valuation.engine.risk import MOMENTS, policy_moments
 from valuation.errors import InputError
 from valuation.model.basis import Expenses, Lapse, Time
 
@@ -199,10 +198,6 @@ def test_a_certain_amount_has_no_spread_and_no_skewness(time):
     assert found[2:] == (pytest.approx(1000), 0, None)
 
 
-def test_the_two_terms_that_are_not_covered_are_refused_by_name():
-    basis = simple_basis(FORCES)
+def test_a_window_on_a_continuous_annuity_is_refused_by_name():
     with pytest.raises(InputError, match="policy P1, column deferred_months"):
-        moments(basis, care(frequency="continuous", deferred_months=3), HOLDER)
-    by_duration = replace(basis, transitions=simple_basis(FORCES, bands=(0, 1)).transitions)
-    with pytest.raises(InputError, match="claim's duration"):
-        moments(by_duration, care(), HOLDER)
+        moments(simple_basis(FORCES), care(frequency="continuous", deferred_months=3), HOLDER)

@@ -15,7 +15,7 @@ from valuation.api.arguments import File, by_name, choice, several
 from valuation.api.notices import warn_of
 from valuation.bases.review.audit import stale_sources, unused_durations
 from valuation.engine import reserves
-from valuation.engine.refusals import typed
+from valuation.engine.inputs.refusals import typed
 from valuation.errors import InputError, nearest
 from valuation.model.basis import Basis
 from valuation.model.periods import Period

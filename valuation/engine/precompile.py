@@ -1,36 +1,41 @@
-"""Compiles the usual kernels ahead of their first use, by valuing one small book."""
+"""Compiles every kernel ahead of its first use, by working on one small book.
 
+No kernel depends on the number of states or on a contract's terms, so none is ever compiled again.
+"""
+
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from valuation.engine.projection import LEAST_POOLED, project_totals
+from valuation.engine.projection import LEAST_TABULATED, project_policies, project_totals
 from valuation.engine.reserves import value_policies
-from valuation.model.basis import Basis
+from valuation.engine.risk import policy_moments
+from valuation.model.basis import Basis, Time
 from valuation.model.curve import Curve
-from valuation.model.product import Annuity, Product
+from valuation.model.product import Premium, Product
 from valuation.model.states import StateSpace
 from valuation.model.transitions import Transitions
 
-#: Enough for pools, which need a whole cycle of leap years.
-_YEARS = 5
+_YEARS = 20
 
 
 def compile_engine() -> None:
-    """Compile valuation and projection in continuous time, for up to four living states."""
-    states, today = StateSpace(), date(2000, 6, 30)
+    """Compile valuation, projection and risk, in both models of time."""
+    states, today, group = StateSpace(), date(2000, 6, 30), np.zeros(LEAST_TABULATED, np.int64)
     rates = np.zeros((2, 1, 1, _YEARS, len(states), len(states)))
     transitions = Transitions(states, np.arange(_YEARS + 1.0), rates, rates[:, 0])
-    basis = Basis("blank", transitions, Curve.flat(0))
-    products = {
-        name: Product(name=name, annuity=Annuity(multiple={"grade1": 1}, deferred_months=months))
-        for name, months in (("plain", 0), ("deferred", 1))
-    }
-    policies = pl.DataFrame({"policy_id": list(products), "product": list(products)}).with_columns(
-        sex=pl.lit("male"), birth_date=date(2000, 1, 1), issue_date=today, state=pl.lit("active")
+    products = {"blank": Product(name="blank", premium=Premium())}
+    policies = pl.DataFrame({"policy_id": group.astype(str), "product": "blank", "sex": "male"})
+    policies = policies.with_columns(
+        birth_date=date(2000, 1, 1), issue_date=today, state=pl.lit("active"), premium=1.0
     )
-    value_policies(policies, products, basis, today)
-    many = policies[[0] * LEAST_POOLED + [1]]
-    ends = [today.replace(year=today.year + years + 1) for years in range(_YEARS)]
-    project_totals(many, products, basis, today, ends, np.zeros(len(many), dtype=np.int64))
+    ends = [today.replace(year=today.year + 1)]
+    for time in Time:
+        book = products, replace(Basis("blank", transitions, Curve.flat(0)), time=time), today
+        value_policies(policies, *book)
+        project_totals(policies, *book, ends, group)
+        for reserves in (False, True):
+            project_policies(policies[:1], *book, ends, group[:1], reserves=reserves)
+        policy_moments(policies[:1], *book)

@@ -1,29 +1,42 @@
 """The expected future of a set of policies: lives, cash flows and reserves, date by date."""
 
-from calendar import isleap
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
-from valuation.engine.chunks import CHUNK_ROWS, in_chunks, like_together
-from valuation.engine.patterns import smooth_between_birthdays
-from valuation.engine.periods import Periods, recurring
-from valuation.engine.portfolio import Portfolio
-from valuation.engine.solver import Solver
-from valuation.engine.tally import ITEMS
+from valuation.engine.contract import totals as item
+from valuation.engine.contract.legs import Kind
+from valuation.engine.contract.records import records_of, shares_of
+from valuation.engine.dispatch import check_solved, contract_of, each_batch
+from valuation.engine.exact import annual, continuous
+from valuation.engine.inputs.batches import Batch, numbered
+from valuation.engine.inputs.portfolio import Portfolio
+from valuation.engine.inputs.rates import rates_of
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis, Time
 from valuation.model.product import Product
 from valuation.model.projection import Projection, Workings
 
-#: Fewer policies are followed one by one in a moment, with no need to compile the pools.
-LEAST_POOLED = 5_000
-#: Policies that are followed one by one may each be a group, with totals of its own.
-_UNPOOLED_ROWS = 4_096
-_NEVER_NEGATIVE = [name not in ("reserve", "state_reserves", "pv_net_outgo") for name in ITEMS]
+#: A run-off of fewer policies follows each on its own dates.
+LEAST_TABULATED = 200
+#: The most numbers in a batch's totals, where each policy may be a group.
+_MOST_TOTALS = 4_000_000
+_ITEMS = {
+    "policies": item.POLICIES,
+    "paid_up": item.PAID_UP,
+    "reserve": item.RESERVE,
+    "state_reserves": item.STATE_RESERVES,
+    "pv_net_outgo": item.PV_NET_OUTGO,
+    "new_claims": item.NEW_CLAIMS,
+    "deaths": item.DEATHS,
+    "lapses": item.LAPSES,
+    "made_paid_up": item.MADE_PAID_UP,
+    "expiries": item.EXPIRIES,
+}
+_SIGNED = ("reserve", "state_reserves", "pv_net_outgo")
 
 
 def project_policies(
@@ -33,14 +46,19 @@ def project_policies(
     date: date,
     period_ends: Sequence[date],
     groups: IntArray,
+    *,
+    reserves: bool = True,
 ) -> Workings:
     """Project the policies in force at the end of `date` to each of the rising `period_ends`.
 
-    `groups` numbers each policy's group, from 0. Every policy is followed on its own.
+    `groups` numbers each policy's group, from 0. Every policy is followed on its own dates. Without
+    `reserves`, which are then NaN, that is only to the last period's end, and so is far quicker.
     """
-    portfolio = Portfolio.in_force(policies, products, basis, date)
-    named, moves = _project(portfolio, _days(date, period_ends), groups, None)
+    portfolio, days = Portfolio.in_force(policies, products, basis, date), _days(date, period_ends)
+    named, moves = _project(portfolio, days if reserves else days[:-1], groups, tabulate=False)
     moves[..., -1] = named["deaths"]
+    for name in () if reserves else ("reserve", "state_reserves"):
+        named[name][:] = np.nan
     return Workings(**named, moves=moves)
 
 
@@ -52,15 +70,9 @@ def project_totals(
     period_ends: Sequence[date],
     groups: IntArray,
 ) -> Projection:
-    """As `project_policies`, with like policies pooled over months, quarters or years."""
+    """As `project_policies`, by the tabulated method for the policies that it accepts."""
     portfolio, days = Portfolio.in_force(policies, products, basis, date), _days(date, period_ends)
-    rates = basis.transitions, *(phase.transitions for phase in basis.phases)
-    worthwhile = len(portfolio) >= LEAST_POOLED and basis.time is Time.CONTINUOUS
-    # Which side of 28 February an instalment falls on goes by leap years, and 2100 is none.
-    recur = not any((end.month, end.day) == (2, 28) and isleap(end.year) for end in period_ends)
-    poolable = worthwhile and recur and all(map(smooth_between_birthdays, rates))
-    periods = recurring(days[:-1], basis.limiting_age) if poolable else None
-    named, _ = _project(portfolio, days, groups, periods)
+    named, _ = _project(portfolio, days, groups, tabulate=len(portfolio) >= LEAST_TABULATED)
     del named["state_reserves"]
     return Projection(**named)
 
@@ -73,39 +85,46 @@ def _days(date: date, period_ends: Sequence[date]) -> FloatArray:
 
 
 def _project(
-    portfolio: Portfolio, days: FloatArray, groups: IntArray, periods: Periods | None
+    portfolio: Portfolio, days: FloatArray, groups: IntArray, *, tabulate: bool
 ) -> tuple[dict[str, FloatArray], FloatArray]:
-    """Each of the `ITEMS`, and the moves between living states."""
+    """The figures (group, date, state) by name, and the moves between living states."""
     if len(groups) != len(portfolio) or groups.min(initial=0) < 0:
         raise InputError.of("the groups do not fit", "Number each policy's group, from 0")
-    solver, basis = Solver(portfolio), portfolio.basis
+    rates, living = (
+        rates_of(portfolio.basis, portfolio.calendar),
+        len(portfolio.basis.states.living),
+    )
+    first_leg, dates = item.MOVES + living, int(np.isfinite(days).sum())
 
-    def project(rows: IntArray) -> tuple[IntArray, FloatArray, FloatArray]:
-        book = portfolio.book(rows, date_every_claim=True)
-        present, numbers = np.unique(groups[rows], return_inverse=True)
-        items, moves = solver.projection(book, numbers, days, periods)
-        if not np.isfinite(items).all():
-            solver.values(book)  # names the policies, where it can
-            problem = (
-                f"basis '{basis.name}' has no rates for some age or year that a policy reaches"
-            )
-            raise InputError.of(problem, "Use a basis that covers every policy to its end")
-        return present, items, moves
+    def project(batch: Batch) -> tuple[IntArray, FloatArray]:
+        contract = contract_of(batch)
+        contracts, (numbers, models) = records_of(contract), numbered([groups[batch.rows]])
+        totals = np.zeros((len(models), len(days), first_leg + len(contracts.legs), living))
+        values, rows = np.zeros((len(batch), len(contracts.legs))), np.arange(len(batch))
+        exact = continuous.follow if dates == len(days) else continuous.project
+        (annual.follow if batch.annual else exact)(
+            rates, contracts, rows, numbers, days, totals, values
+        )
+        check_solved(batch, values)
+        check_solved(batch, totals, numbers)
+        cash = shares_of(contract).T @ totals[:, :dates, first_leg:]
+        return groups[batch.rows[models]], np.concatenate([totals[:, :dates, :first_leg], cash], 2)
 
-    count, states = int(groups.max(initial=-1)) + 1, len(basis.states)
-    items = np.zeros((count, len(days), len(ITEMS), states))
-    moves = np.zeros((count, len(days), states, states))
-    # In the order of their groups, a chunk's policies need totals for only a few.
-    order = like_together(portfolio, portfolio.days_old() if periods else None, groups)
-    rows = CHUNK_ROWS if periods else _UNPOOLED_ROWS
-    for present, some_items, some_moves in in_chunks(project, order, rows):
-        items[present, :, :, :-1] += some_items
-        moves[present, :, :-1, :-1] += some_moves
-    # Where next to nobody is left, a pool's interpolation can leave a trace below 0.
-    items[:, :, _NEVER_NEGATIVE] = np.maximum(items[:, :, _NEVER_NEGATIVE], 0)
-    named = {name: items[:, :-1, number] for number, name in enumerate(ITEMS)}
+    count = int(groups.max(initial=-1)) + 1
+    totals = np.zeros((count, dates, first_leg + len(Kind), living + 1))
+    at_once = _MOST_TOTALS // totals[:1].size if count else 1
+    most = 32_768 if count <= at_once else max(at_once, 64)
+    for present, some in each_batch(portfolio, project, most, groups if count > at_once else None):
+        totals[present, :, :, :-1] += some
+    places = _ITEMS | {str(kind): first_leg + number for number, kind in enumerate(Kind)}
+    named = {name: totals[:, :, place] for name, place in places.items()}
+    for name in named.keys() - _SIGNED:
+        # Where next to nobody is left, a trace below 0 can remain.
+        np.maximum(named[name], 0, out=named[name])
     named["policies"][..., -1] = named["deaths"].sum(axis=-1).cumsum(axis=1)
-    return named, moves[:, :-1]
+    moves = np.zeros((count, dates, living + 1, living + 1))
+    moves[..., :-1] = totals[:, :, item.MOVES : first_leg].swapaxes(2, 3)
+    return named, moves
 
 
 def last_date(policies: pl.DataFrame, basis: Basis, date: date) -> date:

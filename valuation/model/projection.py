@@ -14,14 +14,17 @@ class Projection:
     period that ends on the date. `new_claims` goes by the state entered; all other flows go by the
     state that the life is in, or leaves. `expiries` are the policies that end with the insured
     alive and no lapse: at their term, at the end of cover, or by a claim in the waiting period.
+    `paid_up` counts those of `policies` that are, and `made_paid_up` the lapses that stay so.
     Only `pv_net_outgo` is discounted, to the valuation date.
     """
 
     policies: FloatArray
+    paid_up: FloatArray
     reserve: FloatArray
     new_claims: FloatArray
     deaths: FloatArray
     lapses: FloatArray
+    made_paid_up: FloatArray
     expiries: FloatArray
     premiums: FloatArray
     annuities: FloatArray
@@ -33,7 +36,7 @@ class Projection:
 
     @property
     def benefits(self) -> FloatArray:
-        """Benefits of every kind. `other_benefits` are maturities and refunds of premium."""
+        """Benefits of every kind. `other_benefits` are maturities, refunds and surrenders."""
         return self.annuities + self.lump_sums + self.death_benefits + self.other_benefits
 
 

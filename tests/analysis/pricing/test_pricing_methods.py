@@ -137,8 +137,6 @@ def test_a_step_too_long_for_old_age_intensities_is_refused_by_age(scheme):
     [
         (EULER, {"annuity": {"multiple": {"mild": 1}, "deferred_months": 3}}, "deferred_months"),
         (by_inception, {"annuity": {"multiple": {"mild": 1}, "max_months": 9}}, "max_months"),
-        (RK4, {"lump_sum": {"multiple": {"active": {"mild": 1}}, "once": True}}, "lump_sum.once"),
-        (RK4, {"cover": {"waiting_months": 12, "refund_premiums": True}}, "refund_premiums"),
         (Stepping(Scheme.RK4, 0.1), {"premium": {}}, "miss an instalment"),
     ],
 )

@@ -8,7 +8,7 @@ from typing import Self
 import polars as pl
 
 from valuation.analysis.books import Books, Products, column
-from valuation.engine.refusals import typed
+from valuation.engine.inputs.refusals import typed
 from valuation.errors import FAULTS_SHOWN, Fault, InputError
 from valuation.model.basis import Basis
 from valuation.model.exits import Cause

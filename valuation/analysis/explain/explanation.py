@@ -11,7 +11,7 @@ import polars as pl
 from valuation.analysis.accuracy import AccuracyError, promised_accuracy
 from valuation.analysis.explain.premium_split import EXITS, Split, split_premiums
 from valuation.engine.projection import last_date, project_policies
-from valuation.engine.reserves import value_policies
+from valuation.engine.reserves import PRESENT_VALUES, value_policies
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis, Time
@@ -131,7 +131,7 @@ def explain_policy(
             "product": _flattened(product.model_dump(mode="json", exclude_defaults=True)),
             "basis": _basis_facts(basis, curve),
         },
-        values={name: value for name, value in values.items() if isinstance(value, float)},
+        values={name: values[name] for name in (*PRESENT_VALUES, "reserve", "reserve_floored")},
         periods=_periods(dates, rows, projection, split, curve),
         states=_states(dates, rows, projection, reserves, split),
         transitions=_transitions(dates, rows, split),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 import polars as pl
 
@@ -11,7 +10,7 @@ from valuation.analysis.pricing.premiums import Method
 from valuation.analysis.pricing.proposal import TERMS, Proposal
 from valuation.engine.reserves import value_at_issue
 from valuation.errors import InputError
-from valuation.model.basis import Basis, Lapse
+from valuation.model.basis import Basis
 from valuation.model.product import Product
 
 
@@ -36,51 +35,35 @@ def policy_values(
     at_issue = at_issue.with_columns(premium=pl.lit(premium, pl.Float64))
 
     def on_anniversary(year: int) -> pl.DataFrame:
-        _check(year, basis, product, proposal)
+        _check(year, basis, proposal)
         entrants = _entrants_after(at_issue, product, year)
         calendar_year = None if proposal.year is None else proposal.year + year
-        values = method(entrants, {product.name: product}, _basis_after(basis, year), calendar_year)
+        values = method(entrants, {product.name: product}, basis_after(basis, year), calendar_year)
         return entrants.select(pl.lit(year).alias("year"), "sex", "state").hstack(values)
 
     reserve = pl.col("pv_benefits") + pl.col("pv_expenses") - pl.col("pv_premiums")
     return pl.concat(map(on_anniversary, years)).with_columns(reserve=reserve)
 
 
-def _check(year: int, basis: Basis, product: Product, proposal: Proposal) -> None:
+def _check(year: int, basis: Basis, proposal: Proposal) -> None:
     length = min(proposal.term or math.inf, basis.limiting_age - proposal.age)
     if not 0 <= year < length:
         remedy = f"Give a whole number of years, from 0 and below {length:g}"
         raise InputError.of(
             "the policy is not in force on that anniversary", remedy, value=f"{year}"
         )
-    if product.cover.refund_premiums and 0 < 12 * year < product.cover.waiting_months:
-        raise InputError.of(
-            "within the waiting period, the reserve depends on the premiums paid so far",
-            "Choose a later anniversary, or load the policy and run a valuation",
-            value=f"{year}",
-        )
 
 
 def _entrants_after(entrants: pl.DataFrame, product: Product, years: int) -> pl.DataFrame:
-    """What is left of each contract, as a new one."""
+    """Each contract on an anniversary, with what is left of its terms and its amounts indexed."""
     indexed = [
         pl.col(amount) * (1 + section.indexation) ** years
         for amount in ("premium", "annuity", "lump_sum", "death_benefit")
         if (section := getattr(product, amount)) is not None
     ]
-    later = entrants.with_columns(
+    return entrants.with_columns(
         *indexed,
         (pl.col(TERMS) - years).clip(lower_bound=0),
         age=pl.col("age") + years,
-        waiting_months=max(product.cover.waiting_months - 12 * years, 0),
+        policy_year=years,
     )
-    paid_up = pl.col("premium_term").eq_missing(0)
-    return later.with_columns(
-        premium=pl.col("premium") * ~paid_up, premium_term=pl.when(~paid_up).then("premium_term")
-    )
-
-
-def _basis_after(basis: Basis, years: int) -> Basis:
-    """For a contract that counts its policy years afresh."""
-    rates = basis.lapse.rates
-    return replace(basis_after(basis, years), lapse=Lapse(rates=rates[years:] or rates[-1:]))

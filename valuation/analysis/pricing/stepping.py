@@ -11,16 +11,13 @@ from enum import StrEnum
 import numpy as np
 import polars as pl
 
-from valuation.analysis.pricing.timeline import INSTANT, Timeline, beyond, solve_each
-from valuation.engine.catalogue import CONTINUOUS
+from valuation.analysis.pricing.timeline import INSTANT, Timeline, solve_each
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis, Time
 from valuation.model.product import Product
 
 SHORTEST_STEP = 0.001
-#: Values are (state, 3): benefits, expenses and premiums.
-STREAMS = 3
 
 
 class Scheme(StrEnum):
@@ -61,22 +58,19 @@ class Stepping:
         return solve_each(self._solve, str(self), entrants, products, basis, year)
 
     def _solve(self, timeline: Timeline) -> FloatArray:
-        policy, living = timeline.policy, len(timeline.claims)
-        if policy["lump_sum_once"] and policy["lump_sum"] > 0:
-            raise beyond(str(self), "lump_sum.once")
-        if policy["refund_premiums"] and policy["waiting_months"] > 0:
-            raise beyond(str(self), "refund_premiums")
-        times = self._grid(timeline)
+        times, statuses = self._grid(timeline), len(timeline.start)
         steps = self._steps_back(timeline, times)
         if not np.isfinite(steps).all():
-            return np.full(STREAMS, np.nan)
-        self._refuse_instability(timeline, times, steps[:, :living, :living])
-        due, insured = _due(timeline, times), timeline.insured(times)[:, :, None]
+            return np.full(len(timeline.legs), np.nan)
+        self._refuse_instability(timeline, times, steps[:, :statuses, :statuses])
+        due, insured = np.zeros((len(times), statuses, len(timeline.legs))), timeline.insured(times)
+        for number, leg in enumerate(timeline.legs):
+            due[..., number] = timeline.due(leg, times)
         values = due[-1]
         for k in reversed(range(len(steps))):
-            stepped = steps[k, :living, :living] @ values + steps[k, :living, living:]
-            values = insured[k] * stepped + due[k]
-        own: FloatArray = values[policy["state"]]
+            stepped = steps[k, :statuses, :statuses] @ values + steps[k, :statuses, statuses:]
+            values = insured[k, :, None] * stepped + due[k]
+        own: FloatArray = timeline.start @ values
         return own
 
     def _grid(self, timeline: Timeline) -> FloatArray:
@@ -95,7 +89,7 @@ class Stepping:
         """The matrix of each step, which takes (values, identity) from its end to its start."""
         earlier, later = times[:-1], times[1:]
         middle, length = (earlier + later) / 2, np.diff(times)[:, None, None]
-        identity = np.eye(len(timeline.claims) + STREAMS)
+        identity = np.eye(len(timeline.start) + len(timeline.legs))
 
         def change(at: FloatArray, cell_at: FloatArray) -> FloatArray:
             return _thiele(timeline, times, at, cell_at) * length
@@ -116,7 +110,7 @@ class Stepping:
         true_bound = np.maximum(discount[1:] / discount[:-1], 1)
         unstable = np.abs(np.linalg.eigvals(steps)).max(axis=1) > true_bound * (1 + 1e-9)
         if unstable.any():
-            age = times[unstable.argmax()] - timeline.years_to("birth")
+            age = times[unstable.argmax()] + timeline.age
             raise InputError.of(
                 f"{self} is unstable from age {age:.4g}, where the intensities are too high for "
                 f"steps of {self.step:.6g} years",
@@ -128,60 +122,12 @@ def _thiele(
     timeline: Timeline, times: FloatArray, at: FloatArray, cell_at: FloatArray
 ) -> FloatArray:
     """[[generator less interest, cash flows], [0, 0]] in each step: the rate of change, back."""
-    policy, expenses, living = timeline.policy, timeline.basis.expenses, len(timeline.claims)
-    during = (times[:-1] + times[1:]) / 2
-    forces = timeline.forces(during, at, cell_at)
+    during, statuses = (times[:-1] + times[1:]) / 2, len(timeline.start)
+    forces, size = timeline.forces(during, at, cell_at), statuses + len(timeline.legs)
     interest = -np.diff(np.log(timeline.curve.discount(times))) / np.diff(times)
-    lump_sums = timeline.catalogue.lump_sums[policy["product"], :, :-1] * policy["lump_sum"]
-    on_moves = (forces[:, :, :-1] * lump_sums).sum(axis=-1)
-    on_death = forces[:, :, -1] * _on_death(timeline, during) * timeline.before("cover_end", during)
-    flows = _streams(
-        timeline,
-        during,
-        annuities=float(policy["annuity_frequency"] == CONTINUOUS),
-        premiums=float(policy["premium_frequency"] == CONTINUOUS),
-    )
-    flows[..., 0] += on_moves * timeline.level("lump_sum_indexation", during) + on_death
-    flows[..., 1] += expenses.per_policy * (1 + expenses.inflation) ** at[:, None]
-    matrices = np.zeros((len(at), living + STREAMS, living + STREAMS))
-    matrices[:, :living, :living] = forces[:, :, :-1] - interest[:, None, None] * np.eye(living)
-    matrices[:, :living, living:] = flows
+    matrices = np.zeros((len(at), size, size))
+    matrices[:, :statuses, :statuses] = timeline.generator(forces)
+    matrices[:, :statuses, :statuses] -= interest[:, None, None] * np.eye(statuses)
+    for number, leg in enumerate(timeline.legs, start=statuses):
+        matrices[:, :statuses, number] = timeline.rate(leg, during, at, forces)
     return matrices
-
-
-def _due(timeline: Timeline, times: FloatArray) -> FloatArray:
-    """(time, state, 3): the instalments, and what is paid on the last day."""
-    policy = timeline.policy
-    annuities, premiums = (timeline.instalments(name, times) for name in ("annuity", "premium"))
-    due = _streams(timeline, times, annuities, premiums)
-    if timeline.length <= timeline.years_to("cover_end") + INSTANT:
-        if policy["limit"] <= policy["end"]:
-            due[-1, :, 0] += _on_death(timeline, times[-1:])[0]
-        else:
-            maturities = timeline.catalogue.maturities[policy["product"]]
-            due[-1, :, 0] += maturities * policy["maturity_benefit"]
-    return due
-
-
-def _streams(
-    timeline: Timeline,
-    times: FloatArray,
-    annuities: FloatArray | float,
-    premiums: FloatArray | float,
-) -> FloatArray:
-    """(time, state, 3), for these shares of the yearly annuity and premium."""
-    expenses = timeline.basis.expenses
-    paid = annuities * timeline.level("indexation", times) * timeline.annuity
-    received = premiums * timeline.level("premium_indexation", times) * timeline.payers
-    received = received * timeline.policy["premium"] * timeline.before("premium_end", times)
-    spent = paid * expenses.annuity_share + received * expenses.premium_share
-    return np.stack([paid, spent, received], axis=-1)
-
-
-def _on_death(timeline: Timeline, times: FloatArray) -> FloatArray:
-    policy, catalogue = timeline.policy, timeline.catalogue
-    benefit = catalogue.death_benefits[policy["product"]] * policy["death_benefit"]
-    lump_sum = catalogue.lump_sums[policy["product"], :, -1] * policy["lump_sum"]
-    paid: FloatArray = benefit * timeline.level("death_indexation", times)
-    paid += lump_sum * timeline.level("lump_sum_indexation", times)
-    return paid

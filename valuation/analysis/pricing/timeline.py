@@ -1,18 +1,22 @@
-"""One entrant's rates and amounts through time, for the methods that stand beside the engine.
+"""One entrant's forces and payments through time, for the methods that stand beside the engine.
 
-Times are years from issue, and vectors are by living state. Nothing here depends on how long a
-claim has run.
+They read the engine's own legs and moves. Times are years from issue, and vectors are by status.
+Nothing here depends on how long a claim has run.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from valuation.engine.catalogue import CONTINUOUS, Catalogue, Policy
-from valuation.engine.portfolio import Portfolio
-from valuation.engine.reserves import PRESENT_VALUES
+from valuation.engine.contract.legs import Leg, When
+from valuation.engine.contract.payments import Contract
+from valuation.engine.contract.schedules import Schedule
+from valuation.engine.contract.statuses import LAPSE, Move
+from valuation.engine.inputs.batches import CONTINUOUS
+from valuation.engine.reserves import solve_at_issue
 from valuation.errors import InputError
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.basis import Basis
@@ -26,134 +30,187 @@ INSTANT = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """`policy` is the engine's record of the entrant; `claims` holds 1 in each claim state."""
+    """The entrant in one `row` of a contract's batch."""
 
-    basis: Basis
-    catalogue: Catalogue
-    policy: Policy
-    annuity: FloatArray
-    claims: FloatArray
+    contract: Contract
+    row: int
 
-    def years_to(self, event: str) -> float:
-        """The time of one of the record's dates, such as `cover_end`."""
-        return float(self.policy[event] / DAYS_A_YEAR)
+    @property
+    def basis(self) -> Basis:
+        return self.contract.batch.basis
+
+    @property
+    def legs(self) -> list[Leg]:
+        return self.contract.legs
+
+    @property
+    def moves(self) -> list[Move]:
+        return self.contract.graph.moves
+
+    @cached_property
+    def start(self) -> FloatArray:
+        """Where the life is at first."""
+        start: FloatArray = self.contract.graph.start(self.contract.lump_sum_paid)[self.row]
+        return start
+
+    @property
+    def age(self) -> float:
+        return -self.years_to(self.contract.batch.birth)
 
     @property
     def length(self) -> float:
         """When every cash flow stops."""
-        return min(self.years_to("end"), self.years_to("limit"))
-
-    @property
-    def payers(self) -> FloatArray:
-        """1 in each state where a premium is due."""
-        payers: FloatArray = self.catalogue.premiums[self.policy["product"]]
-        return payers * float(self.policy["premium"] > 0)
+        return self.years_to(self.contract.batch.stop)
 
     @property
     def curve(self) -> Curve:
         """The basis's interest, unless the policy has a rate of its own."""
-        own = float(self.policy["technical_rate"])
+        own = float(self.contract.batch.technical_rate[self.row])
         return self.basis.curve if np.isnan(own) else Curve.flat(own)
+
+    def years_to(self, days: FloatArray | None, blank: float = np.inf) -> float:
+        """The time of one of the batch's dates."""
+        return blank if days is None else float(days[self.row] / DAYS_A_YEAR)
 
     def changes_of_terms(self) -> FloatArray:
         """When an instalment falls due, or a term or level of the contract changes."""
-        policy, basis = self.policy, self.basis
-        growth = ("premium_indexation", "indexation", "lump_sum_indexation", "death_indexation")
-        turns = any(policy[rate] for rate in growth) or len(basis.lapse.rates) > 1
-        paying = min(self.years_to("premium_end"), self.length) if self.payers.any() else 0.0
-        series = [
-            (int(turns), self.length),
-            (int(policy["premium_frequency"]), paying),
-            (int(policy["annuity_frequency"]), self.length if self.annuity.any() else 0.0),
-        ]
-        regular = [np.arange(0, end - INSTANT, 1 / a_year) for a_year, end in series if a_year]
-        ends = [self.years_to("waiting_end"), self.years_to("cover_end")]
-        if policy["premium_frequency"] == CONTINUOUS or any(basis.lapse.rates):
-            ends.append(paying)
-        times = np.concatenate([*regular, ends, [phase.start for phase in basis.phases]])
-        return np.unique(times[times < self.length - INSTANT])
-
-    def level(self, indexation: str, times: FloatArray) -> FloatArray:
-        """(time, 1): what an amount of 1 at issue has risen to."""
-        levels: FloatArray = (1 + self.policy[indexation]) ** np.floor(times + INSTANT)
-        return levels[:, None]
-
-    def before(self, event: str, times: FloatArray) -> BoolArray:
-        """(time, 1): whether one of the record's dates is yet to come."""
-        return times[:, None] < self.years_to(event) - INSTANT
+        terms: list[Leg | Move] = [*(leg for leg in self.legs if self._amount(leg)), *self.moves]
+        times = [[self.years_to(self.contract.batch.cover_end)]]
+        times.append([phase.start for phase in self.basis.phases])
+        for term in terms:
+            until = min(self.years_to(term.until), self.length)
+            if np.ptp(self._levels(term.level, np.arange(max(until, 1)))) > 0:
+                times.append(list(np.arange(self.length)))
+            if isinstance(term, Leg) and term.frequency != CONTINUOUS:
+                times.append(list(np.arange(0, until - INSTANT, 1 / term.frequency)))
+            if isinstance(term, Move) or term.when is When.ON_MOVE or not term.frequency:
+                times.append([self.years_to(term.since), until])
+        found = np.concatenate(times)
+        return np.unique(found[(found >= 0) & (found < self.length - INSTANT)])
 
     def insured(self, times: FloatArray) -> FloatArray:
-        """(time, state): 1 where the policy goes on, as a claim does after the end of cover."""
-        return np.maximum(self.claims, self.before("cover_end", times))
+        """(time, status): 1 where the policy goes on, as a claim does after the end of cover."""
+        claims = [status.in_claim for status in self.contract.graph.statuses]
+        covered = times[:, None] < self.years_to(self.contract.batch.cover_end) - INSTANT
+        return np.asarray(covered | claims, dtype=np.float64)
 
-    def instalments(self, stream: str, times: FloatArray) -> FloatArray:
-        """(time, 1): what falls due of 1 a year of `premium` or `annuity`, before indexation."""
-        frequency = int(self.policy[f"{stream}_frequency"])
-        if frequency == CONTINUOUS:
-            return np.zeros((len(times), 1))
-        due = np.abs(times - np.round(times * frequency) / frequency) < INSTANT
-        in_advance = stream == "premium" or self.policy["in_advance"]
-        due &= times < self.length - INSTANT if in_advance else times > INSTANT
-        shares: FloatArray = due[:, None] / frequency
-        return shares
+    def due(self, leg: Leg, times: FloatArray) -> FloatArray:
+        """(time, status): what a leg pays at those very times."""
+        if leg.when is When.AT_END:
+            shares = 1.0 * (np.abs(times - self.length) < INSTANT)
+        elif leg.when is When.IN_STATUS and leg.frequency != CONTINUOUS:
+            due = np.abs(times - np.round(times * leg.frequency) / leg.frequency) < INSTANT
+            if leg.in_advance:
+                due &= self._applies(leg, times) & (times < self.length - INSTANT)
+            else:
+                due &= self._applies(leg, times - 2 * INSTANT) & (times > INSTANT)
+            shares = due / leg.frequency
+        else:
+            return np.zeros((len(times), len(self.start)))
+        return np.outer(
+            shares * self._levels(leg.level, times) * self._price(leg, times), leg.multiples
+        )
 
-    def lapse_rates(self, times: FloatArray) -> FloatArray:
-        """(time, state): the yearly rate of the policy year, while premiums are due."""
-        rates = np.array(self.basis.lapse.rates)[:, None]
-        year = np.minimum(times.astype(np.int64), len(rates) - 1)
-        yearly: FloatArray = rates[year] * self.payers * self.before("premium_end", times)
-        return yearly
+    def rate(self, leg: Leg, during: FloatArray, at: FloatArray, forces: FloatArray) -> FloatArray:
+        """(time, status): what a leg pays a year, continuously or on moves that have `forces`.
+
+        The contract's terms are those of `during`, and prices those of `at`.
+        """
+        level = self._levels(leg.level, during)
+        if leg.accrual is not None:
+            gone = at - np.floor(during)
+            if leg.frequency != CONTINUOUS:
+                gone = (np.floor(during % 1 * leg.frequency) + 1) / leg.frequency
+            level = level + self._levels(leg.accrual, during) * gone
+        amounts = (level * self._applies(leg, during) * self._price(leg, at))[:, None]
+        if leg.when is When.ON_MOVE:
+            left = np.eye(len(self.start))[[move.origin for move in self.moves]]
+            return np.asarray(amounts * (forces * leg.multiples) @ left)
+        flows = leg.when is When.IN_STATUS and leg.frequency == CONTINUOUS
+        return np.asarray(amounts * (leg.multiples if flows else np.zeros(len(self.start))))
 
     def forces(self, during: FloatArray, at: FloatArray, cell_at: FloatArray) -> FloatArray:
-        """(time, from, to), with `dead` as the last column, and minus all exits on the diagonal.
+        """(time, move). The contract's terms are those of `during`.
 
-        The contract's terms are those of `during`. The intensities are those of `at`, read in the
-        cell of age that holds `cell_at`.
+        The intensities are those of `at`, read in the cell of age that holds `cell_at`.
         """
-        age, edges = -self.years_to("birth"), self.basis.transitions.ages
-        cell = np.searchsorted(edges[:-1], age + cell_at, side="right") - 1
-        place = (self.policy["sex"], self._year_index(edges[cell]), 0, cell)
-        into_cell = (age + at - edges[cell])[:, None, None]
+        edges = self.basis.transitions.ages
+        cell = np.searchsorted(edges[:-1], self.age + cell_at, side="right") - 1
+        place = (self.contract.batch.sex[self.row], self._year_index(edges[cell]), 0, cell)
+        into_cell = (self.age + at - edges[cell])[:, None, None]
         by_phase = [
             rates.intensities[place]
             + (0 if rates.slopes is None else rates.slopes[place]) * into_cell
             for rates in self._phases()
         ]
-        lapses = -np.log1p(-self.lapse_rates(during))
-        return self._under_terms(np.stack(by_phase), during, lapses)
+        return self._under_terms(np.stack(by_phase), during)
 
-    def yearly_moves(self, starts: FloatArray) -> FloatArray:
-        """In annual time, each policy year's matrix less the identity; shaped as `forces`."""
-        ages = self.policy["issue_age"] + starts
+    def yearly_chances(self, starts: FloatArray) -> FloatArray:
+        """In annual time, (year, move): its chance in the year; a lapse's is at the start."""
+        batch = self.contract.batch
+        ages = batch.issue_age[self.row] + batch.policy_year[self.row] + starts
         cell = (ages - self.basis.transitions.whole_ages[0]).astype(np.int64)
-        place = (self.policy["sex"], self._year_index(ages), cell)
-        by_phase = np.stack([rates.probabilities[place] for rates in self._phases()])
-        return self._under_terms(by_phase * (1 - np.eye(by_phase.shape[-1])), starts, 0.0)
+        place = (batch.sex[self.row], self._year_index(ages), cell)
+        return self._under_terms(
+            np.stack([one.probabilities[place] for one in self._phases()]), starts
+        )
+
+    def generator(self, forces: FloatArray) -> FloatArray:
+        """(time, from, to), with minus all exits on the diagonal."""
+        matrices = np.zeros((len(forces), len(self.start), len(self.start)))
+        for move, force in zip(self.moves, forces.T, strict=True):
+            matrices[:, move.origin, move.origin] -= force
+            if move.target >= 0:
+                matrices[:, move.origin, move.target] += force
+        return matrices
+
+    def _amount(self, leg: Leg) -> float:
+        return float(np.broadcast_to(leg.amount, len(self.contract.batch))[self.row])
+
+    def _price(self, leg: Leg, times: FloatArray) -> FloatArray:
+        return self._amount(leg) * (1 + leg.inflation) ** times
+
+    def _levels(self, schedule: Schedule, times: FloatArray) -> FloatArray:
+        profiles = self.contract.profiles
+        years = self.contract.batch.policy_year[self.row] + np.floor(times + INSTANT).astype(
+            np.int64
+        )
+        levels: FloatArray = profiles.whole(schedule)[profiles.of[self.row], years]
+        return levels
+
+    def _applies(self, term: Leg | Move, times: FloatArray) -> BoolArray:
+        since, until = self.years_to(term.since, -np.inf), self.years_to(term.until)
+        return (times >= since - INSTANT) & (times < until - INSTANT)
+
+    def _factors(self, move: Move, times: FloatArray) -> FloatArray:
+        loading = 1 + move.loaded * self.contract.batch.medical_loading[self.row]
+        share = float(move.share * loading)
+        return self._levels(move.level, times) * self._applies(move, times) * share
 
     def _phases(self) -> list[Transitions]:
         return [self.basis.transitions, *(phase.transitions for phase in self.basis.phases)]
 
     def _year_index(self, ages: FloatArray) -> IntArray:
-        years = int(self.policy["birth_year"]) + ages.astype(np.int64)
+        years = int(self.contract.batch.birth_year[self.row]) + ages.astype(np.int64)
         index = self.basis.transitions.year_index(years)
         if (index < 0).any():
             problem = f"basis '{self.basis.name}' has no rates for the year of issue"
             raise InputError.of(problem, "Give a later year")
         return index
 
-    def _under_terms(
-        self, by_phase: FloatArray, times: FloatArray, lapses: FloatArray | float
-    ) -> FloatArray:
-        starts = [phase.start for phase in self.basis.phases]
-        rates = by_phase[np.searchsorted(starts, times, side="right"), np.arange(len(times)), :-1]
-        moves, claims = rates[:, :, :-1], self.claims
-        entries = np.outer(1 - claims, claims)
-        moves *= 1 + self.policy["medical_loading"] * entries
-        exits = rates.sum(axis=-1) + lapses
-        moves *= 1 - entries * self.before("waiting_end", times)[:, None]
-        moves *= np.maximum(np.outer(claims, claims), self.before("cover_end", times)[:, None])
-        moves -= exits[:, :, None] * np.eye(len(claims))
-        return rates
+    def _under_terms(self, by_phase: FloatArray, times: FloatArray) -> FloatArray:
+        starts, statuses = (
+            [phase.start for phase in self.basis.phases],
+            self.contract.graph.statuses,
+        )
+        rates = by_phase[np.searchsorted(starts, times, side="right"), np.arange(len(times))]
+        return np.column_stack(
+            [
+                self._factors(move, times)
+                * (1 if move.cause == LAPSE else rates[:, statuses[move.origin].state, move.cause])
+                for move in self.moves
+            ]
+        )
 
 
 def solve_each(
@@ -164,25 +221,22 @@ def solve_each(
     basis: Basis,
     year: int | None,
 ) -> pl.DataFrame:
-    """As `value_at_issue`, with the three present values that `solve` finds for each entrant.
+    """As `value_at_issue`, with the value of each leg as `solve` finds it for each entrant.
 
     One whose value depends on claim duration is refused in the name of the `method`.
     """
     if year is None and basis.transitions.first_year is not None:
         raise InputError.of(f"{method} needs the year of issue on this basis", "Give it")
-    portfolio = Portfolio.at_issue(entrants, products, basis, year or 0)
-    book, catalogue = portfolio.book(), portfolio.catalogue
     if len(basis.transitions.durations) > 1:
         raise beyond(method, "rates that depend on a claim's duration")
-    for term in ("deferred_months", "max_months"):
-        if book.records[term].any():
-            raise beyond(method, term)
-    values = np.zeros((len(entrants), len(PRESENT_VALUES)))
-    for row in np.flatnonzero(book.in_force):
-        policy, annuity, claims = book.records[row], book.annuities[row], book.claims[row]
-        values[row] = solve(Timeline(basis, catalogue, policy, annuity, claims))
-    portfolio.refuse_unsolved(book, values)
-    return pl.DataFrame(values, schema=PRESENT_VALUES, orient="row")
+
+    def by_leg(contract: Contract) -> FloatArray:
+        for term in ("deferred_months", "max_months"):
+            if getattr(contract.batch, term):
+                raise beyond(method, term)
+        return np.array([solve(Timeline(contract, row)) for row in range(len(contract.batch))])
+
+    return solve_at_issue(by_leg, entrants, products, basis, year)
 
 
 def beyond(method: str, term: str) -> InputError:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from valuation.engine.moments.policies import MOMENTS, policy_moments
+from valuation.engine.risk import MOMENTS, policy_moments
 from valuation.model.basis import Basis
 from valuation.model.product import Product
 

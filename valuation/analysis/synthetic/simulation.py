@@ -97,7 +97,7 @@ def _draw_outcomes(
     later = facts.with_columns(state=names, moved=pl.col("state") != names)
     paid = later.select(pl.col("paid") | (pl.col("moved") & entry_pays(products))).to_series()
     claim_start = np.where(facts["claiming"].to_numpy(), np.nan, time)
-    return Paths(outcome, time, claim_start, paid.to_numpy())
+    return Paths(outcome, time, claim_start, paid.to_numpy(), time * np.nan)
 
 
 def _snapshot(

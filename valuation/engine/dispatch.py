@@ -1,0 +1,108 @@
+"""Checks a portfolio batch by batch, and sends each policy to the method that accepts it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from enum import StrEnum
+from typing import TypeVar
+
+import numpy as np
+
+from valuation.engine.contract.payments import Contract
+from valuation.engine.contract.records import Contracts, records_of
+from valuation.engine.exact import annual, continuous
+from valuation.engine.inputs.batches import Batch, batches
+from valuation.engine.inputs.faults import faults_of, unsolved
+from valuation.engine.inputs.portfolio import Portfolio
+from valuation.engine.inputs.rates import Rates
+from valuation.engine.inputs.refusals import Refusal, refuse_among
+from valuation.engine.jit.threads import in_threads
+from valuation.model.arrays import BoolArray, FloatArray, IntArray
+from valuation.model.basis import Basis
+
+Result = TypeVar("Result")
+
+#: Enough policies to outweigh the interpreter's share, and few enough to stay in the cache.
+BATCH_ROWS = 32_768
+#: So that a few slow policies still keep every core busy.
+_LEAST_BATCHES, _LEAST_ROWS = 4, 256
+FOR_LIFE = np.array([0.0, np.inf])
+
+
+class Method(StrEnum):
+    """How a policy was valued. One that is dead or has ended takes none."""
+
+    TABULATED = "tabulated"
+    EXACT = "exact"
+    ANNUAL = "annual"
+
+
+class Refused(Exception):
+    """Some policies of a batch cannot be valued."""
+
+    def __init__(self, batch: Batch, refusals: list[Refusal]) -> None:
+        self.rows, self.refusals = batch.rows, refusals
+
+
+def check(batch: Batch, refusals: Iterator[Refusal]) -> None:
+    """Stop work on a batch if any of the refusals has a row."""
+    listed = list(refusals)
+    if any(refusal.rows.any() for refusal in listed):
+        raise Refused(batch, listed)
+
+
+def check_solved(batch: Batch, figures: FloatArray, of: IntArray | None = None) -> None:
+    """Stop work unless all the figures are numbers: by policy, or by the group `of` each."""
+    if not np.isfinite(figures).all():
+        failed = (~np.isfinite(figures)).reshape(len(figures), -1).sum(axis=1) > 0
+        check(batch, unsolved(batch, failed if of is None else failed[of]))
+
+
+def each_batch(
+    portfolio: Portfolio,
+    work: Callable[[Batch], Result],
+    most: int = BATCH_ROWS,
+    groups: IntArray | None = None,
+) -> list[Result]:
+    """The result of `work` on each batch of the policies in force. One error holds every fault."""
+
+    def attempt(rows: IntArray) -> list[Result] | Refused:
+        try:
+            batch = Batch(portfolio, rows)
+            check(batch, faults_of(batch))
+            return [work(batch.only(batch.in_force))] if batch.in_force.any() else []
+        except Refused as refused:
+            return refused
+
+    size = min(most, max(len(portfolio) // _LEAST_BATCHES + 1, _LEAST_ROWS))
+    outcomes = in_threads(attempt, batches(portfolio, size, groups))
+    refused = [one for one in outcomes if isinstance(one, Refused)]
+    refuse_among(portfolio.policies, ((one.rows, one.refusals) for one in refused))
+    return [result for one in outcomes if not isinstance(one, Refused) for result in one]
+
+
+def contract_of(batch: Batch, variant: Basis | None = None, degree: int = 1) -> Contract:
+    """A batch's contract, on its own basis or on a `variant` with the same states and ages."""
+    if variant is not None and variant is not batch.basis:
+        batch = Batch(replace(batch.portfolio, basis=variant), batch.rows)
+    contract = Contract(batch, degree)
+    check(batch, contract.faults())
+    return contract
+
+
+def values_by_leg(contract: Contract, rates: Rates) -> tuple[FloatArray, BoolArray]:
+    """The present values (policy, leg), and which policies the tabulated method accepted."""
+    batch, contracts = contract.batch, records_of(contract)
+    values = np.zeros((len(batch), len(contracts.legs)))
+    tabulated = np.zeros(len(batch), dtype=bool)
+    add_exact_values(batch, rates, contracts, np.flatnonzero(~tabulated), values)
+    return values, tabulated
+
+
+def add_exact_values(
+    batch: Batch, rates: Rates, contracts: Contracts, rows: IntArray, values: FloatArray
+) -> None:
+    """Add the present values (policy, leg) of some rows, each followed on its own dates."""
+    if len(rows):
+        follow = annual.follow if batch.annual else continuous.follow
+        groups, no_totals = np.zeros(len(batch), np.int64), np.zeros((1, len(FOR_LIFE), 0, 0))
+        follow(rates, contracts, rows, groups, FOR_LIFE, no_totals, values)

@@ -1,0 +1,1 @@
+"""Policies and rates, checked and turned into arrays."""

@@ -1,0 +1,1 @@
+"""The fast method: policies of one age go together, and read their claims from a table."""
