@@ -1,16 +1,25 @@
 """A basis and its policies, seen from a later date."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from valuation.analysis.books import Products, by_product, own_term
-from valuation.model.basis import AgeRule, Basis, Time
+from valuation.analysis.books import EXPENSE_AMOUNTS, Products, by_product, column, with_expenses
+from valuation.engine.contract.payments import Contract
+from valuation.engine.inputs.batches import Batch, batches
+from valuation.engine.inputs.portfolio import Portfolio
+from valuation.model.arrays import FloatArray, IntArray
+from valuation.model.basis import AgeRule, Basis, Expenses, Time
 from valuation.model.curve import DAYS_A_YEAR, Curve
 from valuation.model.policies import DATES, HISTORY, state_annuity_columns
+from valuation.model.product import SECTIONS, Premium
+from valuation.model.scale import share_at
 from valuation.model.states import DEAD
+
+_INDEXED = ("premium", "annuity", "lump_sum", "death_benefit", "surrender_value")
 
 
 def years_between(start: date, end: date) -> float:
@@ -30,7 +39,11 @@ def forward_curve(curve: Curve, years: float) -> Curve:
 
 def basis_after(basis: Basis, years: float) -> Basis:
     """The same assumptions `years` later: forward rates, inflated expenses, the phases left."""
-    per_policy = basis.expenses.per_policy * (1 + basis.expenses.inflation) ** years
+
+    def inflated(expenses: Expenses) -> dict[str, float]:
+        growth = (1 + expenses.inflation) ** years
+        return {name: getattr(expenses, name) * growth for name in EXPENSE_AMOUNTS}
+
     begun = [phase.transitions for phase in basis.phases if phase.start <= years]
     ahead = basis.phases[len(begun) :]
     return replace(
@@ -38,7 +51,7 @@ def basis_after(basis: Basis, years: float) -> Basis:
         transitions=(basis.transitions, *begun)[-1],
         phases=tuple(replace(phase, start=phase.start - years) for phase in ahead),
         curve=forward_curve(basis.curve, years) if years else basis.curve,
-        expenses=basis.expenses.model_copy(update={"per_policy": per_policy}),
+        expenses=with_expenses(basis.expenses, inflated),
     )
 
 
@@ -73,27 +86,81 @@ def old_enough(basis: Basis, day: date) -> pl.Expr:
     return whole_months(pl.col("birth_date"), pl.lit(day)) >= 12 * float(basis.transitions.ages[0])
 
 
-def indexed(policies: pl.DataFrame, products: Products, start: date, end: date) -> pl.DataFrame:
-    """Amounts at their level on `end`, from their level on `start`, which may be the later date."""
+def indexed(
+    policies: pl.DataFrame,
+    products: Products,
+    basis: Basis,
+    start: date,
+    end: date,
+    outcomes: pl.DataFrame | None = None,
+) -> pl.DataFrame:
+    """The rows as they stand on `end`, from how they stand on `start`, which may be the later date.
 
-    def growth(section: str, own: str | None = None) -> pl.Expr:
-        def rate(product: object) -> float:
-            return getattr(getattr(product, section), "indexation", 0.0)
+    Only amounts and `premiums_paid` change. Each life keeps its state and its claim, unless
+    `outcomes` has the `state` and `claim_date` of each row on `end`: a claim changes how amounts
+    rise, and a recovery takes that back. A `paid_up_date` may lie between the two dates. A policy
+    not yet issued on one date, or past the limiting age on the other, stays as it is.
+    """
+    earlier, later = sorted((start, end))
+    issued, running = pl.col("issue_date") <= earlier, limit_date(basis) >= later
+    rows = policies.select(pl.arg_where(issued & running)).to_series().to_numpy()
+    ends = policies, policies if outcomes is None else outcomes
+    claims = [_claims(one, basis)[rows] for one in (ends if start <= end else reversed(ends))]
+    rises = _rises(policies[rows], products, basis, earlier, later, claims)
 
-        return (
-            by_product(products, rate) if own is None else own_term(policies, own, products, rate)
+    def factor(name: str) -> pl.Series:
+        factors = np.ones(policies.height)
+        factors[rows] = rises[name] if start <= end else 1 / rises[name]
+        return pl.Series(factors)
+
+    amounts = {name: name for name in rises if name in policies}
+    amounts |= dict.fromkeys(state_annuity_columns(policies.columns).values(), "annuity")
+    moved = policies.with_columns(pl.col(name) * factor(as_) for name, as_ in amounts.items())
+    if any(one.surrender.value and one.surrender.indexation for one in products.values()):
+        usual = by_product(products, lambda one: one.surrender.value) * factor("surrender_value")
+        risen = pl.when(factor("surrender_value") != 1).then(usual)
+        moved = moved.with_columns(
+            surrender_value=column(moved, "surrender_value").fill_null(risen)
         )
+    if "premiums_paid" in policies:
+        more = np.zeros(policies.height)
+        more[rows] = _premiums_since_issue(moved[rows], products, basis, end)
+        more[rows] -= _premiums_since_issue(policies[rows], products, basis, start)
+        moved = moved.with_columns((pl.col("premiums_paid") + more).clip(0))
+    return moved
 
-    issue = pl.col("issue_date")
-    rises = whole_months(issue, pl.lit(end)) // 12 - whole_months(issue, pl.lit(start)) // 12
-    annuities = ["annuity", *state_annuity_columns(policies.columns).values()]
-    rates = dict.fromkeys(annuities, growth("annuity", "indexation")) | {
-        "premium": growth("premium", "premium_indexation"),
-        "lump_sum": growth("lump_sum"),
-        "death_benefit": growth("death_benefit"),
-    }
-    amounts = [pl.col(name) * (1 + rates[name]) ** rises for name in rates if name in policies]
-    return policies.lazy().with_columns(amounts).collect()
+
+def made_paid_up(
+    policies: pl.DataFrame, products: Products, basis: Basis, on: pl.Expr
+) -> pl.DataFrame:
+    """The rows once made paid-up `on` a date: no premium, and the share kept of each amount.
+
+    The amounts keep the level of the date that the rows stand on; `indexed` takes them to another.
+    A row stays as it is if `on` is blank, it is paid-up already, or its product has no such cover.
+    In annual time a lapse counts on the anniversary that ends its policy year.
+    """
+    terms = {name: one.paid_up for name, one in products.items() if one.paid_up is not None}
+    if not terms:
+        return policies
+    before = column(policies, "paid_up_date")
+    lapses = on.is_not_null() & before.is_null() & pl.col("product").is_in(list(terms))
+    years = whole_months(pl.col("issue_date"), on) // 12
+    if basis.time is Time.ANNUAL:
+        years = whole_months(pl.col("issue_date"), on - pl.duration(days=1)) // 12 + 1
+    completed = policies.select(years.fill_null(0)).to_series().to_numpy()
+    shares = {name: pl.Series(share_at(one.scale, completed)) for name, one in terms.items()}
+
+    def kept(name: str, benefit: str) -> pl.Expr:
+        keeping = (product for product, one in terms.items() if benefit in one.keeps)
+        share = pl.coalesce(*(pl.when(product=one).then(shares[one]) for one in keeping), 0.0)
+        return pl.col(name) * pl.when(lapses).then(share).otherwise(1.0)
+
+    amounts = {name: name for name in SECTIONS if name in policies}
+    amounts |= dict.fromkeys(state_annuity_columns(policies.columns).values(), "annuity")
+    return policies.with_columns(
+        *(kept(name, benefit) for name, benefit in amounts.items()),
+        paid_up_date=pl.when(lapses).then(on).otherwise(before),
+    )
 
 
 def reissued(policies: pl.DataFrame, on: pl.Expr) -> pl.DataFrame:
@@ -109,6 +176,76 @@ def reissued(policies: pl.DataFrame, on: pl.Expr) -> pl.DataFrame:
     fresh = policies.drop(*HISTORY, strict=False)
     ends = [moved(name) for name in DATES if name in fresh]
     return fresh.with_columns(*ends, birth_date=born, issue_date=on)
+
+
+def _contracts(
+    policies: pl.DataFrame, products: Products, basis: Basis, day: date
+) -> Iterator[Contract]:
+    """The schedules of every row, which run on past the end of its term."""
+    portfolio = Portfolio.in_force(policies.drop("end_date", strict=False), products, basis, day)
+    return (Contract(Batch(portfolio, rows)) for rows in batches(portfolio, len(portfolio)))
+
+
+def _claims(policies: pl.DataFrame, basis: Basis) -> pl.DataFrame:
+    """Each life's state as a number, dead if the basis lacks it, and the date of its claim."""
+    state = pl.col("state").cast(pl.Enum(basis.states.names), strict=False).fill_null(DEAD)
+    return policies.select(state.to_physical(), claim_date=column(policies, "claim_date"))
+
+
+def _rises(
+    policies: pl.DataFrame,
+    products: Products,
+    basis: Basis,
+    earlier: date,
+    later: date,
+    claims: Sequence[pl.DataFrame],
+) -> dict[str, FloatArray]:
+    """What 1 of each amount on the earlier date is on the later, with the `claims` of each."""
+    rises: dict[str, FloatArray] = {name: np.ones(policies.height) for name in _INDEXED}
+    states = [one["state"].to_numpy() for one in claims]
+    began = [(one["claim_date"] - later).dt.total_days().to_numpy() for one in claims]
+    ago = float((earlier - later).days)
+    for contract in _contracts(policies, products, basis, later):
+        batch, profiles, product = contract.batch, contract.profiles, contract.batch.product
+        rows, now = batch.rows, batch.policy_year
+        then = batch.months_run(np.full(len(batch), ago)) // 12
+        premiums = profiles.at(profiles.premiums(product.premium or Premium()), then)
+        # An age is off the tariff only where no premium is due, or where the engine refuses it.
+        rises["premium"][rows] = 1 / np.nan_to_num(premiums, nan=1.0)
+        surrenders = profiles.growing(product.surrender.indexation)
+        rises["surrender_value"][rows] = 1 / profiles.at(surrenders, then)
+
+        was_in, is_in = (np.append(batch.claim_states, False)[one[rows]] for one in states)
+        first, second = (np.nan_to_num(one[rows], nan=ago) for one in began)
+        first = np.where(is_in & (second <= ago), second, first)  # It is one and the same claim.
+        usual_then = np.where(was_in, _years_run(batch, np.minimum(first - 1, ago)), then)
+        usual_now = np.where(is_in, _years_run(batch, second - 1), now)
+        frozen = now
+        if product.paid_up is not None and not product.paid_up.indexed:
+            frozen = _years_run(batch, batch.column("paid_up_date", 0.0))
+        for name, levels in contract.graph.benefits.items():
+            before, after = (
+                profiles.at(levels.usual, np.minimum(usual, frozen))
+                * profiles.at(levels.in_claim, year)
+                / profiles.at(levels.in_claim, usual)
+                for usual, year in ((usual_then, then), (usual_now, now))
+            )
+            rises[name][rows] = after / before
+    return rises
+
+
+def _years_run(batch: Batch, days: FloatArray) -> IntArray:
+    """The anniversaries up to a day, or up to today if that comes first."""
+    return np.maximum(batch.months_run(np.minimum(days, 0)) // 12, 0)
+
+
+def _premiums_since_issue(
+    policies: pl.DataFrame, products: Products, basis: Basis, day: date
+) -> FloatArray:
+    due = np.zeros(policies.height)
+    for contract in _contracts(policies.drop("premiums_paid"), products, basis, day):
+        due[contract.batch.rows] = contract.premiums_paid
+    return due
 
 
 def _month(days: pl.Expr) -> pl.Expr:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from valuation.model.arrays import IntArray
-from valuation.model.basis import Basis
+from valuation.model.basis import Basis, Expenses
 from valuation.model.curve import Curve
 from valuation.model.policies import KNOWN
 from valuation.model.product import Product
@@ -15,6 +15,8 @@ from valuation.model.product import Product
 Products = Mapping[str, Product]
 #: A portfolio, as frames of policies with the basis of each. It may be a stream, read once.
 Books = Iterable[tuple[Basis, pl.DataFrame]]
+#: The expenses that are amounts, and so inflate. The others are shares.
+EXPENSE_AMOUNTS = ("per_policy", "per_claim", "in_claim", "acquisition")
 
 
 def column(policies: pl.DataFrame, name: str) -> pl.Expr:
@@ -60,6 +62,17 @@ def entry_pays(products: Products) -> pl.Expr:
         return {state for entry in entries for state, multiple in entry.items() if multiple > 0}
 
     return _in_states({name: paying(product) for name, product in products.items()})
+
+
+def with_expenses(
+    expenses: Expenses, changes: Callable[[Expenses], Mapping[str, float]]
+) -> Expenses:
+    """With some keys replaced: in general, and for each product from its own expenses."""
+    products = {
+        name: own.model_copy(update=changes(expenses.of(name)))
+        for name, own in expenses.products.items()
+    }
+    return expenses.model_copy(update={**changes(expenses), "products": products})
 
 
 def on_own_curves(

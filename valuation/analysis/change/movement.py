@@ -165,7 +165,7 @@ def _corrected(
         .otherwise(column(was, "claim_date")),
         lump_sum_paid=column(was, "lump_sum_paid"),
     )
-    now = indexed(now, products, closing.date, start).with_columns(kept)
+    now = indexed(now, products, basis, closing.date, start).with_columns(kept)
     corrected = value_policies(within_limit(now, basis, start), products, basis, start)
     ledger.post(now, {Step.DATA_CORRECTIONS: (corrected["reserve"] - was["booked"]).to_numpy()})
     return pl.concat([book.filter(~correctable), now.filter(corrected["in_force"])], how="diagonal")

@@ -39,7 +39,7 @@ def roll_forward(
     reserve at `end`, and `vanished` for an exit that neither a cause nor the term explains.
     """
     years = years_between(start, end)
-    later, aged = basis_after(basis, years), indexed(policies, products, start, end)
+    later, aged = basis_after(basis, years), indexed(policies, products, basis, start, end)
 
     def at_end(policies: pl.DataFrame) -> pl.DataFrame:
         return value_policies(within_limit(policies, basis, end), products, later, end)

@@ -61,7 +61,7 @@ def simulate(
         for chunk in book.iter_slices(CHUNK_ROWS):
             paths = draw(chunk, products, basis, start, end, random)
             staying, leaving = _snapshot(chunk, products, basis, start, paths)
-            stayers.append(indexed(staying, products, start, end))
+            stayers.append(indexed(staying, products, basis, start, end))
             exits.append(leaving)
             models.append(chunk.filter(state=basis.states.names[0]) if new_business else chunk[:0])
     if not stayers:
