@@ -61,7 +61,8 @@ def policies(count=3, **columns):
 
 
 def extract_of(frame, rows=1000, **others):
-    others.setdefault("controls", Controls(frame.height, frame.height))
+    covers = frame.height - frame["policy_id"].n_unique()
+    others.setdefault("controls", Controls(frame.height, frame.height, further_covers=covers))
     return Extract("policies.csv", lambda: frame.iter_slices(rows), **others)
 
 

@@ -13,3 +13,5 @@ def upgrade() -> None:
         op.add_column("policies", column)
     for column in columns(json="causes?", number="paid_up_share?"):
         op.add_column("bases", column)
+    for column in columns(integer="further_covers?"):
+        op.add_column("snapshots", column)

@@ -24,6 +24,7 @@ class Controls:
     """The account of a source's rows: read = accepted + rejected + not data.
 
     `totals` sums each amount over the accepted rows. `decisions` says how the source was read.
+    `further_covers` counts the accepted rows beyond the first of each policy number.
     """
 
     read: int
@@ -32,6 +33,12 @@ class Controls:
     not_data: int = 0
     totals: dict[str, float] = field(default_factory=dict)
     decisions: tuple[str, ...] = ()
+    further_covers: int = 0
+
+    @property
+    def lives(self) -> int:
+        """How many policy numbers the accepted rows have."""
+        return self.accepted - self.further_covers
 
 
 @dataclass(frozen=True, eq=False)

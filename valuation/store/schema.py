@@ -135,6 +135,7 @@ snapshots = _versioned(
     *_required(sa.Text, "source"),
     *_required(sa.Integer, "rows_read", "policies", "rejected", "not_data"),
     *_required(sa.JSON, "totals", "decisions", "mapping", "contents"),
+    *_optional(sa.Integer, "further_covers"),
 )
 policies = _keyed(
     "policies",

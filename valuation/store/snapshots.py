@@ -26,6 +26,7 @@ from valuation.store.log import Action
 from valuation.store.own_columns import packed, unpacked
 from valuation.store.schema import policies, rejects, snapshots
 from valuation.store.versions import Saved, Shelf
+from valuation.store.view_queries import LIVES
 from valuation.store.views import show_own_columns
 
 SHELF = Shelf("policies", snapshots, Action.POLICIES_LOADED, ("portfolio", "valuation_date"))
@@ -51,8 +52,13 @@ class Snapshot:
 
     @property
     def policies(self) -> int:
-        """How many policies it holds."""
+        """How many rows it holds: one for each cover."""
         return self.controls.accepted
+
+    @property
+    def lives(self) -> int:
+        """How many policy numbers it holds. The covers under one of them are on one life."""
+        return self.controls.lives
 
     @property
     def columns(self) -> list[str]:
@@ -89,6 +95,7 @@ def save_snapshot(
         "source": extract.source,
         "rows_read": controls.read,
         "policies": controls.accepted,
+        "further_covers": controls.further_covers,
         "rejected": controls.rejected,
         "not_data": controls.not_data,
         "totals": controls.totals,
@@ -144,7 +151,7 @@ def previous_snapshot(
 
 def list_snapshots(database: Database) -> pl.DataFrame:
     """Every version of every snapshot."""
-    query = SHELF.listing(snapshots.c.policies, snapshots.c.rejected, snapshots.c.source)
+    query = SHELF.listing(*snapshots.c["policies", "rejected", "source"], LIVES)
     with database.reading() as connection:
         return read_frame(connection, query)
 
@@ -242,7 +249,13 @@ def _last_loaded(database: Database, *wanted: sa.ColumnElement[bool]) -> Snapsho
 
 def _snapshot(row: Any) -> Snapshot:
     controls = Controls(
-        row.rows_read, row.policies, row.rejected, row.not_data, row.totals, tuple(row.decisions)
+        row.rows_read,
+        row.policies,
+        row.rejected,
+        row.not_data,
+        row.totals,
+        tuple(row.decisions),
+        row.further_covers or 0,
     )
     return Snapshot(
         row.id,

@@ -50,6 +50,8 @@ IS_CURRENT_ANALYSIS = analyses.c.id.in_(_LOGGED) & ~sa.exists().where(
     _newer.c.id.in_(_LOGGED),
 )
 RUN = (runs.c.id.label("run_id"), *runs.c["valuation_date", "portfolio", "purpose", "version"])
+# A snapshot from before policies had several covers has no count of them.
+LIVES = (snapshots.c.policies - sa.func.coalesce(snapshots.c.further_covers, 0)).label("lives")
 
 # The same sum, in the same order, as the engine's: the result has the same bits.
 RESERVE = reserves.c.pv_benefits + reserves.c.pv_expenses - reserves.c.pv_premiums
@@ -109,6 +111,7 @@ class ViewQueries:
                 *runs.c["started_at", "finished_at"],
                 *approvals.c["approved_by", "approved_at"],
                 self._disclosure.private(runs.c.error).label("error"),
+                LIVES,
             )
             .select_from(runs.join(snapshots).outerjoin(approvals))
             .order_by(runs.c.id)
@@ -240,4 +243,5 @@ def _snapshots() -> Query:
         snapshots.c.id.label("snapshot_id"),
         *snapshots.c["valuation_date", "portfolio", "version", "source"],
         *snapshots.c["rows_read", "policies", "rejected", "not_data", "loaded_at", "loaded_by"],
+        LIVES,
     ).order_by(snapshots.c.id)

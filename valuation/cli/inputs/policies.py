@@ -231,7 +231,7 @@ def _tell_how_read(extract: "Extract") -> None:
 
 
 def _account(controls: "Controls") -> dict[str, object]:
-    counts = {"policies": controls.accepted, "rows_read": controls.read}
+    counts = {"policies": controls.accepted, "lives": controls.lives, "rows_read": controls.read}
     counts |= {name: getattr(controls, name) for name in ("accepted", "rejected", "not_data")}
     return {**counts, **{f"total_{name}": total for name, total in controls.totals.items()}}
 

@@ -17,13 +17,14 @@ from valuation.intake.cells.conventions import Known, decide
 from valuation.intake.cells.conversion import Converter, Survey, as_error
 from valuation.intake.limits import MAX_REJECTS, check_limit
 from valuation.intake.opening import open_grid
-from valuation.intake.policies.checks import repeat_faults, repeated_identifiers, row_faults
+from valuation.intake.policies.checks import row_faults
 from valuation.intake.policies.columns import (
     EXTRA_PREFIX,
     namesakes,
     policy_shape,
 )
 from valuation.intake.policies.plan import Plan, plan_columns
+from valuation.intake.policies.repeats import repeat_faults
 from valuation.intake.policies.spool import Spool, spool
 from valuation.intake.sources.grid import LINE, Grid, as_written
 from valuation.intake.sources.sql import SqlSource, sql_grid
@@ -32,6 +33,7 @@ from valuation.intake.structure.rows import FILTERED, MISFIT, Account, data_rows
 from valuation.intake.structure.totals import COUNT, LOOSE, Sums, given_totals, stated_cells
 from valuation.intake.tables import renamings
 from valuation.intake.text.spelling import listed
+from valuation.model.covers import further_covers
 from valuation.model.kinds import Kind
 from valuation.model.policies import KNOWN
 from valuation.model.snapshot import REJECT_SCHEMA, Controls, Extract
@@ -76,6 +78,7 @@ def read_policies(
             not_data=surveyed.account.not_data,
             totals={name: round(total, 4) for name, total in sifted.totals.items()},
             decisions=(*surveyed.decisions, *ties),
+            further_covers=further_covers(lambda: accepted.select("policy_id")),
         )
         keys = mapping.model_dump(mode="json", exclude_defaults=True)
         yield Extract(grid.file, accepted.__iter__, controls, sifted.rejects, keys)
@@ -160,15 +163,15 @@ def _sift(
     allow_rejects: bool,
 ) -> _Sifted:
     columns = plan.columns
-    id_heading = next((f.heading.text for f in columns if f.name == "policy_id"), "")
-    repeats = repeated_identifiers(texts)
+    headings = {"policy_id": ""} | {f.name: f.heading.text or f.name for f in columns}
+    repeats = repeat_faults(texts, surveyed.convert, headings)
     sifted = _Sifted(totals={found.name: 0.0 for found in plan.amounts})
     for cells in texts:
         policies, faults = surveyed.convert(cells)
         if plan.mapping.number_rows:
             policies = policies.with_columns(cells["policy_id"])
         surveyed.sums.add(policies)
-        repeated = repeat_faults(cells, repeats, id_heading)
+        repeated = repeats.join(cells.select(LINE), on=LINE, how="semi", maintain_order="left")
         faults = pl.concat([faults, row_faults(policies, cells, columns, date), repeated])
         if not faults.is_empty():
             policies = policies.join(faults, on=LINE, how="anti", maintain_order="left")
