@@ -15,3 +15,5 @@ def upgrade() -> None:
         op.add_column("bases", column)
     for column in columns(integer="further_covers?"):
         op.add_column("snapshots", column)
+    for column in columns(json="interest? purpose_columns?"):
+        op.add_column("runs", column)

@@ -20,7 +20,7 @@ from valuation.store.products import load_product, save_product
 from valuation.store.snapshots import (
     find_snapshot,
     load_policies,
-    policy_row,
+    policy_rows,
     previous_snapshot,
     save_snapshot,
 )
@@ -147,7 +147,7 @@ def test_a_snapshot_keeps_every_column_exactly(database):
     )
     snapshot = find_snapshot(database, DATE)
     assert load_policies(database, snapshot).to_dicts() == given.to_dicts()
-    one = load_policies(database, snapshot, rows=policy_row(database, snapshot, "123"))
+    one = load_policies(database, snapshot, rows=policy_rows(database, snapshot, "123")[0])
     assert one["premium"].item() == 1e-300
 
 

@@ -11,6 +11,7 @@ from alembic.migration import MigrationContext
 from tests.databases import PASSWORD
 from tests.small_book import DATE, REQUEST, TOTAL, policies, rows, scalar, stock, valued
 from tests.store.analysed import analyse
+from valuation.close.analysing import project_run
 from valuation.close.valuing import run_valuation
 from valuation.errors import InputError
 from valuation.model.policies import KNOWN
@@ -18,7 +19,7 @@ from valuation.store.database import REVISION, Database, open_database
 from valuation.store.failures import DatabaseError
 from valuation.store.schema import metadata
 from valuation.store.signoff import approve_run
-from valuation.store.snapshots import column_named, find_snapshot, load_policies
+from valuation.store.snapshots import find_snapshot, load_policies
 from valuation.store.upgrades import migrate, revisions, upgrade
 
 # The triggers take results only for a run that is there, and no input that the log has sealed.
@@ -98,8 +99,11 @@ def test_an_own_column_whose_name_became_ours_stays_the_users_text(database, bar
         shown = rows(old, "SELECT premiums_paid, paid_up_date FROM bi_reserves ORDER BY policy_id")
         assert shown == list(zip(*own.values(), strict=True))
         assert scalar(old, "SELECT sum(reserve) FROM bi_reserves") == pytest.approx(TOTAL)
-        with pytest.raises(InputError, match="Write 'source_premiums_paid'"):
-            column_named(snapshot, "premiums_paid")
+        for name, cells in own.items():
+            runoff = project_run(old, 1, group_by=[name])
+            assert set(runoff[name]) == set(cells)
+            assert {cell for (cell,) in rows(old, f"SELECT {name} FROM bi_runoff")} == set(cells)
+            assert runoff["pv_net_outgo"].sum() == pytest.approx(TOTAL)
 
 
 def test_an_upgrade_that_fails_changes_nothing(bare_url):

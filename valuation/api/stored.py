@@ -20,6 +20,7 @@ from valuation.close.analysing_change import simulate_run
 from valuation.close.audit import diff_runs, reproduce_run
 from valuation.close.explaining import run_risk, run_risk_by_policy
 from valuation.close.exporting import export_view, write_explanation
+from valuation.close.interest import run_interest
 from valuation.close.planning import RunRequest
 from valuation.close.reporting import write_report
 from valuation.close.workers import run_on, workers_of
@@ -167,9 +168,18 @@ def run_valuation(
     by: str | None = None,
     workers: int | None = None,
     cluster: str | None = None,
+    curve: File | None = None,
+    curve_mapping: Keys = None,
+    rate: float | None = None,
+    max_rate: float | None = None,
 ) -> Run:
-    """Value the current snapshot at `date` and store the next version, whole or not at all."""
-    request = RunRequest(date, basis, portfolio, purpose, reason, by)
+    """Value the current snapshot at `date` and store the next version, whole or not at all.
+
+    A `curve` or a `rate` replaces the interest of every basis and every technical rate. `max_rate`
+    caps flat rates, technical rates among them.
+    """
+    interest = run_interest(_path(curve), mapping_of(curve_mapping), rate, max_rate, log_decisions)
+    request = RunRequest(date, basis, portfolio, purpose, reason, by, interest)
     run = run_on(workers_of(workers, cluster), database, request)
     warn_of(run.warnings)
     return run

@@ -54,14 +54,16 @@ def project_run(
     """Store and return the run-off, in place of any earlier one."""
     inputs, period = run_inputs(database, run_id), Period(period)
     books, products, date = inputs.books(group_by), inputs.products, inputs.date
+    groups = inputs.safe_names(group_by)
     definition: dict[str, JsonValue] = {"period": period.value, "group_by": list(group_by)}
     if entrants is None:
-        runoff = run_off(books, products, date, period, group_by)
+        runoff = run_off(books, products, date, period, groups)
     else:
-        sold = _read_entrants(inputs, entrants, group_by)
-        runoff = run_off_with_entrants(books, products, date, sold, period, group_by)
+        sold = _read_entrants(inputs, entrants, groups)
+        runoff = run_off_with_entrants(books, products, date, sold, period, groups)
         terms: dict[str, JsonValue] = {"years": entrants.years, "growth": entrants.growth}
         definition["entrants"] = terms | {"file": entrants.file.name}
+    runoff = runoff.rename(dict(zip(groups, group_by, strict=True)))
     save_analysis(database, Kind.RUNOFF, run_id, runoff, definition)
     return runoff
 
@@ -108,7 +110,7 @@ def _read_entrants(inputs: RunInputs, sales: Sales, group_by: Sequence[str]) -> 
     states = {state for basis in inputs.bases.values() for state in basis.states.names}
     date, products = inputs.date, list(inputs.products)
     with read_policies(sales.file, date=date, products=products, states=sorted(states)) as extract:
-        policies = pl.concat(extract.chunks())
+        policies = inputs.as_used(pl.concat(extract.chunks()), extract.for_purposes)
     blanks = [pl.lit(None, pl.String).alias(name) for name in group_by if name not in policies]
     books = list(inputs.split(policies.with_columns(blanks)))
     if sum(book.height for _, book in books) < policies.height:

@@ -69,7 +69,7 @@ def simulate_run(
 ) -> Simulated:
     """A synthetic snapshot at a later `date`, drawn from the run's own bases. Nothing is stored."""
     inputs = run_inputs(database, run_id)
-    books = inputs.books(list(inputs.snapshot.contents.own))
+    books = inputs.books(inputs.lasting_columns)
     bare = ((basis, policies.drop("row_number")) for basis, policies in books)
     return simulate(bare, inputs.products, inputs.date, date, seed, new_business)
 

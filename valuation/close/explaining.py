@@ -22,7 +22,7 @@ def explain_reserve(
 ) -> Explanation:
     """The policy's calculation, with the versions of its inputs and the values that were stored."""
     inputs = run_inputs(database, run_id)
-    basis, policy = inputs.policy(policy_id)
+    basis, policy = inputs.covers(policy_id)[0]
     row = policy["row_number"][0]
     found = explain_policy(policy.drop("row_number"), inputs.products, basis, inputs.date, period)
     stored = load_results(database, run_id, range(row, row + 1)).select(*found.values)
@@ -42,7 +42,7 @@ def explain_reserve(
 def run_risk(database: Database, run_id: int, policy_id: str | None = None) -> Risk:
     """The risk of a run's whole portfolio, or of one of its policies."""
     inputs = run_inputs(database, run_id)
-    books = inputs.books() if policy_id is None else [inputs.policy(policy_id)]
+    books = inputs.books() if policy_id is None else inputs.covers(policy_id)
     return portfolio_risk(books, inputs.products, inputs.date)
 
 

@@ -8,7 +8,9 @@ import polars as pl
 
 from valuation.intake.text.codes import name_of, respell
 from valuation.model.basis import Basis
+from valuation.model.policies import AMOUNTS, HISTORY, KNOWN
 from valuation.model.product import Product
+from valuation.model.purposes import column_of, replaced, replacements
 from valuation.store.bases import load_basis_by_id
 from valuation.store.bulk import numbered
 from valuation.store.database import Database
@@ -18,7 +20,7 @@ from valuation.store.snapshots import (
     Snapshot,
     column_named,
     load_policies,
-    policy_row,
+    policy_rows,
     snapshot_by_id,
 )
 
@@ -28,7 +30,10 @@ CHUNK_ROWS = 250_000
 
 @dataclass(frozen=True, eq=False)
 class RunInputs:
-    """A run's snapshot, and its products and bases by name. Policies are read when asked for."""
+    """A run's snapshot, and its products and bases by name. Policies are read when asked for.
+
+    All are as the run uses them: with its purpose's columns, and with its own interest.
+    """
 
     database: Database
     run: Run
@@ -46,18 +51,47 @@ class RunInputs:
         for rows in self.snapshot.row_ranges(CHUNK_ROWS):
             yield from self.split(self.read(rows, columns))
 
-    def policy(self, policy_id: str) -> tuple[Basis, pl.DataFrame]:
-        """One policy with all its columns, and its basis."""
-        rows = policy_row(self.database, self.snapshot, policy_id)
-        return next(self.split(self.read(rows, list(self.snapshot.contents.own))))
+    def covers(self, policy_id: str) -> list[tuple[Basis, pl.DataFrame]]:
+        """Each cover of one policy with all its columns, and its basis."""
+        own = list(self.snapshot.contents.own)
+        found = policy_rows(self.database, self.snapshot, policy_id)
+        return [next(self.split(self.read(rows, own))) for rows in found]
+
+    @property
+    def lasting_columns(self) -> list[str]:
+        """The own columns and those for purposes, but for any that time would have to change."""
+        contents = self.snapshot.contents
+        terms = KNOWN.keys() - AMOUNTS.keys() - HISTORY.keys()
+        changing = [name for name in contents.for_purposes if column_of(name) not in terms]
+        return [name for name in contents.own if name not in changing]
+
+    def safe_names(self, columns: Sequence[str]) -> list[str]:
+        """The names to `read` columns by, so that no own column is taken for one of ours."""
+        replacing = self.snapshot.replacements(self.run.purpose)
+        return [
+            column_named(self.snapshot, name) if name in KNOWN and name not in replacing else name
+            for name in columns
+        ]
 
     def read(self, rows: range, columns: Sequence[str] = ()) -> pl.DataFrame:
-        """`row_number`, all that the engine needs and the own `columns`, under the names given."""
-        own = self.snapshot.contents.own
-        needed = [name for name in self.snapshot.columns if name not in own]
-        asked = {column_named(self.snapshot, name): name for name in columns if name not in needed}
-        policies = load_policies(self.database, self.snapshot, needed + list(asked), rows)
-        return numbered(policies.rename(asked), rows[0])
+        """`row_number`, all that the engine needs and the own `columns`, by their `safe_names`."""
+        contents = self.snapshot.contents
+        replacing = self.snapshot.replacements(self.run.purpose)
+        needed = [name for name in self.snapshot.columns if name not in contents.own]
+        asked = {
+            column_named(self.snapshot, name): name
+            for name in self.safe_names(columns)
+            if name not in needed and name not in replacing
+        }
+        unasked = [name for name in replacing.values() if name not in asked]
+        policies = load_policies(self.database, self.snapshot, [*needed, *asked, *unasked], rows)
+        used = self.as_used(policies, contents.for_purposes).drop(unasked)
+        return numbered(used.rename(asked), rows[0])
+
+    def as_used(self, policies: pl.DataFrame, for_purposes: Sequence[str]) -> pl.DataFrame:
+        """Any policies, with the run's interest and those of `for_purposes` that are for it."""
+        replacing = replacements(self.run.purpose, for_purposes)
+        return self.run.interest.policies(replaced(policies, replacing))
 
     def split(self, policies: pl.DataFrame) -> Iterator[tuple[Basis, pl.DataFrame]]:
         """Policies by basis, with products and states spelt as the run spells them."""
@@ -98,7 +132,13 @@ def _inputs(database: Database, run: Run) -> RunInputs:
     return RunInputs(
         database,
         run,
-        snapshot_by_id(database, run.snapshot_id),
-        {found.name: load_product_by_id(database, found.id) for found in run.products},
-        {found.name: load_basis_by_id(database, found.id, inputs=False) for found in run.bases},
+        snapshot_by_id(database, run.snapshot_id).seen_by(run.purpose),
+        {
+            found.name: run.interest.product(load_product_by_id(database, found.id))
+            for found in run.products
+        },
+        {
+            found.name: run.interest.basis(load_basis_by_id(database, found.id, inputs=False))
+            for found in run.bases
+        },
     )

@@ -85,7 +85,12 @@ def value_period(
     for valuation in settings.valuation:
         pin = partial(pin_basis, database, close, valuation, date)
         basis = step(f"load the {valuation.purpose} basis", pin)
-        requests.append(RunRequest(date, basis, settings.portfolio, valuation.purpose, reason))
+        interest = close.run_interest(valuation, date)
+        requests.append(
+            RunRequest(
+                date, basis, settings.portfolio, valuation.purpose, reason, interest=interest
+            )
+        )
     step("load the policies", partial(load_extract, database, close, date))
     return [
         step(f"value for {one.purpose}", partial(_value_once, database, one, workers, progress))

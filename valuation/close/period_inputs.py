@@ -73,7 +73,7 @@ def pin_basis(
         _, found = load_basis_file(database, close.match(valuation.basis, date, "valuation.basis"))
     else:
         found = find_basis(database, filled(valuation.basis, date))
-    if valuation.interest is not None:
+    if valuation.interest is not None and not valuation.interest_is_the_runs:
         basis = close.with_interest(load_basis_by_id(database, found.id), valuation.interest, date)
         renamed = replace(basis, name=f"{found.name}-{valuation.purpose}")
         found = save_basis(database, renamed, f"{found}, with the interest of {close.path}")

@@ -3,14 +3,17 @@
 import datetime
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from valuation.bases.review.audit import repair_summary, stale_sources, unused_durations
 from valuation.close.engine_version import code_version, engine_of
-from valuation.errors import InputError
+from valuation.close.interest import interest_warnings
+from valuation.errors import InputError, nearest
 from valuation.intake.text.codes import name_of
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.product import Product
+from valuation.model.purposes import named_for, purpose_key, purpose_of
+from valuation.model.run_interest import RunInterest, is_interest
 from valuation.model.unpaid import unpaid
 from valuation.store.bases import (
     basis_names,
@@ -27,6 +30,9 @@ from valuation.store.signoff import NO_REASON
 from valuation.store.snapshots import Snapshot, find_snapshot, snapshot_by_id
 from valuation.store.versions import Version
 
+# How alike two purposes are, by difflib's ratio, when one is a slip of the pen for the other.
+_MISSPELT = 0.85
+
 
 @dataclass(frozen=True)
 class RunRequest:
@@ -38,6 +44,7 @@ class RunRequest:
     purpose: str = PURPOSE
     reason: str | None = None
     prepared_by: str | None = None
+    interest: RunInterest = field(default_factory=RunInterest)
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,8 @@ def plan_run(database: Database, request: RunRequest) -> Plan:
     if not request.purpose.strip():
         raise InputError.of("the purpose is blank", f"Name it, such as --purpose {PURPOSE}")
     named = None if request.basis is None else find_basis(database, request.basis)
-    snapshot = find_snapshot(database, request.date, request.portfolio)
+    snapshot = find_snapshot(database, request.date, request.portfolio).seen_by(request.purpose)
+    replacing = snapshot.replacements(request.purpose)
     products = _products(database, snapshot)
     bases = (named,) if named else _own_bases(database, snapshot, products)
     plan = Plan(
@@ -72,6 +80,8 @@ def plan_run(database: Database, request: RunRequest) -> Plan:
         prepared_by=(request.prepared_by or "").strip() or current_user(),
         reason=(request.reason or "").strip() or None,
         warnings=(),
+        interest=request.interest,
+        purpose_columns={column: snapshot.contents.own[name] for column, name in replacing.items()},
     )
     plan = replace(plan, warnings=tuple(dict.fromkeys(_warnings(database, snapshot, plan))))
     official = official_run(database, plan.portfolio, plan.purpose, on=plan.date)
@@ -94,11 +104,16 @@ def finished_twin(database: Database, request: RunRequest) -> Run | None:
 
 def pinned_inputs(database: Database, plan: Plan) -> dict[str, str]:
     """Each input of a run, with its version in words."""
+    snapshot = snapshot_by_id(database, plan.snapshot_id)
     return {
-        "snapshot": str(snapshot_by_id(database, plan.snapshot_id)),
+        "snapshot": str(snapshot),
+        **{
+            f"column {column}": name for column, name in snapshot.replacements(plan.purpose).items()
+        },
         "basis": plan.basis or "each policy's own",
         **{f"basis {basis.name}": f"version {basis.version}" for basis in plan.bases},
         **{f"product {product.name}": f"version {product.version}" for product in plan.products},
+        **plan.interest.in_words(),
         "code": plan.code_version,
     }
 
@@ -107,6 +122,9 @@ def changes(database: Database, earlier: Plan, later: Plan) -> list[Change]:
     """The inputs that differ between two runs. A release that keeps the engine is no change."""
     if engine_of(earlier.code_version) == engine_of(later.code_version):
         later = replace(later, code_version=earlier.code_version)
+    if earlier.interest.curve == later.interest.curve:
+        named_alike = later.interest.model_copy(update={"source": earlier.interest.source})
+        later = replace(later, interest=named_alike)
     before, after = pinned_inputs(database, earlier), pinned_inputs(database, later)
     return [
         Change(name, before.get(name), after.get(name))
@@ -167,18 +185,40 @@ def _unused_amounts(snapshot: Snapshot, product: Product) -> Iterator[str]:
     return unpaid(product, counts)
 
 
+def _passed_over(snapshot: Snapshot, purpose: str) -> Iterator[str]:
+    """The columns that seem meant for this purpose, and that its run does not use."""
+    contents, used = snapshot.contents, snapshot.replacements(purpose).values()
+    for name in named_for(purpose, contents.own):
+        if name not in used:
+            yield (
+                f"Column '{name}' is stored as text of your own, and is not valued. If it should "
+                "take the place of an amount, a date or a term, head it COLUMN@PURPOSE and load "
+                "the file again."
+            )
+    for name in contents.for_purposes:
+        if name not in used and nearest(
+            purpose_key(purpose_of(name)), [purpose_key(purpose)], _MISSPELT
+        ):
+            yield f"Column '{name}' is not used, since this run's purpose is '{purpose}'."
+
+
 def _warnings(database: Database, snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     if rejected := snapshot.controls.rejected:
         yield (
             f"The snapshot was loaded with rejected rows: {rejected:,}. "
             "They are in no total; the view bi_rejects lists them."
         )
+    yield from _passed_over(snapshot, plan.purpose)
+    yield from interest_warnings(database, snapshot, plan)
     owned = sorted({own for _, own in snapshot.contents.lines if own} - {plan.basis or ""})
     if plan.basis is not None and owned:
         yield f"--basis {plan.basis} takes the place of policies' own bases: {', '.join(owned)}."
     for basis in plan.bases:
         provenance = load_provenance(database, basis.id)
-        stale = stale_sources(provenance.sources, plan.date)
+        used = [
+            one for one in provenance.sources if not (plan.interest.curve and is_interest(one.role))
+        ]
+        stale = stale_sources(used, plan.date)
         told = [*stale, repair_summary(provenance.repairs), *provenance.warnings]
         if has_duration_bands(database, basis.id):
             rates = load_basis_by_id(database, basis.id, inputs=False).transitions

@@ -24,8 +24,9 @@ def run_summary(database: Database, run: Run) -> dict[str, object]:
     """What was valued, on which inputs, by whom, and for how much. Without results, no sums.
 
     `policies` counts every policy of the snapshot; `ended` those of them that are dead or over.
+    `lives` counts the covers under one policy number once.
     """
-    totals = load_totals(database, run.id)
+    totals, snapshot = load_totals(database, run.id), snapshot_by_id(database, run.snapshot_id)
     sums: dict[str, object] = dict.fromkeys(("policies", "in_force", "ended", *RESULTS))
     if totals.height:
         counted = totals.with_columns(ended=totals["policies"] - totals["in_force"])
@@ -33,7 +34,8 @@ def run_summary(database: Database, run: Run) -> dict[str, object]:
     return {
         **run_heading(run),
         **sums,
-        "rejected": snapshot_by_id(database, run.snapshot_id).controls.rejected,
+        "lives": snapshot.lives,
+        "rejected": snapshot.controls.rejected,
         "prepared_by": run.prepared_by,
         "started_at": run.started_at,
         "finished_at": run.finished_at,

@@ -22,7 +22,7 @@ FREQUENCIES = (1, 2, 4, 12)
 
 _AMOUNT, _USUAL_AMOUNT = (0, inf), (0, 1e12)
 # Beyond a quarter, a rate in a file is more likely a percentage that has lost its sign.
-_RATE, _USUAL_RATE = (-0.99, 0.99), (-0.25, 0.25)
+_RATE, USUAL_RATE = (-0.99, 0.99), (-0.25, 0.25)
 
 
 @dataclass(frozen=True)
@@ -192,10 +192,10 @@ _TABLE = (
         Kind.RATE,
         "annuity indexation, revalorización, revalorización renta",
         bounds=_RATE,
-        plausible=_USUAL_RATE,
+        plausible=USUAL_RATE,
     ),
     PolicyColumn(
-        "premium_indexation", Kind.RATE, "revalorización prima", bounds=_RATE, plausible=_USUAL_RATE
+        "premium_indexation", Kind.RATE, "revalorización prima", bounds=_RATE, plausible=USUAL_RATE
     ),
     PolicyColumn(
         "premium_frequency",
@@ -217,7 +217,7 @@ _TABLE = (
         Kind.RATE,
         "interés técnico, tipo de interés técnico",
         bounds=_RATE,
-        plausible=_USUAL_RATE,
+        plausible=USUAL_RATE,
     ),
     PolicyColumn("basis", Kind.TEXT, "base técnica"),
     PolicyColumn(
@@ -242,6 +242,8 @@ TERMS: Columns = {c.name: c.dtype for c in _TABLE if c.name not in REQUIRED | AM
 
 # `annuity_grade2` is the yearly amount in that state, in place of the product's multiple.
 STATE_ANNUITY_PREFIX = "annuity_"
+# `premium@accounting` is the premium in runs of that purpose: see `valuation.model.purposes`.
+FOR_PURPOSE = "@"
 
 
 def state_annuity_columns(columns: Iterable[str]) -> dict[str, str]:
@@ -249,16 +251,16 @@ def state_annuity_columns(columns: Iterable[str]) -> dict[str, str]:
     return {
         column.removeprefix(STATE_ANNUITY_PREFIX): column
         for column in columns
-        if column.startswith(STATE_ANNUITY_PREFIX) and column not in KNOWN
+        if column.startswith(STATE_ANNUITY_PREFIX)
+        and column not in KNOWN
+        and FOR_PURPOSE not in column
     }
 
 
 def extra_columns(columns: Iterable[str]) -> list[str]:
-    """The user's own columns, such as a channel or a region."""
+    """The columns that the engine does not read: the user's own, and those for a purpose."""
     return [
-        column
-        for column in columns
-        if column not in KNOWN and not column.startswith(STATE_ANNUITY_PREFIX)
+        column for column in columns if column not in KNOWN and not state_annuity_columns([column])
     ]
 
 

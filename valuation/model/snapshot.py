@@ -47,7 +47,8 @@ class Extract:
 
     Each call of `chunks` yields every accepted policy once, in the source's order, in frames that
     share one schema (see `valuation.model.policies`). `rejects` has one row for each fault.
-    `mapping` holds the options that the source was read with.
+    `mapping` holds the options that the source was read with. `for_purposes` names the columns of
+    the form COLUMN@PURPOSE that are not the user's own.
     """
 
     source: str
@@ -55,3 +56,4 @@ class Extract:
     controls: Controls
     rejects: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=REJECT_SCHEMA))
     mapping: dict[str, JsonValue] = field(default_factory=dict)
+    for_purposes: tuple[str, ...] = ()

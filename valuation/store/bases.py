@@ -83,19 +83,13 @@ def load_basis_by_id(database: Database, basis_id: int, inputs: bool = True) -> 
     """The version with this id. Without `inputs`, its provenance leaves out the raw tables."""
     with database.reading() as connection:
         row = connection.execute(sa.select(bases).where(bases.c.id == basis_id)).one()
-        spots, lapses = (
-            read_frame(
-                connection,
-                sa.select(table).where(table.c.basis_id == basis_id).order_by(*table.primary_key),
-            )
-            for table in (basis_spots, basis_lapses)
-        )
+        lapses = _rows_of(connection, basis_lapses, basis_id)
         states = StateSpace(tuple(row.states))
         share = {} if row.paid_up_share is None else {"paid_up_share": row.paid_up_share}
         return Basis(
             name=row.name,
             transitions=read_transitions(connection, basis_id, states, row.axes),
-            curve=Curve(maturities=tuple(spots["maturity"]), spots=tuple(spots["spot"])),
+            curve=_curve(connection, basis_id),
             time=Time(row.time),
             age_rule=AgeRule(row.age_rule),
             lapse=Lapse(rates=tuple(lapses["rate"]), **share),
@@ -106,6 +100,22 @@ def load_basis_by_id(database: Database, basis_id: int, inputs: bool = True) -> 
             ),
             causes=row.causes or {},
         )
+
+
+def load_curve(database: Database, basis_id: int) -> Curve:
+    """A version's interest, without reading its transitions."""
+    with database.reading() as connection:
+        return _curve(connection, basis_id)
+
+
+def _curve(connection: sa.Connection, basis_id: int) -> Curve:
+    spots = _rows_of(connection, basis_spots, basis_id)
+    return Curve(maturities=tuple(spots["maturity"]), spots=tuple(spots["spot"]))
+
+
+def _rows_of(connection: sa.Connection, table: sa.Table, basis_id: int) -> pl.DataFrame:
+    query = sa.select(table).where(table.c.basis_id == basis_id).order_by(*table.primary_key)
+    return read_frame(connection, query)
 
 
 def load_provenance(database: Database, basis_id: int) -> Provenance:

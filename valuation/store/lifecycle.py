@@ -106,6 +106,8 @@ def _insert(connection: sa.Connection, plan: Plan) -> int:
         status=Status.RUNNING.value,
         started_at=now(),
         warnings=plan.warnings,
+        interest=plan.interest.model_dump(mode="json", exclude_none=True),
+        purpose_columns=plan.purpose_columns,
         **{name: getattr(plan, name) for name in copied},
     )
     run_id: int = connection.execute(insert.returning(runs.c.id)).scalar_one()

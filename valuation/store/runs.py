@@ -1,13 +1,14 @@
 """What a run is, and how to find one."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
 import sqlalchemy as sa
 
 from valuation.errors import InputError
+from valuation.model.run_interest import RunInterest
 from valuation.store.connection import Database
 from valuation.store.schema import approvals, bases, products, run_bases, run_products, runs
 from valuation.store.versions import Version
@@ -27,7 +28,11 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Plan:
-    """All that a run pins before it starts. `basis` names the one basis of every policy, if any."""
+    """All that a run pins before it starts. `basis` names the one basis of every policy, if any.
+
+    `purpose_columns` gives each column that the purpose replaces, with the name in the views of the
+    column that replaces it.
+    """
 
     portfolio: str
     date: datetime.date
@@ -40,6 +45,8 @@ class Plan:
     prepared_by: str
     reason: str | None
     warnings: tuple[str, ...]
+    interest: RunInterest = field(default_factory=RunInterest, kw_only=True)
+    purpose_columns: dict[str, str] = field(default_factory=dict, kw_only=True, hash=False)
 
     @property
     def series(self) -> str:
@@ -153,6 +160,8 @@ def _run(connection: sa.Connection, row: Any) -> Run:
         "date": fields.pop("valuation_date"),
         "status": Status(row.status),
         "warnings": tuple(row.warnings),
+        "interest": RunInterest.model_validate(row.interest or {}),
+        "purpose_columns": row.purpose_columns or {},
         "bases": pinned(bases, run_bases),
         "products": pinned(products, run_products),
     }

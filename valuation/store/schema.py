@@ -168,6 +168,7 @@ runs = _numbered(
     *_required(sa.JSON, "warnings"),
     *_required(sa.DateTime, "started_at"),
     *_optional(sa.DateTime, "finished_at"),
+    *_optional(sa.JSON, "interest", "purpose_columns"),
     sa.UniqueConstraint("portfolio", "valuation_date", "purpose", "version", name="runs_version"),
 )
 run_bases = _keyed("run_bases", _key_of("run_id", runs), _key_of("basis_id", bases))

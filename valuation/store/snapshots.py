@@ -2,8 +2,8 @@
 
 import datetime
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 import polars as pl
 import sqlalchemy as sa
@@ -12,6 +12,7 @@ from pydantic import JsonValue
 from valuation.errors import InputError, suggest
 from valuation.model.defaults import PORTFOLIO
 from valuation.model.policies import KNOWN, own_name, state_annuity_columns
+from valuation.model.purposes import replacements
 from valuation.model.snapshot import Controls, Extract
 from valuation.store.bulk import (
     CHUNK_ROWS,
@@ -64,6 +65,14 @@ class Snapshot:
     def columns(self) -> list[str]:
         """The columns with a value in some row."""
         return self.contents.columns
+
+    def seen_by(self, purpose: str) -> Self:
+        """The snapshot, with the bases and amounts that a run for this purpose finds in it."""
+        return replace(self, contents=self.contents.seen_by(purpose))
+
+    def replacements(self, purpose: str) -> dict[str, str]:
+        """Each column that a purpose replaces, with the column that replaces it."""
+        return replacements(purpose, self.contents.for_purposes)
 
     def row_ranges(self, size: int = CHUNK_ROWS) -> list[range]:
         """The row numbers, in ranges of `size`."""
@@ -194,32 +203,45 @@ def policy_chunks(
     return (load_policies(database, snapshot, columns, rows) for rows in snapshot.row_ranges())
 
 
-def policy_row(database: Database, snapshot: Snapshot, policy_id: str) -> range:
-    """The range that holds one policy's row number."""
+def policy_rows(database: Database, snapshot: Snapshot, policy_id: str) -> list[range]:
+    """For each cover of one policy, the range that holds its row number."""
     query = sa.select(policies.c.row_number).where(
         policies.c.snapshot_id == snapshot.id, policies.c.policy_id == policy_id
     )
     with database.reading() as connection:
-        number = connection.scalar(query.limit(1))
-    if number is None:
+        numbers = sorted(connection.scalars(query.limit(snapshot.controls.further_covers + 1)))
+    if not numbers:
         raise InputError.of(
             f"the snapshot {snapshot} has no such policy",
             "Give the identifier as it was loaded, with any leading zeros",
             value=policy_id,
         )
-    return range(number, number + 1)
+    return [range(number, number + 1) for number in numbers]
+
+
+def technical_rate_counts(
+    database: Database, snapshot: Snapshot, purpose: str
+) -> list[tuple[str, str | None, int, int]]:
+    """Each product and own basis, with its rows and those that have their own technical rate."""
+    replacing = snapshot.replacements(purpose)
+
+    def seen(name: str) -> sa.ColumnElement[str]:
+        cells: sa.ColumnElement[str] = sa.cast(policies.c[name], sa.Text)
+        if name in replacing:
+            key = snapshot.contents.own[replacing[name]]
+            cells = sa.func.coalesce(policies.c.own_columns[key].as_string(), cells)
+        return cells.label(name)
+
+    rows = sa.select(policies.c.product, seen("basis"), seen("technical_rate"))
+    product, basis, rate = rows.where(policies.c.snapshot_id == snapshot.id).subquery().c
+    query = sa.select(product, basis, sa.func.count(), sa.func.count(rate)).group_by(product, basis)
+    with database.reading() as connection:
+        return list(connection.execute(query).tuples())
 
 
 def column_named(snapshot: Snapshot, name: str) -> str:
     """A column of the snapshot, given by its header or by its name in the views."""
     headers = {key: header for header, key in snapshot.contents.own.items()}
-    if name in KNOWN and name not in snapshot.columns and name in headers:
-        # Under this name, the engine would take the user's text for our column.
-        raise InputError.of(
-            "this is one of our columns, and the snapshot has only your own of that name",
-            f"Write '{headers[name]}'",
-            value=name,
-        )
     if name not in snapshot.columns and name not in headers:
         raise InputError.of(
             f"the snapshot {snapshot} has no such column",
@@ -282,4 +304,6 @@ def _contents(stored: dict[str, Any]) -> Contents:
         {names[header]: key for header, key in stored["own"].items()},
         [(product, basis) for product, basis in stored["lines"]],
         stored.get("amounts", {}),
+        stored.get("for_purposes", []),
+        stored.get("by_purpose", {}),
     )

@@ -129,7 +129,7 @@ class ViewQueries:
                 (lived // 10_000).label("age"),
                 (self._digits(policies.c.issue_date) // 10_000).label("issue_year"),
                 *(
-                    sa.func.coalesce(policies.c[name], _ZERO).label(name)
+                    sa.func.coalesce(self._for_purpose(name), policies.c[name], _ZERO).label(name)
                     for name in ("premium", "annuity", "lump_sum", "death_benefit")
                 ),
                 *RESULT_COLUMNS,
@@ -145,6 +145,15 @@ class ViewQueries:
             .order_by(runs.c.id, reserves.c.row_number)
         )
         return self._with_own(query, policies.c.own_columns, self.own_columns[policies])
+
+    def _for_purpose(self, name: str) -> Expression:
+        """The amount that takes the place of a policy's own in the run, or null."""
+        cells, keys = policies.c.own_columns, runs.c.purpose_columns
+        if self.is_sqlite:
+            key = sa.func.json_extract(keys, f"$.{name}", type_=sa.Text)
+            return sa.cast(sa.func.json_extract(cells, "$." + key), sa.Double)
+        key = sa.func.json_extract_path_text(keys, name)
+        return sa.cast(sa.func.jsonb_extract_path_text(cells, key), sa.Double)
 
     def _periods(self) -> Query:
         digits = self._digits(runs.c.valuation_date)

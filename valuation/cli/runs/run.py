@@ -1,5 +1,7 @@
 """`valuation run`: value the policies in force at a date."""
 
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -28,6 +30,25 @@ def run(
     ] = None,
     portfolio: PortfolioOption = PORTFOLIO,
     purpose: PurposeOption = PURPOSE,
+    curve: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Spot rates, or EIOPA's workbook, in place of every basis's interest and every "
+            "technical rate.",
+        ),
+    ] = None,
+    curve_mapping: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A mapping for the curve, such as its currency."),
+    ] = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="A flat rate, such as 0.02, in place of --curve."),
+    ] = None,
+    max_rate: Annotated[
+        float | None, typer.Option(metavar="R", help="A cap on flat rates and technical rates.")
+    ] = None,
     reason: Annotated[str | None, typer.Option(help="Why an approved run is restated.")] = None,
     by: Annotated[
         str | None,
@@ -44,13 +65,21 @@ def run(
     db: DatabaseOption = None,
 ) -> None:
     """Value the latest snapshot at a date, and store the result as a new version."""
-    from valuation.cli.output import progress_bar
+    from valuation.cli.output import progress_bar, tell
+    from valuation.close.interest import run_interest
     from valuation.close.planning import RunRequest, plan_run
     from valuation.close.workers import run_on, workers_of
     from valuation.flows.server import prefect_server
+    from valuation.intake.spec.mapping import SourceMapping, read_mapping
     from valuation.store.database import open_database
 
-    request = RunRequest(date, basis, portfolio, purpose, reason, by)
+    def tell_each(decisions: Iterable[str]) -> None:
+        for decision in decisions:
+            tell(f"{decision}.")
+
+    mapping = read_mapping(curve_mapping) if curve_mapping else SourceMapping()
+    interest = run_interest(curve, mapping, rate, max_rate, tell_each)
+    request = RunRequest(date, basis, portfolio, purpose, reason, by, interest)
     spread = workers_of(workers, cluster)
     with open_database(db) as database:
         if wants_flow(flow):

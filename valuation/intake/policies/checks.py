@@ -12,6 +12,7 @@ from valuation.intake.structure.rows import MISFIT
 from valuation.intake.text.codes import BOTH
 from valuation.model.kinds import Kind
 from valuation.model.policies import DATES, HISTORY
+from valuation.model.purposes import column_of
 
 EARLIEST_BIRTH = date(1870, 1, 1)
 
@@ -25,6 +26,7 @@ def row_faults(
     """The faults of typed rows, each with its text from `cells`."""
     headings = {found.name: found.heading.text or found.name for found in columns}
     amounts = [found.name for found in columns if found.column.kind is Kind.MONEY]
+    dates = [name for name in headings if column_of(name) in DATES]
     issue, birth = pl.col("issue_date"), pl.col("birth_date")
     late = f"after the snapshot's date, {snapshot_date}"
     rules = [
@@ -34,12 +36,12 @@ def row_faults(
         ("issue_date", issue > snapshot_date, f"it is issued {late}", _OR_LATER),
         *(
             (name, pl.col(name) > snapshot_date, f"this is {late}", _OR_LATER)
-            for name in DATES
-            if name in HISTORY
+            for name in dates
+            if column_of(name) in HISTORY
         ),
         *(
             (name, pl.col(name) < issue, "this is before the issue date", _CORRECT)
-            for name in DATES
+            for name in dates
         ),
         *((name, pl.col(name) < 0, "this is negative", "Correct the amount") for name in amounts),
     ]

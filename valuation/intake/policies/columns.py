@@ -1,4 +1,4 @@
-"""The columns of a policy file: ours, each state's annuity, and the user's own."""
+"""A policy file's columns: ours, each state's annuity, each purpose's, and the user's own."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -6,6 +6,7 @@ from dataclasses import replace
 from math import inf
 
 from valuation.errors import Fault, InputError
+from valuation.intake.policies.purposes import for_purpose, named_column
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import Column, Shape, spellings
 from valuation.intake.spec.units import split_unit
@@ -14,7 +15,15 @@ from valuation.intake.structure.lookalikes import alike, lookalike_fault
 from valuation.intake.text.codes import state_of
 from valuation.intake.text.spelling import words
 from valuation.model.kinds import Kind
-from valuation.model.policies import COLUMNS, KNOWN, STATE_ANNUITY_PREFIX, PolicyColumn, own_name
+from valuation.model.policies import (
+    COLUMNS,
+    KNOWN,
+    STATE_ANNUITY_PREFIX,
+    PolicyColumn,
+    own_name,
+    state_annuity_columns,
+)
+from valuation.model.purposes import column_of, is_for_a_purpose, purpose_of, replacements
 
 GRADE = "grade"
 # Keeps the user's own columns apart from ours while a source is read.
@@ -80,16 +89,24 @@ _SUSPECTS = {
 
 
 def policy_shape(mapping: SourceMapping) -> Shape:
-    """The policy columns, with each state's own annuity that the mapping maps."""
-    own = [n for n in mapping.columns if n.startswith(STATE_ANNUITY_PREFIX) and n not in KNOWN]
+    """The policy columns, with each state's own annuity and each purpose's that the mapping has."""
+    own = state_annuity_columns(mapping.columns).values()
+    for_purposes = [
+        Column(name, like.kind, required=False, bounds=like.bounds, exact_name=True)
+        for name in filter(is_for_a_purpose, mapping.columns | mapping.constants)
+        for like in [_wanted(COLUMNS.get(column_of(name), COLUMNS["annuity"]))]
+    ]
     columns = [c for c in POLICIES.columns if not (c.name == "policy_id" and mapping.number_rows)]
     # A grade may stand in for the state, so the reader asks for one or the other.
     lenient = (replace(c, required=False) if c.name == "state" else c for c in columns)
-    return Shape((*lenient, *map(_state_annuity, own)))
+    return Shape((*lenient, *map(_state_annuity, own), *for_purposes))
 
 
 def other_columns(header: Header, mapping: SourceMapping, states: Collection[str]) -> list[Found]:
-    """Each state's own annuity, and the user's columns. A misspelling of ours is refused."""
+    """Each state's annuity, each purpose's columns and the user's own.
+
+    A misspelling of ours is refused.
+    """
     ignored = {heading_named(name, header.headings, "ignore") for name in mapping.ignore}
     kept = {heading_named(name, header.headings, "keep") for name in mapping.keep}
     absent = [
@@ -100,22 +117,27 @@ def other_columns(header: Header, mapping: SourceMapping, states: Collection[str
     found: dict[str, Found] = {}
     faults = []
     for heading in (heading for heading in header.others if heading not in ignored):
-        state = None if heading in kept else _annuity_state(heading, states)
-        meant = None if heading in kept or state else _meant(heading, absent)
-        name = STATE_ANNUITY_PREFIX + state if state else EXTRA_PREFIX + _own_name(heading)
+        ours = None if heading in kept else _further_column(heading, states)
+        meant = None if heading in kept or ours else _meant(heading, absent)
+        column = ours or _text(EXTRA_PREFIX + _own_name(heading))
+        name = column.name
+        shown = name.removeprefix(EXTRA_PREFIX).casefold()
         if meant is not None:
             otherwise = f'If it is your own: keep = ["{heading.text}"], or --keep'
             faults.append(lookalike_fault(heading, meant, header.line, otherwise))
-        elif name.casefold() in found or header.has(name):
+        elif shown in found or header.has(name):
             remedy = "Rename or remove one of them"
             faults.append(
                 Fault(
                     "two columns have this header", remedy, None, header.line, column=heading.text
                 )
             )
-        found[name.casefold()] = Found(_state_annuity(name) if state else _text(name), heading)
+        found[shown] = Found(column, heading)
     if faults:
         raise InputError(faults)
+    names = [*(one.name for one in (*header.found, *found.values())), *mapping.constants]
+    for name in filter(is_for_a_purpose, names):
+        replacements(purpose_of(name), names)  # It refuses two spellings of one purpose.
     return sorted(found.values(), key=lambda one: one.name)
 
 
@@ -131,6 +153,16 @@ def namesakes(own: Iterable[str], present: Collection[str]) -> list[str]:
         for header in own
         if (name := absent.get(heading_key(header)))
     ]
+
+
+def _further_column(heading: Heading, states: Collection[str]) -> Column | None:
+    """A state's own annuity, or any column for a purpose."""
+    if column_of(heading.text) == heading.text:
+        state = _annuity_state(heading, states)
+        return _state_annuity(STATE_ANNUITY_PREFIX + state) if state else None
+    stem = replace(heading, text=column_of(heading.text).strip())
+    column = named_column(stem, POLICIES.columns) or _further_column(stem, states)
+    return column and for_purpose(column, heading.text)
 
 
 def _annuity_state(heading: Heading, states: Collection[str]) -> str | None:

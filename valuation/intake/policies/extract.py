@@ -24,6 +24,7 @@ from valuation.intake.policies.columns import (
     policy_shape,
 )
 from valuation.intake.policies.plan import Plan, plan_columns
+from valuation.intake.policies.purposes import purpose_decisions
 from valuation.intake.policies.repeats import repeat_faults
 from valuation.intake.policies.spool import Spool, spool
 from valuation.intake.sources.grid import LINE, Grid, as_written
@@ -81,7 +82,9 @@ def read_policies(
             further_covers=further_covers(lambda: accepted.select("policy_id")),
         )
         keys = mapping.model_dump(mode="json", exclude_defaults=True)
-        yield Extract(grid.file, accepted.__iter__, controls, sifted.rejects, keys)
+        yield Extract(
+            grid.file, accepted.__iter__, controls, sifted.rejects, keys, plan.for_purposes
+        )
 
 
 @dataclass(frozen=True)
@@ -142,6 +145,7 @@ def _survey(plan: Plan, known: Known, texts: Spool) -> _Surveyed:
         *renamings([found for found in plan.found if not found.name.startswith(EXTRA_PREFIX)]),
         *[f"Your own columns, kept as text: {listed(own, 50)}"] * bool(own),
         *namesakes(own, names),
+        *purpose_decisions(plan.for_purposes, own),
         *account.decisions,
         *conventions.decisions,
     ]

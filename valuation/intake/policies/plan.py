@@ -13,6 +13,7 @@ from valuation.intake.policies.columns import (
     other_columns,
     policy_shape,
 )
+from valuation.intake.policies.purposes import with_codes_and_units
 from valuation.intake.sources.grid import LINE, Grid, as_written
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import Shape
@@ -20,6 +21,7 @@ from valuation.intake.structure.header import Found, Header, check_complete, fin
 from valuation.intake.structure.titles import check_amounts_title
 from valuation.intake.text.codes import GRADE_JOIN, IN_FORCE
 from valuation.model.kinds import Kind
+from valuation.model.purposes import is_for_a_purpose
 
 _FOR_RATES = ("sex", "first_age", "year", "base_year", "currency", "volatility_adjustment")
 _STATE = next(column for column in POLICIES.columns if column.name == "state")
@@ -47,6 +49,11 @@ class Plan:
     def amounts(self) -> list[Found]:
         """The columns of money."""
         return [found for found in self.found if found.column.kind is Kind.MONEY]
+
+    @property
+    def for_purposes(self) -> tuple[str, ...]:
+        """The names of the columns of the form COLUMN@PURPOSE."""
+        return tuple(found.name for found in self.found if is_for_a_purpose(found.name))
 
     def cells(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Rows of the source under our names."""
@@ -79,6 +86,7 @@ def plan_columns(grid: Grid, mapping: SourceMapping, states: Collection[str]) ->
     try:
         others = other_columns(header, mapping, states)
         ours = with_constants(replace(header, found=(*header.found, *others)), shape, mapping)
+        mapping = with_codes_and_units(mapping, ((one.name, one.heading) for one in ours))
         check_amounts_title(ours, header, mapping)
     except InputError as error:
         raise error.in_file(grid.name) from None

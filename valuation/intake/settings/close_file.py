@@ -14,13 +14,17 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from valuation.errors import InputError, suggest
 from valuation.intake.basis.file import interest_curve
+from valuation.intake.basis.sections import Number
 from valuation.intake.basis.settings import InterestSection
 from valuation.intake.basis.trail import Trail, under_key
 from valuation.intake.sources.sql import SqlSource
 from valuation.intake.text.toml_file import TomlFile
 from valuation.model.basis import Basis
+from valuation.model.curve import Curve
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.periods import Period
+from valuation.model.policies import USUAL_RATE
+from valuation.model.run_interest import RunInterest, is_interest
 from valuation.model.schedule import Schedule
 from valuation.model.value import Value
 
@@ -72,6 +76,7 @@ Pattern = Annotated[str, Field(min_length=1), _with_fields(*DATE_FIELDS)]
 Dated = Annotated[Pattern, AfterValidator(_must_vary)]
 Report = Annotated[str, _with_fields(*DATE_FIELDS, *RUN_FIELDS), AfterValidator(_report_kind)]
 Name = Annotated[str, Field(pattern=r"\S")]
+Rate = Annotated[Number, Field(ge=USUAL_RATE[0], le=USUAL_RATE[1])]
 ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str | dict) else given)
 
 
@@ -106,6 +111,9 @@ class Valuation(Value):
     basis: Pattern | None = None
     curve: Dated | None = None
     interest: InterestSection | None = None
+    rate: Rate | None = None
+    max_rate: Rate | None = None
+    replace_technical_rates: bool = False
     runoff: Period | None = None
     group_by: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
     scenarios: Annotated[tuple[Pattern, ...], ONE_OR_MORE] = ()
@@ -120,6 +128,11 @@ class Valuation(Value):
     def compares(self) -> bool:
         """Whether it needs an earlier run."""
         return self.movement or self.experience
+
+    @property
+    def interest_is_the_runs(self) -> bool:
+        """Whether `interest` is as `run --curve`. If not, it replaces that of `basis` alone."""
+        return self.basis is None or self.replace_technical_rates
 
     @model_validator(mode="before")
     @classmethod
@@ -137,8 +150,10 @@ class Valuation(Value):
 
     @model_validator(mode="after")
     def _keys_suit(self) -> Self:
-        if self.interest is not None and self.basis is None:
-            raise ValueError("a curve or a rate needs the basis whose interest it replaces")
+        if self.interest is not None and self.rate is not None:
+            raise ValueError("it takes a rate or else a curve or an interest, not both")
+        if self.replace_technical_rates and self.interest is None and self.rate is None:
+            raise ValueError("replace_technical_rates goes only with a curve or a rate")
         if self.group_by and self.runoff is None:
             raise ValueError("group_by goes only with runoff")
         return self
@@ -272,15 +287,11 @@ class CloseFile:
 
     def with_interest(self, basis: Basis, section: InterestSection, date: datetime.date) -> Basis:
         """`basis` on the section's interest at a date, with its audit trail changed to suit."""
-        if section.curve is not None:
-            found = self.match(section.curve, date, "valuation.curve")
-            section = section.model_copy(update={"curve": str(found.resolve())})
-        trail, before = Trail(self.path.parent), basis.provenance
-        with self.placed(), under_key("valuation.interest"):
-            curve = interest_curve(section, trail)
+        section, before = self._dated(section, date), basis.provenance
+        curve, trail = self._curve(section)
         stated = section.model_dump(mode="json", exclude_unset=True)
-        inputs = {role: rows for role, rows in before.inputs.items() if not _is_interest(role)}
-        sources = (source for source in before.sources if not _is_interest(source.role))
+        inputs = {role: rows for role, rows in before.inputs.items() if not is_interest(role)}
+        sources = (source for source in before.sources if not is_interest(source.role))
         provenance = replace(
             before,
             settings=before.settings | {"interest": stated},
@@ -289,6 +300,25 @@ class CloseFile:
             warnings=(*before.warnings, *trail.warnings),
         )
         return replace(basis, curve=curve, provenance=provenance)
+
+    def run_interest(self, valuation: Valuation, date: datetime.date) -> RunInterest:
+        """The interest that a valuation's run sets for itself at a date."""
+        curve, source = None if valuation.rate is None else Curve.flat(valuation.rate), None
+        if valuation.interest is not None and valuation.interest_is_the_runs:
+            section = self._dated(valuation.interest, date)
+            curve, source = self._curve(section)[0], section.curve and Path(section.curve).name
+        return RunInterest(curve=curve, source=source, max_rate=valuation.max_rate)
+
+    def _dated(self, section: InterestSection, date: datetime.date) -> InterestSection:
+        if section.curve is None:
+            return section
+        found = self.match(section.curve, date, "valuation.curve")
+        return section.model_copy(update={"curve": str(found.resolve())})
+
+    def _curve(self, section: InterestSection) -> tuple[Curve, Trail]:
+        trail = Trail(self.path.parent)
+        with self.placed(), under_key("valuation.interest"):
+            return interest_curve(section, trail), trail
 
     @contextmanager
     def placed(self) -> Iterator[None]:
@@ -303,7 +333,3 @@ def read_close(path: Path) -> CloseFile:
     """The close in a TOML file."""
     file = TomlFile.read(path)
     return CloseFile(file, file.validate(CloseSettings))
-
-
-def _is_interest(role: str) -> bool:
-    return role.partition(".")[0] == "interest"
