@@ -99,6 +99,8 @@ def test_an_own_column_whose_name_became_ours_stays_the_users_text(database, bar
         shown = rows(old, "SELECT premiums_paid, paid_up_date FROM bi_reserves ORDER BY policy_id")
         assert shown == list(zip(*own.values(), strict=True))
         assert scalar(old, "SELECT sum(reserve) FROM bi_reserves") == pytest.approx(TOTAL)
+        if not old.is_sqlite:  # The rows were copied with their ids, which moves no sequence.
+            rows(old, "SELECT setval('own_columns_id_seq', 100), setval('events_id_seq', 100)")
         for name, cells in own.items():
             runoff = project_run(old, 1, group_by=[name])
             assert set(runoff[name]) == set(cells)
