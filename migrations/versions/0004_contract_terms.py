@@ -17,3 +17,22 @@ def upgrade() -> None:
         op.add_column("snapshots", column)
     for column in columns(json="interest? purpose_columns?"):
         op.add_column("runs", column)
+    _add_results()
+
+
+def _add_results() -> None:
+    """Results by kind of benefit, claims in payment, methods and paid-up lives."""
+    kinds = "pv_lump_sums? pv_death_benefits? pv_other_benefits?"
+    added = {
+        "own_columns": columns(text="revision?"),
+        "runs": columns(text="revision?"),
+        "reserves": columns(number=kinds, boolean="in_claim?", integer="basis_id?"),
+        "run_totals": columns(
+            number=f"pv_annuities? {kinds} reserve_in_claim?",
+            integer="in_claim? method_tabulated? method_exact? method_annual?",
+        ),
+        "runoff": columns(number="paid_up? made_paid_up?"),
+    }
+    for table, new in added.items():
+        for column in new:
+            op.add_column(table, column)

@@ -51,6 +51,8 @@ def test_an_existing_cluster_values_a_run_and_is_left_running(cli, database, cli
     stock(database, policies(10))
     outcome = cli(*RUN, "--cluster", client.scheduler.address)
     assert outcome.json["reserve"] == pytest.approx(55_000)
+    assert outcome.json["method_exact"] + outcome.json["method_tabulated"] == 10
+    assert outcome.json["method_annual"] == 0
     assert len(client.nthreads()) == 2
 
 

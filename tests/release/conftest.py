@@ -35,8 +35,8 @@ def engine():
 
 
 @pytest.fixture
-def released(engine, cli, tmp_path, request, monkeypatch):
-    """The release's database after `valuation db upgrade`. VALUATION_DB names it too."""
+def restored(engine, cli, tmp_path, request, monkeypatch):
+    """The address of the release's database, as it left it. VALUATION_DB names it too."""
     backup = tmp_path / "released.db"
     backup.write_bytes(_unpacked(f"{engine}.backup"))
     url = str(backup)
@@ -46,6 +46,12 @@ def released(engine, cli, tmp_path, request, monkeypatch):
         restore = [server.programs / "pg_restore", "--exit-on-error", "--no-owner"]
         subprocess.run([*restore, "--dbname", url, backup], check=True)
     monkeypatch.setenv("VALUATION_DB", url)
+    return url
+
+
+@pytest.fixture
+def released(restored, cli):
+    """The release's database after `valuation db upgrade`."""
     upgrade = cli("db", "upgrade")
     assert upgrade.code == 0, upgrade.err
     with valuation.open_database() as database:

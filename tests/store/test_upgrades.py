@@ -2,6 +2,7 @@ import os
 import sqlite3
 import subprocess
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 import sqlalchemy as sa
@@ -9,14 +10,27 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from tests.databases import PASSWORD
-from tests.small_book import DATE, REQUEST, TOTAL, policies, rows, scalar, stock, valued
+from tests.small_book import (
+    DATE,
+    LIFE,
+    REQUEST,
+    TOTAL,
+    flat_basis,
+    policies,
+    rows,
+    scalar,
+    stock,
+    valued,
+)
 from tests.store.analysed import analyse
 from valuation.close.analysing import project_run
 from valuation.close.valuing import run_valuation
 from valuation.errors import InputError
 from valuation.model.policies import KNOWN
+from valuation.store.bases import save_basis
 from valuation.store.database import REVISION, Database, open_database
 from valuation.store.failures import DatabaseError
+from valuation.store.products import save_product
 from valuation.store.schema import metadata
 from valuation.store.signoff import approve_run
 from valuation.store.snapshots import find_snapshot, load_policies
@@ -106,6 +120,19 @@ def test_an_own_column_whose_name_became_ours_stays_the_users_text(database, bar
             assert set(runoff[name]) == set(cells)
             assert {cell for (cell,) in rows(old, f"SELECT {name} FROM bi_runoff")} == set(cells)
             assert runoff["pv_net_outgo"].sum() == pytest.approx(TOTAL)
+
+
+def test_the_basis_of_each_policy_of_an_earlier_run_is_worked_out(database, bare_url):
+    stock(database, policies(4, basis=[None, "OTHER", "other", "flat"]))
+    save_basis(database, flat_basis("other"))
+    save_product(database, LIFE.model_copy(update={"basis": "flat"}))
+    run_valuation(database, replace(REQUEST, basis=None))
+    with Database(bare_url) as old:
+        migrate(old, "0003")
+        copy_rows(database, old)
+        upgrade(old)
+        used = rows(old, "SELECT basis FROM bi_reserves ORDER BY policy_id")
+    assert used == [("flat",), ("other",), ("other",), ("flat",)]
 
 
 def test_an_upgrade_that_fails_changes_nothing(bare_url):

@@ -42,14 +42,16 @@ def value_policies(
     """Each policy's values at the end of `date`, in the same order, all on the one `basis`.
 
     The columns are `policy_id`, `in_force`, `pv_benefits`, `pv_expenses`, `pv_premiums`, `reserve`
-    and `reserve_floored`. An `InputError` names the policies that cannot be valued.
+    and `reserve_floored`; then `pv_annuities`, `pv_lump_sums`, `pv_death_benefits` and
+    `pv_other_benefits`, which add up to `pv_benefits`; `in_claim`, the engine's `method` and the
+    name of the `basis`. An `InputError` names the policies that cannot be valued.
     """
     named, checked = by_name(products), _checked(policies)
     values = reserves.value_policies(checked, named, basis, date)
     warn_of(_unused_amounts(checked, named))
     warn_of(stale_sources(basis.provenance.sources, date))
     warn_of(unused_durations(basis.transitions, named.values()))
-    return values
+    return values.with_columns(basis=pl.lit(basis.name))
 
 
 def explain_policy(

@@ -10,9 +10,9 @@ from valuation.close.inputs import CHUNK_ROWS, run_inputs
 from valuation.close.planning import Change, changes
 from valuation.engine.reserves import value_policies
 from valuation.store.database import Database
-from valuation.store.results import GROUP, load_results, load_totals, totals_of
+from valuation.store.results import GROUP, SUMS, load_results, load_totals, totals_of
 from valuation.store.runs import Run, finished_run
-from valuation.store.schema import RESULTS
+from valuation.store.schema import BY_KIND, RESULTS
 from valuation.store.snapshots import load_policies, snapshot_by_id
 
 # Of a policy's gross present value: far below a cent, and above another processor's rounding.
@@ -99,7 +99,7 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
     same_engine = is_todays_engine(inputs.run.code_version)
     largest, differences, parts = [], [], []
     for rows in inputs.snapshot.row_ranges(CHUNK_ROWS):
-        results = load_results(database, run_id, rows)
+        results = load_results(database, run_id, rows, by_kind=True)
         for basis, book in inputs.split(inputs.read(rows)):
             values = value_policies(book.drop("row_number"), inputs.products, basis, inputs.date)
             stored = book.select("row_number").join(
@@ -108,13 +108,16 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
             limit = _rounding()
             if not same_engine:
                 limit = pl.lit(promised_accuracy(book, values, inputs.products, basis))
-            both = _suffixed(values, AFTER).hstack(_suffixed(stored.select(RESULTS), BEFORE))
-            gaps = both.select("policy_id", gap=_gap(), share=(_gap() / limit).max())
+            figures = stored.select(*RESULTS, *BY_KIND)
+            both = _suffixed(values, AFTER).hstack(_suffixed(figures, BEFORE))
+            gaps = both.select("policy_id", gap=_gap(both), share=(_gap(both) / limit).max())
             largest.append(gaps.top_k(1, by="gap"))
+            # No difference in the figures is small enough to excuse the wrong side of a claim.
+            limit = pl.when(stored["in_claim"] != values["in_claim"]).then(-1.0).otherwise(limit)
             differences.append(_differing(both, limit, "policy_id"))
-            parts.append(totals_of(book, values if same_engine else stored))
+            parts.append(totals_of(book, values if same_engine else values.with_columns(figures)))
     sums = pl.concat(parts).group_by(GROUP).sum()
-    totals = _side_by_side(load_totals(database, run_id), sums, GROUP).sort(GROUP)
+    totals = _side_by_side(load_totals(database, run_id, SUMS), sums, GROUP).sort(GROUP)
     worst = pl.concat(largest).with_columns(pl.max("share")).fill_null(0.0)
     policy_id, gap, share = worst.top_k(1, by="gap").row(0)
     return Reproduction(
@@ -150,7 +153,7 @@ def diff_runs(database: Database, from_run_id: int, to_run_id: int) -> Differenc
     return Difference(
         changes(database, earlier, later),
         totals.select(*GROUP, before.fill_null(0), after.fill_null(0), change=change).sort(GROUP),
-        policies.filter(_differs(_rounding()))
+        policies.filter(_differs(policies, _rounding()))
         .select("policy_id", status.alias("status"), before, after, change=change)
         .sort(-pl.col("change").abs(), "policy_id"),
     )
@@ -158,7 +161,7 @@ def diff_runs(database: Database, from_run_id: int, to_run_id: int) -> Differenc
 
 def _differing(both: pl.DataFrame, limit: pl.Expr, *keys: str) -> pl.DataFrame:
     reserves = {"stored": f"reserve{BEFORE}", "recomputed": f"reserve{AFTER}"}
-    return both.filter(_differs(limit)).select(*keys, **reserves)
+    return both.filter(_differs(both, limit)).select(*keys, **reserves)
 
 
 def _by_policy(database: Database, run: Run) -> pl.DataFrame:
@@ -172,19 +175,18 @@ def _side_by_side(before: pl.DataFrame, after: pl.DataFrame, on: tuple[str, ...]
 
 
 def _suffixed(frame: pl.DataFrame, suffix: str) -> pl.DataFrame:
-    return frame.rename({name: name + suffix for name in RESULTS})
+    return frame.rename({name: name + suffix for name in SUMS}, strict=False)
 
 
-def _gap() -> pl.Expr:
-    """The largest difference among a policy's figures; null if one side lacks the policy."""
-    return pl.max_horizontal(
-        (pl.col(name + AFTER) - pl.col(name + BEFORE)).abs() for name in RESULTS
-    )
+def _gap(frame: pl.DataFrame) -> pl.Expr:
+    """The largest difference in the figures that both sides have; null if one lacks the row."""
+    names = [name for name in SUMS if name + BEFORE in frame]
+    return pl.max_horizontal((pl.col(name + AFTER) - pl.col(name + BEFORE)).abs() for name in names)
 
 
 def _rounding() -> pl.Expr:
     return TOLERANCE * (gross_value(AFTER) + 1)
 
 
-def _differs(limit: pl.Expr) -> pl.Expr:
-    return (_gap() > limit).fill_null(True)
+def _differs(frame: pl.DataFrame, limit: pl.Expr) -> pl.Expr:
+    return (_gap(frame) > limit).fill_null(True)

@@ -37,6 +37,7 @@ def value_read(inputs: RunInputs, rows: range, given: pl.DataFrame) -> Valued:
     """Value the policies that `inputs.read(rows)` gave."""
     refusals = list(_without_basis(inputs, given))
     totals, results = [], []
+    ids = {} if inputs.run.basis else {found.name: found.id for found in inputs.run.bases}
     for basis, book in inputs.split(given):
         try:
             values = value_policies(book.drop("row_number"), inputs.products, basis, inputs.date)
@@ -45,7 +46,7 @@ def value_read(inputs: RunInputs, rows: range, given: pl.DataFrame) -> Valued:
         else:
             totals.append(totals_of(book, values))
             as_given = given.select("product", "state")[book["row_number"] - rows[0]]
-            results.append(as_stored(as_given, book, values))
+            results.append(as_stored(as_given, book, values, ids.get(basis.name)))
     if refusals:
         return Valued(rows, refusal=InputError.combined(refusals))
     return Valued(rows, pl.concat(totals), pl.concat(results).sort("row_number"))

@@ -26,7 +26,7 @@ from valuation.store.analyses import Analysis, list_analyses, load_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
 from valuation.store.log import now
-from valuation.store.results import load_results, load_totals
+from valuation.store.results import ALL_TOTALS, load_results, load_totals
 from valuation.store.runs import Run, find_run, official_run, runs_at
 from valuation.store.schema import RESULTS
 from valuation.store.snapshots import load_policies, previous_snapshot
@@ -62,7 +62,7 @@ def run_record(database: Database, run_id: int) -> RunRecord:
         sign_off=_sign_off(database, run),
         inputs=_pinned(inputs),
         warnings=run.warnings,
-        totals=load_totals(database, run_id),
+        totals=load_totals(database, run_id, ALL_TOTALS),
         ages=ages.drop(SYNTHETIC),
         synthetic=int(ages[SYNTHETIC].sum()),
         previous=_previous(database, run),

@@ -1,11 +1,18 @@
 """A run in one record, as the command line and the flows show it."""
 
+import polars as pl
+
 from valuation.close.planning import pinned_inputs
 from valuation.store.database import Database
-from valuation.store.results import load_totals
+from valuation.store.results import ALL_TOTALS, load_totals
 from valuation.store.runs import Run
-from valuation.store.schema import RESULTS
+from valuation.store.schema import BY_KIND, METHODS, RESULTS
 from valuation.store.snapshots import snapshot_by_id
+
+_SUMS = (
+    *("policies", "in_force", "ended", *RESULTS),
+    *("in_claim", "reserve_active", "reserve_in_claim", *BY_KIND, *METHODS),
+)
 
 
 def run_heading(run: Run) -> dict[str, object]:
@@ -25,12 +32,17 @@ def run_summary(database: Database, run: Run) -> dict[str, object]:
 
     `policies` counts every policy of the snapshot; `ended` those of them that are dead or over.
     `lives` counts the covers under one policy number once.
+    `reserve_active` and `reserve_in_claim` add up to the reserve. What the run lacks is None.
     """
-    totals, snapshot = load_totals(database, run.id), snapshot_by_id(database, run.snapshot_id)
-    sums: dict[str, object] = dict.fromkeys(("policies", "in_force", "ended", *RESULTS))
-    if totals.height:
-        counted = totals.with_columns(ended=totals["policies"] - totals["in_force"])
-        sums = {name: counted[name].sum() for name in sums}
+    snapshot = snapshot_by_id(database, run.snapshot_id)
+    totals = load_totals(database, run.id, ALL_TOTALS).with_columns(
+        ended=pl.col("policies") - pl.col("in_force"),
+        reserve_active=pl.col("reserve") - pl.col("reserve_in_claim"),
+    )
+    sums = {
+        column.name: column.sum() if totals.height and not column.has_nulls() else None
+        for column in totals.select(_SUMS)
+    }
     return {
         **run_heading(run),
         **sums,

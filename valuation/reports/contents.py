@@ -66,6 +66,9 @@ def summary(record: RunRecord, language: Language) -> Iterator[Block]:
         (say("summary.reserve"), reserve),
     ]
     total = len(rows) - 1
+    if record.has("reserve_in_claim"):
+        claims = record.total("reserve_in_claim")
+        rows += [(say("summary.active"), reserve - claims), (say("summary.in_claim"), claims)]
     for earlier in record.comparisons("movements")[:1]:
         opening = sum(earlier.reserves.values())
         rows.append((say("summary.opening", run=earlier.run_id, date=earlier.date), opening))

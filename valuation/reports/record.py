@@ -110,6 +110,10 @@ class RunRecord:
         """One of `totals`, for the whole run."""
         return float(self.totals[column].sum())
 
+    def has(self, column: str) -> bool:
+        """Whether one of `totals` is known: an earlier release stored fewer."""
+        return not self.totals[column].has_nulls()
+
     @property
     def gross_value(self) -> float:
         """The three present values added together: the scale that differences are judged on."""

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from valuation.bases.review.audit import repair_table
-from valuation.model.basis import Basis, Time
+from valuation.model.basis import Basis, Expenses, Time
 from valuation.model.states import SEXES
 from valuation.reports.chart_style import PALETTE
 from valuation.reports.document import (
@@ -98,15 +98,33 @@ def _assumptions(basis: Basis, language: Language) -> dict[str, str]:
         if curve.is_flat
         else say("basis.curve"),
         "lapses": say("basis.by_year" if basis.lapse.rates[1:] else "basis.a_year", rate=lapses),
-        "expenses": say(
+        "paid_up_share": percent(basis.lapse.paid_up_share) * (basis.lapse.paid_up_share != 1),
+        "causes": "; ".join(f"{cause} {percent(share)}" for cause, share in basis.causes.items()),
+        "expenses": _expenses(expenses, language),
+    }
+    return {say(f"fact.{name}"): words for name, words in facts.items() if words} | {
+        say("fact.product_expenses", product=name): _expenses(expenses.of(name), language)
+        for name in expenses.products
+    }
+
+
+def _expenses(expenses: Expenses, language: Language) -> str:
+    say, percent = language.say, language.percent
+    parts = [
+        say(
             "basis.expenses",
             per_policy=language.show(expenses.per_policy, Unit.DECIMAL),
             inflation=percent(expenses.inflation),
             premiums=percent(expenses.premium_share),
             annuities=percent(expenses.annuity_share),
-        ),
-    }
-    return {say(f"fact.{name}"): words for name, words in facts.items()}
+        )
+    ]
+    if expenses.first_year_share is not None:
+        parts.append(say("basis.first_year_share", share=percent(expenses.first_year_share)))
+    for name in ("per_claim", "in_claim", "acquisition"):
+        if amount := getattr(expenses, name):
+            parts.append(say(f"basis.{name}", amount=language.show(amount, Unit.DECIMAL)))
+    return "; ".join(parts)
 
 
 def _curves(basis: Basis, record: RunRecord, language: Language) -> Iterator[Block]:

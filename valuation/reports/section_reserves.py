@@ -18,6 +18,7 @@ from valuation.reports.language import Language, Unit
 from valuation.reports.record import AGE_BAND_YEARS, RunRecord
 
 FIGURES = ("in_force", "pv_benefits", "pv_expenses", "pv_premiums", "reserve", "reserve_floored")
+BY_KIND = ("pv_annuities", "pv_lump_sums", "pv_death_benefits", "pv_other_benefits")
 
 
 def reserves(record: RunRecord, language: Language) -> Iterator[Block]:
@@ -38,6 +39,7 @@ def reserves(record: RunRecord, language: Language) -> Iterator[Block]:
 
     yield Text(language.say("reserves.note"))
     yield table_of(language, "by_product", by(totals, "product").sort("product"), total=True)
+    yield from _apart(record, language)
     yield table_of(language, "by_state", by(totals, "state"), total=True)
     yield chart("by_state", totals, "state", "product")
     yield chart("by_age", ages, "age", "sex")
@@ -45,3 +47,21 @@ def reserves(record: RunRecord, language: Language) -> Iterator[Block]:
     both = by(totals, "product", "state").sort("product", maintain_order=True)
     yield table_of(language, "by_product_and_state", both, total=True, detail=True)
     yield table_of(language, "by_age_and_sex", by(ages, "age", "sex"), total=True, detail=True)
+
+
+def _apart(record: RunRecord, language: Language) -> Iterator[Block]:
+    """By product: active lives beside claims in payment, and each kind of benefit."""
+    products = record.totals.drop("state").group_by("product", maintain_order=True).sum()
+    if record.has("in_claim"):
+        lives = products.select(
+            "product",
+            (pl.col("in_force") - pl.col("in_claim")).alias("active_lives"),
+            (pl.col("reserve") - pl.col("reserve_in_claim")).alias("reserve_active"),
+            *("in_claim", "reserve_in_claim", "reserve"),
+        )
+        yield table_of(language, "by_claim", lives, total=True)
+    if record.has(BY_KIND[0]):
+        kinds = products.select("product", *BY_KIND, "pv_benefits")
+        yield table_of(language, "by_kind", kinds, total=True)
+    else:
+        yield Text(language.say("reserves.no_kinds"))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from valuation.analysis.runoff.entrants import BUSINESS, IN_FORCE
-from valuation.analysis.runoff.in_force import FIGURES
+from valuation.analysis.runoff.in_force import FIGURES, PAID_UP, paid_up_columns
 from valuation.model.periods import Period
 from valuation.model.states import DEAD
 from valuation.reports.document import (
@@ -46,6 +46,10 @@ def runoff(record: RunRecord, language: Language) -> Iterator[Block]:
     if stored.definition.get("entrants"):
         yield Text(language.say("runoff.entrants"), alert=True)
     rows = in_force_only(stored)
+    paid_up = paid_up_columns(rows)
+    rows = rows.select("period_end", "product", "state", *FIGURES, **paid_up)
+    if paid_up:
+        yield Text(language.say("runoff.paid_up"))
     a_year = 12 // Period(stored.definition.get("period", Period.YEAR)).months
     periods = pl.col("period_end").rank("dense").cast(pl.Int64) - 1
     living = rows.with_columns(
@@ -55,7 +59,7 @@ def runoff(record: RunRecord, language: Language) -> Iterator[Block]:
     yield from _charts(living, language)
     yield _table(living, language)
     detail = rows.group_by("period_end", "product", "state", maintain_order=True).agg(
-        pl.sum(*FIGURES)
+        pl.sum(*FIGURES, *paid_up)
     )
     yield table_of(language, "runoff", translated(language, detail, state="state"), detail=True)
 
@@ -86,20 +90,21 @@ def _charts(rows: pl.DataFrame, language: Language) -> Iterator[Chart]:
 def _table(rows: pl.DataFrame, language: Language) -> Table:
     year = pl.col("year")
     span = pl.when(year <= DECADE).then(year).otherwise((year + DECADE - 1) // DECADE * DECADE)
+    standing = [name for name in ("policies", PAID_UP[0], "reserve") if name in rows]
     spans = (
         rows.with_columns(span=span)
         .group_by("span", maintain_order=True)
         .agg(
             pl.max("period_end"),
             pl.sum(*_FLOWS),
-            pl.col("policies", "reserve")
-            .filter(pl.col("period_end") == pl.max("period_end"))
-            .sum(),
+            pl.col(standing).filter(pl.col("period_end") == pl.max("period_end")).sum(),
         )
         .drop("span")
     )
     table = table_of(language, "cash_flows", spans, total=True)
     opening, *later, total = table.rows
     # The valuation date has no flows, and the lives and reserves of different dates have no sum.
-    opening = [opening[0], *[None] * len(_FLOWS), *opening[-2:]]
-    return replace(table, rows=[opening, *later, [*total[:-2], None, None]])
+    opening = [opening[0], *[None] * len(_FLOWS), *opening[-len(standing) :]]
+    return replace(
+        table, rows=[opening, *later, [*total[: -len(standing)], *[None] * len(standing)]]
+    )

@@ -11,6 +11,7 @@ import polars as pl
 import sqlalchemy as sa
 from pydantic import JsonValue
 
+from valuation.model.added_columns import name_beside
 from valuation.store.analysis_kinds import GROUPED_BY, Kind
 from valuation.store.bulk import numbered, read_frame, write_frame
 from valuation.store.connection import Database
@@ -99,6 +100,7 @@ def load_analysis(
                 analyses.c.id == rows["analysis_id"][0]
             )
             if grouping := connection.scalar(keys):
+                rows = rows.rename({name: name_beside(grouping, name) for name in kind.added})
                 rows = rows.with_columns(unpacked(rows[GROUPED_BY], grouping, pl.String))
     return rows.drop("analysis_id", "row_number", GROUPED_BY, strict=False)
 
@@ -139,8 +141,12 @@ def _series(kind: Kind, run_id: int, from_run_id: int | None) -> sa.ColumnElemen
 
 
 def _as_stored(kind: Kind, frame: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, str]]:
-    rows = pl.DataFrame([frame[name].cast(dtype) for name, dtype in kind.columns.items()])
-    others = [name for name in frame.columns if name not in kind.columns and name != "run_id"]
+    labels = [column.name for column in frame if column.dtype == pl.String]
+    given = {
+        name: name_beside(labels, name) if name in kind.added else name for name in kind.columns
+    }
+    rows = pl.DataFrame({name: frame[given[name]].cast(of) for name, of in kind.columns.items()})
+    others = [name for name in frame.columns if name not in (*given.values(), "run_id")]
     if not kind.is_grouped or not others:
         return rows, {}
     grouping = view_names(others)

@@ -49,6 +49,12 @@ class Kind(Enum):
         return [c for c in self.table.c if not c.primary_key and c.name != GROUPED_BY]
 
     @property
+    def added(self) -> list[str]:
+        """The columns that came after `grouped_by`, and so may share a name with a user's own."""
+        names = self.table.c.keys()
+        return names[names.index(GROUPED_BY) + 1 :] if self.is_grouped else []
+
+    @property
     def columns(self) -> pl.Schema:
         """The columns that its frame has."""
         return frame_schema(sa.select(*self.content))

@@ -11,7 +11,15 @@ from valuation.store.failures import DatabaseError
 from valuation.store.locks import run_lock
 from valuation.store.log import Action, now, record
 from valuation.store.runs import Plan, Run, Status, run_in, runs_where
-from valuation.store.schema import events, reserves, run_bases, run_products, run_totals, runs
+from valuation.store.schema import (
+    REVISION,
+    events,
+    reserves,
+    run_bases,
+    run_products,
+    run_totals,
+    runs,
+)
 
 ABANDONED = "abandoned: its process ended, or lost the database, before the run finished"
 # A run that cannot be marked failed this soon is left for `fail_abandoned_runs`.
@@ -108,6 +116,7 @@ def _insert(connection: sa.Connection, plan: Plan) -> int:
         warnings=plan.warnings,
         interest=plan.interest.model_dump(mode="json", exclude_none=True),
         purpose_columns=plan.purpose_columns,
+        revision=REVISION,
         **{name: getattr(plan, name) for name in copied},
     )
     run_id: int = connection.execute(insert.returning(runs.c.id)).scalar_one()

@@ -43,7 +43,8 @@ def unpacked(cells: pl.Series, keys: Mapping[str, str], kind: type[pl.DataType])
     return [fields.field(key).alias(column) for column, key in keys.items()]
 
 
-def registered(connection: sa.Connection, table: sa.Table) -> list[str]:
-    """The names that the views of a table show, in the order that they first came."""
-    query = sa.select(own_columns.c.name).where(own_columns.c.source_table == table.name)
-    return list(connection.scalars(query.order_by(own_columns.c.id)))
+def registered(connection: sa.Connection, table: sa.Table) -> dict[str, str | None]:
+    """The names that a table's views show, in the order that they came, each with its revision."""
+    query = sa.select(*own_columns.c["name", "revision"]).order_by(own_columns.c.id)
+    rows = connection.execute(query.where(own_columns.c.source_table == table.name))
+    return {row.name: row.revision for row in rows}

@@ -156,6 +156,7 @@ def _run(connection: sa.Connection, row: Any) -> Run:
         return tuple(Version(*found) for found in connection.execute(query.order_by(table.c.id)))
 
     fields = dict(row._mapping)
+    del fields["revision"]
     fields |= {
         "date": fields.pop("valuation_date"),
         "status": Status(row.status),

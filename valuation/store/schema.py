@@ -37,6 +37,11 @@ def _optional(kind: SqlType, *names: str) -> list[Column]:
     return [sa.Column(name, kind) for name in names]
 
 
+def _revision() -> Column:
+    """The schema under which a row was stored. It is null for those before 0004."""
+    return sa.Column("revision", sa.Text)
+
+
 def _key(kind: SqlType, *names: str) -> list[Column]:
     return [sa.Column(name, kind, primary_key=True, autoincrement=False) for name in names]
 
@@ -154,7 +159,7 @@ rejects = _keyed(
     *_optional(sa.Integer, "line"),
     *_optional(sa.Text, "policy_id", "column_name", "value", "problem", "remedy", "row_text"),
 )
-own_columns = _numbered("own_columns", *_required(sa.Text, "source_table", "name"))
+own_columns = _numbered("own_columns", *_required(sa.Text, "source_table", "name"), _revision())
 
 runs = _numbered(
     "runs",
@@ -169,6 +174,7 @@ runs = _numbered(
     *_required(sa.DateTime, "started_at"),
     *_optional(sa.DateTime, "finished_at"),
     *_optional(sa.JSON, "interest", "purpose_columns"),
+    _revision(),
     sa.UniqueConstraint("portfolio", "valuation_date", "purpose", "version", name="runs_version"),
 )
 run_bases = _keyed("run_bases", _key_of("run_id", runs), _key_of("basis_id", bases))
@@ -176,9 +182,13 @@ run_products = _keyed("run_products", _key_of("run_id", runs), _key_of("product_
 
 PRESENT_VALUES = ("pv_benefits", "pv_expenses", "pv_premiums")
 RESULTS = (*PRESENT_VALUES, "reserve", "reserve_floored")
+BY_KIND = ("pv_annuities", "pv_lump_sums", "pv_death_benefits", "pv_other_benefits")
+# The counts of the policies that each of the engine's methods valued.
+METHODS = ("method_tabulated", "method_exact", "method_annual")
 
 # Most policies need three numbers. The rest is null, unless a surrender value sets the floored
-# reserve, the policy has ended, or the run spells a name otherwise than the snapshot does.
+# reserve, the policy has ended or is in claim, the run spells a name otherwise than the snapshot
+# does or names no basis, or there are benefits besides annuities, which are what those leave.
 reserves = _keyed(
     "reserves",
     *_key(sa.Integer, "run_id", "row_number"),
@@ -186,6 +196,9 @@ reserves = _keyed(
     *_optional(sa.Double, "surrender_floor"),
     *_optional(sa.Boolean, "ended"),
     *_optional(sa.Text, "product", "state"),
+    *_optional(sa.Double, *BY_KIND[1:]),
+    *_optional(sa.Boolean, "in_claim"),
+    *_optional(sa.Integer, "basis_id"),
 )
 run_totals = _keyed(
     "run_totals",
@@ -193,6 +206,8 @@ run_totals = _keyed(
     *_key(sa.Text, "product", "state"),
     *_required(sa.Integer, "policies", "in_force"),
     *_required(sa.Double, *RESULTS),
+    *_optional(sa.Double, *BY_KIND, "reserve_in_claim"),
+    *_optional(sa.Integer, "in_claim", *METHODS),
 )
 
 approvals = _keyed(
@@ -228,6 +243,7 @@ runoff = _analysis(
     *_required(sa.Double, "annuities", "lump_sums", "death_benefits", "other_benefits"),
     *_required(sa.Double, "benefits", "expenses", "pv_net_outgo", "reserve"),
     sa.Column("grouped_by", Cells),
+    *_optional(sa.Double, "paid_up", "made_paid_up"),
 )
 scenarios = _analysis(
     "scenarios", *_required(sa.Text, "product"), *_required(sa.Double, "reserve", "change")

@@ -1,16 +1,30 @@
 """The query behind each `bi_` view. A released view only ever gains columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import sqlalchemy as sa
 
+from valuation.model.added_columns import name_beside
 from valuation.store.analysis_kinds import GROUPED_BY, Kind
 from valuation.store.bulk import Query
 from valuation.store.disclosure import Disclosure, Expression
 from valuation.store.log import Action
+from valuation.store.result_columns import (
+    KIND_COLUMNS,
+    PRODUCT,
+    RESULT_COLUMNS,
+    STATE,
+    ZERO,
+    basis_used,
+    in_claim,
+    json_text,
+    total_columns,
+)
 from valuation.store.schema import (
-    PRESENT_VALUES,
+    METHODS,
+    Column,
     analyses,
     approvals,
     events,
@@ -21,6 +35,8 @@ from valuation.store.schema import (
     runs,
     snapshots,
 )
+
+Named = Column | sa.Label[Any]
 
 FINISHED = ("complete", "approved")
 # Not private, although the run-off keeps it with the user's own grouping columns.
@@ -53,25 +69,13 @@ RUN = (runs.c.id.label("run_id"), *runs.c["valuation_date", "portfolio", "purpos
 # A snapshot from before policies had several covers has no count of them.
 LIVES = (snapshots.c.policies - sa.func.coalesce(snapshots.c.further_covers, 0)).label("lives")
 
-# The same sum, in the same order, as the engine's: the result has the same bits.
-RESERVE = reserves.c.pv_benefits + reserves.c.pv_expenses - reserves.c.pv_premiums
-_ZERO = sa.literal(0.0, sa.Double)
-RESULT_COLUMNS = (
-    reserves.c.ended.is_(None).label("in_force"),
-    *reserves.c[PRESENT_VALUES],
-    RESERVE.label("reserve"),
-    sa.func.coalesce(
-        reserves.c.surrender_floor, sa.case((RESERVE > _ZERO, RESERVE), else_=_ZERO)
-    ).label("reserve_floored"),
-)
-
 
 @dataclass(frozen=True)
 class ViewQueries:
     """The views for one database, with the own columns that it has seen so far, by table."""
 
     is_sqlite: bool
-    own_columns: Mapping[sa.Table, Sequence[str]]
+    own_columns: Mapping[sa.Table, Mapping[str, str | None]]
 
     def by_name(self) -> dict[str, Query]:
         """Each view's query, in the order in which its rows are exported."""
@@ -112,6 +116,7 @@ class ViewQueries:
                 *approvals.c["approved_by", "approved_at"],
                 self._disclosure.private(runs.c.error).label("error"),
                 LIVES,
+                *map(total, METHODS),
             )
             .select_from(runs.join(snapshots).outerjoin(approvals))
             .order_by(runs.c.id)
@@ -123,13 +128,13 @@ class ViewQueries:
             sa.select(
                 *RUN,
                 self._disclosure.policy_id(policies.c.policy_id).label("policy_id"),
-                sa.func.coalesce(reserves.c.product, policies.c.product).label("product"),
+                PRODUCT.label("product"),
                 policies.c.sex,
-                sa.func.coalesce(reserves.c.state, policies.c.state).label("state"),
+                STATE.label("state"),
                 (lived // 10_000).label("age"),
                 (self._digits(policies.c.issue_date) // 10_000).label("issue_year"),
                 *(
-                    sa.func.coalesce(self._for_purpose(name), policies.c[name], _ZERO).label(name)
+                    sa.func.coalesce(self._for_purpose(name), policies.c[name], ZERO).label(name)
                     for name in ("premium", "annuity", "lump_sum", "death_benefit")
                 ),
                 *RESULT_COLUMNS,
@@ -144,7 +149,8 @@ class ViewQueries:
             .where(shown)
             .order_by(runs.c.id, reserves.c.row_number)
         )
-        return self._with_own(query, policies.c.own_columns, self.own_columns[policies])
+        added = (in_claim(self.is_sqlite).label("in_claim"), basis_used().label("basis"))
+        return self._with_own(query, policies.c.own_columns, (*KIND_COLUMNS, *added))
 
     def _for_purpose(self, name: str) -> Expression:
         """The amount that takes the place of a policy's own in the run, or null."""
@@ -202,7 +208,7 @@ class ViewQueries:
             sa.select(
                 *(pair if kind.between_runs else [analyses.c.run_id]),
                 *kind.name_column,
-                *kind.content,
+                *(column for column in kind.content if column.name not in kind.added),
                 table.c.row_number.label("sort_order"),
             )
             .select_from(analyses.join(table))
@@ -210,21 +216,31 @@ class ViewQueries:
             .order_by(*table.primary_key)
         )
         if kind.is_grouped:
-            return self._with_own(query, table.c[GROUPED_BY], self.own_columns[table])
+            return self._with_own(query, table.c[GROUPED_BY], [table.c[n] for n in kind.added])
         return query
 
-    def _with_own(self, query: Query, cells: Expression, names: Sequence[str]) -> Query:
-        for name in names:
-            label = name
-            while label in query.selected_columns:
-                label = f"own_{label}"
-            if self.is_sqlite:
-                value: Expression = sa.func.json_extract(cells, f'$."{name}"', type_=sa.Text)
-            else:
-                value = sa.func.jsonb_extract_path_text(cells, name, type_=sa.Text)
-            shown = value if name in OPEN_GROUPS else self._disclosure.private(value, name)
-            query = query.add_columns(shown.label(label))
-        return query
+    def _with_own(self, query: Query, cells: Column, added: Sequence[Named]) -> Query:
+        """The own columns in `cells`, and the columns that schema 0004 `added`, as they came.
+
+        PostgreSQL lets a view gain columns only at its end, and whichever came first keeps a name.
+        """
+        own = self.own_columns[cells.table]
+
+        def with_those(query: Query, names: Iterable[str]) -> Query:
+            for name in names:
+                label = name
+                while label in query.selected_columns:
+                    label = f"own_{label}"
+                value = json_text(cells, name, self.is_sqlite)
+                shown = value if name in OPEN_GROUPS else self._disclosure.private(value, name)
+                query = query.add_columns(shown.label(label))
+            return query
+
+        query = with_those(query, (name for name, revision in own.items() if revision is None))
+        for column in added:
+            label = name_beside(query.selected_columns.keys(), column.name)
+            query = query.add_columns(column.label(label))
+        return with_those(query, (name for name, revision in own.items() if revision))
 
     def _digits(self, date: Expression) -> Expression:
         """A date as the number yyyymmdd, in which whole years are a subtraction away."""
@@ -236,7 +252,7 @@ class ViewQueries:
 
 def _totals(shown: Expression) -> Query:
     return (
-        sa.select(*RUN, *(column for column in run_totals.c if column.name != "run_id"))
+        sa.select(*RUN, *total_columns())
         .select_from(runs.join(run_totals))
         .where(shown)
         .order_by(*run_totals.primary_key)

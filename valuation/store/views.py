@@ -13,7 +13,7 @@ from valuation.store.analysis_kinds import Kind
 from valuation.store.bulk import Query, read_chunks
 from valuation.store.connection import Database, take_turn
 from valuation.store.own_columns import registered
-from valuation.store.schema import own_columns, policies
+from valuation.store.schema import REVISION, own_columns, policies
 from valuation.store.view_queries import ViewQueries
 
 PREFIX = "bi_"
@@ -26,7 +26,7 @@ def view_queries(connection: sa.Connection) -> dict[str, Query]:
     return ViewQueries(connection.dialect.name == "sqlite", own_columns_of(connection)).by_name()
 
 
-def own_columns_of(connection: sa.Connection) -> dict[sa.Table, list[str]]:
+def own_columns_of(connection: sa.Connection) -> dict[sa.Table, dict[str, str | None]]:
     """The own columns that have been seen, for each table that takes them."""
     tables = (policies, *(kind.table for kind in Kind if kind.is_grouped))
     return {table: registered(connection, table) for table in tables}
@@ -51,7 +51,7 @@ def show_own_columns(connection: sa.Connection, table: sa.Table, names: Iterable
             "List the columns that you do not need under `ignore` in a mapping file",
         )
     before = view_queries(connection)
-    rows = [{"source_table": table.name, "name": name} for name in new]
+    rows = [{"source_table": table.name, "name": name, "revision": REVISION} for name in new]
     connection.execute(own_columns.insert(), rows)
     for name, query in view_queries(connection).items():
         if len(query.selected_columns) > len(before[name].selected_columns):

@@ -11,7 +11,6 @@ import polars as pl
 from valuation.analysis.ageing import basis_after, reissued, years_between
 from valuation.analysis.books import Books, Products, by_product, column, on_own_curves, own_term
 from valuation.analysis.runoff.in_force import (
-    FIGURES,
     added_up,
     grouping_keys,
     period_ends,
@@ -81,7 +80,7 @@ def run_off_with_entrants(
             rows = pl.concat([after_issue, _at_issue(policies, plain, later, keys)], how="diagonal")
             discount = float(basis.curve.discount(np.array(years)))
             rows = rows.with_columns(pl.col("pv_net_outgo") * discount)
-            yield rows.with_columns(pl.col(FIGURES) * (1 + entrants.growth) ** number)
+            yield rows.with_columns(pl.col(pl.Float64) * (1 + entrants.growth) ** number)
 
     sold = (
         part for basis, sales in entrants.books for part in on_own_curves(basis, products, sales)

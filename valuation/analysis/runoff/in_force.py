@@ -1,7 +1,7 @@
 """A portfolio's expected lives, cash flows and reserve, period by period until it is extinct."""
 
 from calendar import monthrange
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 
 import numpy as np
@@ -10,6 +10,7 @@ import polars as pl
 from valuation.analysis.books import Books, Products
 from valuation.engine.projection import last_date, project_totals
 from valuation.errors import InputError
+from valuation.model.added_columns import name_beside
 from valuation.model.arrays import IntArray
 from valuation.model.basis import Basis
 from valuation.model.periods import Period
@@ -19,6 +20,8 @@ _COUNTS = ("policies", "new_claims", "deaths", "lapses", "expiries")
 _KINDS_OF_BENEFIT = ("annuities", "lump_sums", "death_benefits", "other_benefits")
 _CASH = ("premiums", *_KINDS_OF_BENEFIT, "benefits", "expenses")
 FIGURES = (*_COUNTS, *_CASH, "pv_net_outgo", "reserve")
+#: These follow the `FIGURES`, and give way to a user's column of the same name.
+PAID_UP = ("paid_up", "made_paid_up")
 MAX_ROWS = 2_000_000
 
 
@@ -29,7 +32,7 @@ def run_off(
     period: Period = Period.YEAR,
     group_by: Sequence[str] = (),
 ) -> pl.DataFrame:
-    """`period_end`, `product`, the `group_by` columns, `state` and the `FIGURES`.
+    """`period_end`, `product`, the `group_by` columns, `state`, the `FIGURES` and `PAID_UP`.
 
     The first date is the valuation date, with no flows. The figures are those of `Projection`.
     """
@@ -77,18 +80,20 @@ def period_rows(
     _check_size(groups.height * len(dates) * len(basis.states))
     projection = project_totals(policies, products, basis, dates[0], dates[1:], codes)
     figures = {name: np.array(getattr(projection, name)) for name in FIGURES}
+    figures |= {column: getattr(projection, name) for name, column in _paid_up(keys).items()}
     figures["policies"][..., -1] = np.diff(figures["policies"][..., -1], prepend=0)
     places = groups.join(
         pl.DataFrame({"period_end": dates}), how="cross", maintain_order="left_right"
     ).join(pl.DataFrame({"state": basis.states.names}), how="cross", maintain_order="left_right")
-    return places.hstack(pl.DataFrame({name: figures[name].ravel() for name in FIGURES}))
+    return places.hstack(pl.DataFrame({name: figures[name].ravel() for name in figures}))
 
 
 def added_up(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
     """The sum of several books' `period_rows`, with every group at every date."""
     place = ["period_end", *keys, "state"]
     schema = dict.fromkeys(place, pl.String) | {"period_end": pl.Date}
-    total = pl.DataFrame(schema=pl.Schema(schema | dict.fromkeys(FIGURES, pl.Float64)))
+    figures = [*FIGURES, *_paid_up(keys).values()]
+    total = pl.DataFrame(schema=pl.Schema(schema | dict.fromkeys(figures, pl.Float64)))
     for part in parts:
         both = pl.concat([total, part.select(total.columns)])
         total = both.group_by(place, maintain_order=True).sum()
@@ -101,7 +106,7 @@ def added_up(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame
         total, on=place, how="left", nulls_equal=True, maintain_order="left"
     )
     so_far = pl.col("policies").cum_sum().over(place[1:])
-    whole = whole.with_columns(pl.col(FIGURES).fill_null(0))
+    whole = whole.with_columns(pl.col(figures).fill_null(0))
     return whole.with_columns(policies=pl.when(dead).then(so_far).otherwise("policies"))
 
 
@@ -113,7 +118,18 @@ def by_period(runoff: pl.DataFrame, group_by: Sequence[str] = ()) -> pl.DataFram
         for state in runoff["state"].unique(maintain_order=True)
     ]
     totals = pl.sum(*(name for name in FIGURES[1:] if name not in _KINDS_OF_BENEFIT))
-    return runoff.group_by(list(keys), maintain_order=True).agg(*lives, totals)
+    paid_up = (pl.sum(column) for column in paid_up_columns(runoff).values())
+    return runoff.group_by(list(keys), maintain_order=True).agg(*lives, totals, *paid_up)
+
+
+def paid_up_columns(runoff: pl.DataFrame) -> dict[str, str]:
+    """The column of each of `PAID_UP`, if the run-off has any paid-up life."""
+    columns = _paid_up([column.name for column in runoff if column.dtype == pl.String])
+    return columns if any((runoff[column] > 0).any() for column in columns.values()) else {}
+
+
+def _paid_up(keys: Collection[str]) -> dict[str, str]:
+    return {name: name_beside(keys, name) for name in PAID_UP}
 
 
 def _numbered(labels: pl.DataFrame) -> tuple[pl.DataFrame, IntArray]:

@@ -30,9 +30,10 @@ def print_run(database: "Database", run: "Run", form: Format) -> None:
     from valuation.cli.output import print_frame, print_record, warn
     from valuation.close.planning import pinned_inputs
     from valuation.close.summary import run_summary
-    from valuation.store.results import load_totals
+    from valuation.store.results import ALL_TOTALS, MAIN_TOTALS, load_totals
 
-    summary, totals = run_summary(database, run), load_totals(database, run.id)
+    summary = run_summary(database, run)
+    totals = load_totals(database, run.id, MAIN_TOTALS if form is Format.TABLE else ALL_TOTALS)
     for warning in run.warnings:
         warn(warning)
     if form is not Format.TABLE:
