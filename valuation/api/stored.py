@@ -10,6 +10,8 @@ from valuation.analysis.change.experience import Experience
 from valuation.analysis.change.movement import Movement
 from valuation.analysis.change.reconciliation import Reconciliation
 from valuation.analysis.explain.explanation import Explanation
+from valuation.analysis.stress.cover_risk import BoundedRisk
+from valuation.analysis.stress.risk import Risk
 from valuation.api.arguments import File, Keys, choice, mapping_of, several
 from valuation.api.inputs import decisions_of
 from valuation.api.notices import log_decisions, warn_of
@@ -18,7 +20,7 @@ from valuation.close import period as periods
 from valuation.close.analysing import stress_run
 from valuation.close.analysing_change import simulate_run
 from valuation.close.audit import diff_runs, reproduce_run
-from valuation.close.explaining import run_risk, run_risk_by_policy
+from valuation.close.explaining import run_risk_by_policy
 from valuation.close.exporting import export_view, write_explanation
 from valuation.close.interest import run_interest
 from valuation.close.planning import RunRequest
@@ -188,8 +190,18 @@ def run_valuation(
 def explain_reserve(
     database: Database, run_id: int, policy_id: str, *, period: str = "year"
 ) -> Explanation:
-    """One policy's whole calculation, from the inputs that its run pinned."""
+    """One policy's whole calculation, from the inputs that its run pinned.
+
+    That of a policy with several covers has their sums, and each one's own in `covers`.
+    """
     return explaining.explain_reserve(database, run_id, policy_id, choice(Period, period, "period"))
+
+
+def run_risk(database: Database, run_id: int, policy_id: str | None = None) -> Risk:
+    """The risk of a run's whole portfolio, or of one of its policies with all its covers."""
+    found = explaining.run_risk(database, run_id, policy_id)
+    warn_of([found.warning] if isinstance(found, BoundedRisk) else [])
+    return found
 
 
 def project_run(

@@ -9,6 +9,7 @@ from valuation.close.engine_version import code_version, is_todays_engine
 from valuation.close.inputs import CHUNK_ROWS, run_inputs
 from valuation.close.planning import Change, changes
 from valuation.engine.reserves import value_policies
+from valuation.model.covers import COVER, side_by_side
 from valuation.store.database import Database
 from valuation.store.results import GROUP, SUMS, load_results, load_totals, totals_of
 from valuation.store.runs import Run, finished_run
@@ -22,7 +23,7 @@ BEFORE, AFTER = "_from", "_to"
 
 @dataclass(frozen=True, eq=False)
 class Reproduction:
-    """`differences` has `policy_id`, and the stored and recomputed reserves, where they differ.
+    """`differences` has `policy_id`, the stored and recomputed reserves, and `product`.
 
     `totals` has the same by `product` and `state`, for the totals that were stored with the run.
     `largest_difference` is in any figure of any policy, and `largest_policy_id` has it.
@@ -80,7 +81,7 @@ class Reproduction:
 class Difference:
     """What sets two runs apart.
 
-    `totals` is by product and state. `policies` has those that were `added`, `removed` or
+    `totals` is by product and state. `policies` has the covers that were `added`, `removed` or
     `changed`, the largest change of reserve first.
     """
 
@@ -114,7 +115,7 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
             largest.append(gaps.top_k(1, by="gap"))
             # No difference in the figures is small enough to excuse the wrong side of a claim.
             limit = pl.when(stored["in_claim"] != values["in_claim"]).then(-1.0).otherwise(limit)
-            differences.append(_differing(both, limit, "policy_id"))
+            differences.append(_differing(both.with_columns(book["product"]), limit, *COVER))
             parts.append(totals_of(book, values if same_engine else values.with_columns(figures)))
     sums = pl.concat(parts).group_by(GROUP).sum()
     totals = _side_by_side(load_totals(database, run_id, SUMS), sums, GROUP).sort(GROUP)
@@ -125,7 +126,7 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
         code_version=code_version(),
         policies=inputs.snapshot.policies,
         largest_difference=gap,
-        differences=pl.concat(differences),
+        differences=pl.concat(differences).select(pl.exclude("product"), "product"),
         totals=_differing(totals, _rounding(), *GROUP),
         largest_policy_id=policy_id if gap else None,
         largest_share=share,
@@ -140,9 +141,12 @@ def diff_runs(database: Database, from_run_id: int, to_run_id: int) -> Differenc
     totals = _side_by_side(
         load_totals(database, earlier.id), load_totals(database, later.id), GROUP
     )
-    policies = _side_by_side(
-        _by_policy(database, earlier), _by_policy(database, later), ("policy_id",)
+    policies = side_by_side(
+        _suffixed(_by_policy(database, earlier), BEFORE),
+        _suffixed(_by_policy(database, later), AFTER),
+        AFTER,
     )
+    product = pl.coalesce(f"product{AFTER}", "product")
     status = (
         pl.when(before.is_null())
         .then(pl.lit("added"))
@@ -154,8 +158,8 @@ def diff_runs(database: Database, from_run_id: int, to_run_id: int) -> Differenc
         changes(database, earlier, later),
         totals.select(*GROUP, before.fill_null(0), after.fill_null(0), change=change).sort(GROUP),
         policies.filter(_differs(policies, _rounding()))
-        .select("policy_id", status.alias("status"), before, after, change=change)
-        .sort(-pl.col("change").abs(), "policy_id"),
+        .select("policy_id", status.alias("status"), before, after, change=change, product=product)
+        .sort(-pl.col("change").abs(), *COVER),
     )
 
 
@@ -165,9 +169,9 @@ def _differing(both: pl.DataFrame, limit: pl.Expr, *keys: str) -> pl.DataFrame:
 
 
 def _by_policy(database: Database, run: Run) -> pl.DataFrame:
-    identifiers = load_policies(database, snapshot_by_id(database, run.snapshot_id), ["policy_id"])
+    identifiers = load_policies(database, snapshot_by_id(database, run.snapshot_id), COVER)
     results = load_results(database, run.id)
-    return results.select(identifiers["policy_id"].gather(results["row_number"] - 1), *RESULTS)
+    return identifiers[results["row_number"] - 1].hstack(results.select(RESULTS))
 
 
 def _side_by_side(before: pl.DataFrame, after: pl.DataFrame, on: tuple[str, ...]) -> pl.DataFrame:

@@ -4,15 +4,20 @@ from dataclasses import replace
 
 import polars as pl
 
+from valuation.analysis.explain.covers import together
 from valuation.analysis.explain.explanation import Explanation, Facts, explain_policy
+from valuation.analysis.stress.cover_risk import with_covers
 from valuation.analysis.stress.risk import Risk, policy_risks, portfolio_risk
 from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.summary import run_heading
+from valuation.model.basis import Basis
+from valuation.model.covers import repeated_hashes, suspects
 from valuation.model.periods import Period
 from valuation.store.database import Database
 from valuation.store.results import load_results
 from valuation.store.runs import Run
+from valuation.store.snapshots import policy_chunks
 
 HALF_A_CENT = 0.005
 
@@ -22,7 +27,13 @@ def explain_reserve(
 ) -> Explanation:
     """The policy's calculation, with the versions of its inputs and the values that were stored."""
     inputs = run_inputs(database, run_id)
-    basis, policy = inputs.covers(policy_id)[0]
+    return together([_explain_cover(inputs, *cover, period) for cover in inputs.covers(policy_id)])
+
+
+def _explain_cover(
+    inputs: RunInputs, basis: Basis, policy: pl.DataFrame, period: Period | None
+) -> Explanation:
+    database, run_id = inputs.database, inputs.run.id
     row = policy["row_number"][0]
     found = explain_policy(policy.drop("row_number"), inputs.products, basis, inputs.date, period)
     stored = load_results(database, run_id, range(row, row + 1)).select(*found.values)
@@ -43,17 +54,30 @@ def run_risk(database: Database, run_id: int, policy_id: str | None = None) -> R
     """The risk of a run's whole portfolio, or of one of its policies."""
     inputs = run_inputs(database, run_id)
     books = inputs.books() if policy_id is None else inputs.covers(policy_id)
-    return portfolio_risk(books, inputs.products, inputs.date)
+    risk = portfolio_risk(books, inputs.products, inputs.date)
+    return _with_covers(inputs, risk, policy_id)
 
 
 def run_risk_by_policy(database: Database, run_id: int) -> pl.DataFrame:
     """The risk of each of a run's policies, in the snapshot's order."""
     inputs = run_inputs(database, run_id)
     frames = [
-        policy_risks(policies, inputs.products, basis, inputs.date).hstack([policies["row_number"]])
+        policy_risks(policies, inputs.products, basis, inputs.date).hstack(
+            policies["product", "row_number"]
+        )
         for basis, policies in inputs.books()
     ]
     return pl.concat(frames).sort("row_number").drop("row_number")
+
+
+def _with_covers(inputs: RunInputs, independent: Risk, policy_id: str | None) -> Risk:
+    if inputs.snapshot.lives == inputs.snapshot.policies:
+        return independent
+    if policy_id is not None:
+        return with_covers(independent, inputs.covers(policy_id), inputs.products, inputs.date)
+    repeated = repeated_hashes(policy_chunks(inputs.database, inputs.snapshot, ["policy_id"]))
+    shared = ((basis, suspects(book, repeated)) for basis, book in inputs.books())
+    return with_covers(independent, shared, inputs.products, inputs.date)
 
 
 def _disagreement(run: Run, stored: dict[str, float], found: Explanation) -> list[str]:
@@ -78,5 +102,7 @@ def _run_facts(inputs: RunInputs) -> Facts:
         **run_heading(run),
         "snapshot_version": snapshot.version,
         "snapshot_source": snapshot.source,
+        **{f"column {column}": name for column, name in snapshot.replacements(run.purpose).items()},
+        **run.interest.in_words(),
         "code_version": run.code_version,
     }

@@ -34,3 +34,19 @@ def further_covers(chunks: Callable[[], Iterable[pl.DataFrame]]) -> int:
         return 0
     shared = pl.concat(suspects(chunk.select("policy_id"), repeated) for chunk in chunks())
     return shared.height - shared["policy_id"].n_unique()
+
+
+def side_by_side(before: pl.DataFrame, after: pl.DataFrame, suffix: str) -> pl.DataFrame:
+    """Each cover of two sets of policies on one row, the later one's columns with a `suffix`.
+
+    Covers match by product. A policy with a single cover in each matches whatever its product.
+    """
+    shared = pl.concat(
+        side["policy_id"].filter(side["policy_id"].is_duplicated()) for side in (before, after)
+    )
+    is_shared = pl.col("policy_id").is_in(shared.implode())
+    product = pl.col("product").cast(pl.String).str.to_lowercase()
+    cover = pl.when(is_shared).then(product).otherwise(pl.lit("")).alias("cover")
+    earlier, later = before.with_columns(cover), after.with_columns(cover)
+    keys = ["policy_id", "cover"]
+    return earlier.join(later, on=keys, how="full", coalesce=True, suffix=suffix).drop("cover")

@@ -2,20 +2,32 @@
 
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
+from valuation.analysis.explain.covers import SeveralCovers, product_of
 from valuation.analysis.explain.explanation import Explanation
 from valuation.reports.chart_style import GREY, house_style
 
 
 @house_style()
 def explanation_chart(explanation: Explanation) -> Figure:
-    """Reserves by state, occupancy, cash flows, and the savings and risk premiums."""
-    figure = Figure(figsize=(12, 8), layout="constrained")
+    """Reserves by state, occupancy, cash flows, and the savings and risk premiums, by cover."""
+    covers = explanation.covers if isinstance(explanation, SeveralCovers) else ()
+    figure = Figure(figsize=(12, 8 * (len(covers) or 1)), layout="constrained")
+    name = f"Policy {explanation.inputs['policy']['policy_id']}"
+    if not covers:
+        _panels(figure, name, explanation)
+        return figure
+    for part, cover in zip(figure.subfigures(len(covers), squeeze=False).flat, covers, strict=True):
+        _panels(part, f"{name}, {product_of(cover)}", cover)
+    return figure
+
+
+def _panels(figure: Figure | SubFigure, name: str, explanation: Explanation) -> None:
     reserves, occupancy, cash, premiums = figure.subplots(2, 2, sharex=True).flat
-    periods, policy_id = explanation.periods, explanation.inputs["policy"]["policy_id"]
+    periods = explanation.periods
     # Names come from the user's files: a $ in one is not mathematics.
-    title = f"Policy {policy_id}: reserve {explanation.values['reserve']:,.2f}"
+    title = f"{name}: reserve {explanation.values['reserve']:,.2f}"
     figure.suptitle(title, parse_math=False)
 
     def by_state(column: str) -> pl.DataFrame:
@@ -32,7 +44,6 @@ def explanation_chart(explanation: Explanation) -> Figure:
         amounts = periods.select(columns).rename(lambda name: name.replace("_", " "))
         _lines(axes, heading, periods["age"], amounts, style="steps-pre")
         axes.set_xlabel("age")
-    return figure
 
 
 def _lines(

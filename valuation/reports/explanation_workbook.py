@@ -4,13 +4,14 @@ Each formula is written with its value, for the programs that do not recalculate
 """
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from xlsxwriter.utility import xl_col_to_name
+from xlsxwriter.utility import quote_sheetname, xl_col_to_name
 
+from valuation.analysis.explain.covers import SeveralCovers, product_of
 from valuation.analysis.explain.explanation import OUTGO, Explanation
 from valuation.reports.workbook import new_workbook, put
 
@@ -31,6 +32,8 @@ class _Writer:
 
     def __init__(self, book: Any) -> None:
         self.book = book
+        #: What the names of the sheets start with: the cover's number, if there are several.
+        self.prefix = ""
         self.bold = self.book.add_format({"bold": True})
         self._date = self.book.add_format({"num_format": "yyyy-mm-dd", "align": "left"})
         self._numbers = {
@@ -40,6 +43,12 @@ class _Writer:
             for style in (_MONEY, _FACTOR, "General")
             for live in (True, False)
         }
+
+    def sheet(self, name: str) -> Any:
+        return self.book.add_worksheet(self.prefix + name)
+
+    def reference(self, sheet: str) -> str:
+        return quote_sheetname(self.prefix + sheet)
 
     def put(
         self, sheet: Any, cell: tuple[int, int], value: Any, style: str, formula: str | None = None
@@ -52,7 +61,7 @@ class _Writer:
 
     def table(self, name: str, frame: pl.DataFrame, formulas: Mapping[str, str]) -> None:
         """A sheet of `frame`. A formula names the other cells of its row as {column}."""
-        sheet = self.book.add_worksheet(name)
+        sheet = self.sheet(name)
         sheet.freeze_panes(1, 1)
         for index, column in enumerate(frame.columns):
             put(sheet, 0, index, column, self.bold)
@@ -67,9 +76,45 @@ class _Writer:
 
 
 def write_workbook(explanation: Explanation, path: Path) -> None:
-    """Write the sheets Summary, Inputs, Cash flows, Reserves, Probabilities and Sums at risk."""
+    """Write the sheets Summary, Inputs, Cash flows, Reserves, Probabilities and Sums at risk.
+
+    Several covers have those sheets each, by number, after a Summary that adds them up.
+    """
     with new_workbook(path) as book:
-        _sheets(_Writer(book), explanation)
+        if isinstance(explanation, SeveralCovers):
+            _covers(_Writer(book), explanation)
+        else:
+            _sheets(_Writer(book), explanation)
+
+
+def _covers(writer: _Writer, policy: SeveralCovers) -> None:
+    sheet, stored = writer.sheet("Summary"), policy.values["reserve"]
+    sheet.set_column(0, 1, 34)
+    lines = []
+    for number, cover in enumerate(policy.covers, 1):
+        writer.prefix = f"{number} "
+        _sheets(writer, cover)
+        reserve = float(cover.periods["present_value"].sum()) + cover.short_cuts + cover.method
+        formula = f"={writer.reference('Summary')}!B2"
+        lines.append((f"  Cover {number}: {product_of(cover)}", reserve, formula))
+    total, last = sum(reserve for _, reserve, _ in lines), len(lines) + 2
+    _lines(
+        writer,
+        sheet,
+        [
+            ("Policy", policy.inputs["policy"]["policy_id"], None),
+            ("Reserve", total, f"=SUM(B3:B{last})"),
+            *lines,
+            ("Reserve, as stored", stored, None),
+            ("Difference", total - stored, f"=B2-B{last + 1}"),
+        ],
+    )
+
+
+def _lines(writer: _Writer, sheet: Any, lines: Sequence[tuple[str, Any, str | None]]) -> None:
+    for row, (label, value, formula) in enumerate(lines):
+        sheet.write_string(row, 0, label, writer.bold)
+        writer.put(sheet, (row, 1), value, _MONEY, formula)
 
 
 def _sheets(writer: _Writer, explanation: Explanation) -> None:
@@ -88,7 +133,7 @@ def _sheets(writer: _Writer, explanation: Explanation) -> None:
         "present_value": "=({net_outgo}+{timing})*{discount_factor}",
     }
     if interest is not None:
-        formulas["spot_rate"] = f"=Inputs!$B${interest}"
+        formulas["spot_rate"] = f"={writer.reference('Inputs')}!$B${interest}"
         cash = cash.with_columns(spot_rate=explanation.inputs["basis"]["interest"])
     writer.table(CASH_FLOWS, cash, formulas)
     split = periods.select("savings_premium", "risk_premium", expected_reserve="reserve")
@@ -107,7 +152,7 @@ def _sheets(writer: _Writer, explanation: Explanation) -> None:
 def _summary(writer: _Writer, explanation: Explanation, cash: pl.DataFrame) -> None:
     def cells(name: str) -> str:
         letter = xl_col_to_name(cash.get_column_index(name))
-        return f"'{CASH_FLOWS}'!{letter}2:{letter}{len(cash) + 1}"
+        return f"{writer.reference(CASH_FLOWS)}!{letter}2:{letter}{len(cash) + 1}"
 
     total, stored = float(cash["present_value"].sum()), explanation.values
     reserve = total + explanation.short_cuts + explanation.method
@@ -124,18 +169,16 @@ def _summary(writer: _Writer, explanation: Explanation, cash: pl.DataFrame) -> N
         ("Promised accuracy", explanation.accuracy, None),
         ("  Left after the short cuts", unused, f"=B{method_row + 1}-ABS(B4)"),
     ]
-    sheet = writer.book.add_worksheet("Summary")
+    sheet = writer.sheet("Summary")
     sheet.set_column(0, 1, 34)
-    for row, (label, value, formula) in enumerate(lines):
-        sheet.write_string(row, 0, label, writer.bold)
-        writer.put(sheet, (row, 1), value, _MONEY, formula)
+    _lines(writer, sheet, lines)
     for row, note in enumerate((*explanation.warnings, *NOTES), len(lines) + 1):
         sheet.write_string(row, 0, note)
 
 
 def _inputs(writer: _Writer, explanation: Explanation) -> dict[str, int]:
     """Write the facts by section. Return the row of each fact of the basis."""
-    sheet = writer.book.add_worksheet("Inputs")
+    sheet = writer.sheet("Inputs")
     sheet.set_column(0, 1, 36)
     rows: dict[str, dict[str, int]] = {}
     row = 0

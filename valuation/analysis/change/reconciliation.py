@@ -10,9 +10,10 @@ import polars as pl
 
 from valuation.intake.text.codes import state_of
 from valuation.model.basis import Basis
+from valuation.model.covers import side_by_side
 from valuation.model.states import DEAD
 
-COLUMNS = ("policy_id", "sex", "birth_date", "state", "end_date", "cover_end_date")
+COLUMNS = ("policy_id", "product", "sex", "birth_date", "state", "end_date", "cover_end_date")
 
 # Policies are matched a part at a time, so that the join's memory is a fraction of theirs.
 _PARTS = 16
@@ -23,6 +24,7 @@ class Finding(StrEnum):
     """A change that needs an explanation."""
 
     VANISHED = "vanished"
+    COVER_VANISHED = "cover vanished"
     BIRTH_DATE = "birth date changed"
     SEX = "sex changed"
     IMPOSSIBLE_MOVE = "impossible move"
@@ -33,11 +35,13 @@ class Reconciliation:
     """`by_state` has `state, opening, new, moved_in, moved_out, exits, closing`.
 
     On each row, opening + new + moved in − moved out − exits = closing; the moves cancel in the
-    total. `findings` has `finding, policy_id, before, after`.
+    total. It counts rows, and `lives` is the same table with each policy number counted once.
+    `findings` has `finding, policy_id, before, after`.
     """
 
     by_state: pl.DataFrame
     findings: pl.DataFrame
+    lives: pl.DataFrame
 
 
 def reconcile(
@@ -48,20 +52,33 @@ def reconcile(
 ) -> Reconciliation:
     """Match two sets of policies, each a frame or its chunks, by their identifiers.
 
-    A policy has vanished if it is gone, was not dead, and had not ended by `closing_date`. A move
-    is impossible if no chain of the basis's transitions makes it; with no basis, if it is from
-    death.
+    A policy has vanished if it is gone, was not dead, and had not ended by `closing_date`; so has
+    one cover of a policy that stays. A move is impossible if no chain of the basis's transitions
+    makes it; with no basis, if it is from death.
     """
     states = basis.states.names if basis else ()
     impossible = _impossible(basis)
-    moves, findings = [], []
+    moves, moves_of_lives, findings = [], [], []
     parts = zip(_parts(opening, states), _parts(closing, states), strict=True)
     for before, after in parts:
-        pairs = before.join(after, on="policy_id", how="full", coalesce=True, suffix="_now")
-        moves.append(pairs.group_by(_BEFORE.cast(pl.String), _AFTER.cast(pl.String)).len())
-        findings.append(_findings(pairs, impossible, closing_date))
-    found = pl.concat(findings).sort("finding", "policy_id")
-    return Reconciliation(_by_state(pl.concat(moves), states), found.cast({"finding": pl.String}))
+        covers = lives = side_by_side(before, after, "_now")
+        if covers["policy_id"].n_unique() < covers.height:
+            lives = side_by_side(_lives(before), _lives(after), "_now")
+        moves.append(_moves(covers))
+        moves_of_lives.append(_moves(lives))
+        findings.append(_findings(lives, covers, impossible, closing_date))
+    found = pl.concat(findings).sort("finding", "policy_id", "before").cast({"finding": pl.String})
+    by_state, by_life = (_by_state(pl.concat(one), states) for one in (moves, moves_of_lives))
+    return Reconciliation(by_state, found, by_life)
+
+
+def _lives(covers: pl.DataFrame) -> pl.DataFrame:
+    """A row for each policy number, which ends with the last of its covers."""
+    return covers.with_columns(pl.max("end").over("policy_id")).unique("policy_id")
+
+
+def _moves(pairs: pl.DataFrame) -> pl.DataFrame:
+    return pairs.group_by(_BEFORE.cast(pl.String), _AFTER.cast(pl.String)).len()
 
 
 def _parts(
@@ -75,6 +92,7 @@ def _parts(
         compact = chunk.select(
             "policy_id",
             "birth_date",
+            pl.lit(chunk.get_column("product", default="")).cast(pl.Categorical).alias("product"),
             pl.col("sex").cast(pl.Categorical),
             _BEFORE.replace(spelt).cast(pl.Categorical),
             end=pl.min_horizontal(pl.lit(date.max), *ends),
@@ -100,16 +118,23 @@ def _impossible(basis: Basis | None) -> pl.Expr:
     return pl.any_horizontal(risen, *barred)
 
 
-def _findings(pairs: pl.DataFrame, impossible: pl.Expr, closing_date: date | None) -> pl.DataFrame:
-    unexplained = (_BEFORE != DEAD) & (pl.col("end") > (closing_date or date.min))
+def _findings(
+    lives: pl.DataFrame, covers: pl.DataFrame, impossible: pl.Expr, closing_date: date | None
+) -> pl.DataFrame:
+    gone = _AFTER.is_null() & (_BEFORE != DEAD) & (pl.col("end") > (closing_date or date.min))
+    staying = covers.filter(gone).join(lives.filter(_AFTER != DEAD), on="policy_id", how="semi")
     rules = {
-        Finding.VANISHED: ("state", _AFTER.is_null() & unexplained),
-        Finding.BIRTH_DATE: ("birth_date", pl.col("birth_date") != pl.col("birth_date_now")),
-        Finding.SEX: ("sex", pl.col("sex") != pl.col("sex_now")),
-        Finding.IMPOSSIBLE_MOVE: ("state", impossible),
+        Finding.VANISHED: ("state", lives.filter(gone)),
+        Finding.COVER_VANISHED: ("product", staying),
+        Finding.BIRTH_DATE: (
+            "birth_date",
+            lives.filter(pl.col("birth_date") != pl.col("birth_date_now")),
+        ),
+        Finding.SEX: ("sex", lives.filter(pl.col("sex") != pl.col("sex_now"))),
+        Finding.IMPOSSIBLE_MOVE: ("state", lives.filter(impossible)),
     }
     return pl.concat(
-        pairs.filter(wrong).select(
+        wrong.select(
             finding=pl.lit(finding.value, pl.Enum(Finding)),
             policy_id="policy_id",
             before=pl.col(name).cast(pl.String),

@@ -17,7 +17,8 @@ def risk(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """The standard deviation and skewness of the present value, for independent lives."""
-    from valuation.cli.output import print_frame, print_record
+    from valuation.analysis.stress.cover_risk import BoundedRisk
+    from valuation.cli.output import print_frame, print_record, warn
     from valuation.close.explaining import run_risk, run_risk_by_policy
     from valuation.store.database import open_database
 
@@ -28,4 +29,7 @@ def risk(
             print_frame(run_risk_by_policy(database, run), form)
         else:
             named = {"run_id": run} if policy is None else {"run_id": run, "policy_id": policy}
-            print_record(named | asdict(run_risk(database, run, policy)), form)
+            found = run_risk(database, run, policy)
+            if isinstance(found, BoundedRisk):
+                warn(found.warning)
+            print_record(named | asdict(found), form)

@@ -191,7 +191,10 @@ def compare(
         print_frame(result.findings if findings else result.by_state, form)
     elif form is Format.JSON:
         record = {"from": opening.date, "to": closing.date, "by_state": result.by_state.to_dicts()}
-        print_record(record | {"findings": result.findings.to_dicts()}, form)
+        print_record(
+            record | {"lives": result.lives.to_dicts(), "findings": result.findings.to_dicts()},
+            form,
+        )
     else:
         _print_comparison(comparison, 10 * FINDINGS_SHOWN)
 
@@ -243,9 +246,12 @@ def _print_comparison(comparison: "Comparison", most: int) -> None:
     from valuation.cli.output import print_frame
 
     states, findings = comparison.reconciliation.by_state, comparison.reconciliation.findings
-    total = states.sum().with_columns(state=pl.lit("total"))
-    title = f"From {comparison.opening} to {comparison.closing}"
-    print_frame(pl.concat([states, total]), Format.TABLE, title)
+    tables = {f"From {comparison.opening} to {comparison.closing}": states}
+    if not (lives := comparison.reconciliation.lives).equals(states):
+        tables["The same in lives, with each policy number counted once"] = lives
+    for title, table in tables.items():
+        total = table.sum().with_columns(state=pl.lit("total"))
+        print_frame(pl.concat([table, total]), Format.TABLE, title)
     if comparison.basis is not None:
         print(f"Moves are judged by the basis {comparison.basis}.")
     if findings.is_empty():

@@ -43,22 +43,53 @@ def explain(
             raise typer.Exit(1) from None
     for warning in explanation.warnings:
         warn(warning)
-    summary = {"policy_id": explanation.inputs["policy"]["policy_id"], "run_id": run}
-    summary |= explanation.values | {
-        name: getattr(explanation, name) for name in ("short_cuts", "accuracy", "method")
-    }
+    summary = _summary(explanation, run)
     if output is not None:
         write_explanation(explanation, output)
         tell(f"Wrote {output}.")
         print_record(summary, form)
     elif form is Format.JSON:
-        frames = ("periods", "states", "transitions")
-        rows = {name: getattr(explanation, name).to_dicts() for name in frames}
-        print_record(summary | {"inputs": explanation.inputs} | rows, form)
+        print_record(_whole(explanation, run), form)
     elif form is Format.CSV:
         print_frame(explanation.side_by_side(), form)
     else:
+        _print_covers(explanation)
+
+
+def _summary(explanation: "Explanation", run: int) -> dict[str, object]:
+    named = {"policy_id": explanation.inputs["policy"]["policy_id"], "run_id": run}
+    gaps = {name: getattr(explanation, name) for name in ("short_cuts", "accuracy", "method")}
+    return named | explanation.values | gaps
+
+
+def _whole(explanation: "Explanation", run: int) -> dict[str, object]:
+    from valuation.analysis.explain.covers import SeveralCovers, product_of
+
+    record = _summary(explanation, run) | {"inputs": explanation.inputs}
+    for name in ("periods", "states", "transitions"):
+        record[name] = getattr(explanation, name).to_dicts()
+    if isinstance(explanation, SeveralCovers):
+        covers = explanation.covers
+        record["covers"] = [{"product": product_of(one)} | _whole(one, run) for one in covers]
+    return record
+
+
+def _print_covers(explanation: "Explanation") -> None:
+    import polars as pl
+
+    from valuation.analysis.explain.covers import SeveralCovers, cover_values, product_of
+    from valuation.cli.output import print_frame
+
+    if not isinstance(explanation, SeveralCovers):
         _print_tables(explanation)
+        return
+    for number, cover in enumerate(explanation.covers, 1):
+        print(f"Cover {number} of {len(explanation.covers)}: {product_of(cover)}\n")
+        _print_tables(cover)
+        print()
+    total = pl.DataFrame([{"product": "all covers", **explanation.values}])
+    title = f"Policy {explanation.inputs['policy']['policy_id']}"
+    print_frame(pl.concat([cover_values(explanation), total]), Format.TABLE, title)
 
 
 def _print_tables(explanation: "Explanation") -> None:
