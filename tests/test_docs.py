@@ -3,14 +3,18 @@
 import doctest
 import re
 import shutil
+from dataclasses import replace
+from datetime import date
 from importlib import import_module
 from pathlib import Path
 
 import polars as pl
 import pytest
 
+import valuation
 from tests.examples import EXAMPLES
 from tests.pages import DOCS, ROOT, blocks, replay, save_files
+from valuation.model.curve import Curve
 
 PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted(DOCS.glob("*.md"))]
 WITH_DOCTESTS = [
@@ -49,6 +53,31 @@ def test_the_first_valuation_goes_from_three_files_to_a_signed_run(cli):
     assert sorted(exported["policy_id"]) == ["0001", "0002", "0003", "0004"]
     assert (run["status"], run["reserve"]) == ("approved", pytest.approx(exported["reserve"].sum()))
     assert f"{run['reserve']:,.2f}" in Path("report.html").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_one_snapshot_takes_bases_by_cohort_for_the_accounts_and_by_country_on_a_curve(cli):
+    page = DOCS / "purposes.md"
+    save_files(page)
+    replay(cli, page)
+    curve = Curve(maturities=(1, 10, 30), spots=(0.021, 0.026, 0.029))
+    by_hand = [
+        ("pricing-2010", Curve.flat(0.025), 780),
+        ("pricing-2010", Curve.flat(0.028), 650),
+        ("pricing-2020", Curve.flat(0.01), 960),
+        ("spain", curve, 900),
+        ("portugal", curve, 650),
+        ("spain", curve, 1100),
+    ]
+    plain, product = pl.read_csv("policies.csv")[:, :7], valuation.read_product("renta.toml")
+    with valuation.open_database() as database:
+        stored = valuation.read_view(database, "bi_reserves")
+        for row, (name, interest, premium) in enumerate(by_hand):
+            basis = replace(valuation.stored_basis(database, name), curve=interest)
+            policy = plain[row % 3].with_columns(premium=premium)
+            alone = valuation.value_policies(policy, product, basis, date(2026, 12, 31))
+            reserve = pytest.approx(alone["reserve"][0], rel=1e-4)
+            assert stored["basis", "premium", "reserve"].row(row) == (name, premium, reserve)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -35,6 +35,7 @@ def test_rows_count_covers_and_lives_count_policy_numbers(book, cli):
     loaded = cli("policies", "load", "policies.csv", "--date", DATE, "--format", "json").json
     for record in (loaded, cli("runs", "show", "--format", "json").json):
         assert (record["policies"], record["lives"]) == (3, 2)
+    assert "Lives" in valuation.write_report(book, 1, "report.html").read_text()
 
 
 def test_explain_shows_each_cover_and_their_sum(book, cli):
@@ -95,3 +96,14 @@ def test_a_life_that_goes_with_all_its_covers_vanishes_once(book):
     load(book, LATER, 1, policy_id="B", product="life")
     findings = valuation.compare_snapshots(book, DATE, LATER).findings
     assert findings["finding", "policy_id"].rows() == [("vanished", "A")]
+
+
+def test_a_frame_of_covers_is_explained_and_its_risk_bounded_with_no_database():
+    products, frame = [LIFE, LIFE.model_copy(update={"name": "rider"})], policies(**COVERS)
+    found = valuation.explain_policy(frame.filter(policy_id="A"), products, flat_basis(), DATE)
+    assert [one.values["reserve"] for one in found.covers] == pytest.approx([1000, 3000])
+    with pytest.warns(UserWarning, match="upper bound"):
+        assert valuation.portfolio_risk(frame, products, flat_basis(rate=0.05), DATE).lives == 2
+    strangers = policies(2, policy_id="A", product=["life", "rider"], sex=["male", "female"])
+    with pytest.raises(valuation.InputError, match="not the covers of one life"):
+        valuation.explain_policy(strangers, products, flat_basis(), DATE)

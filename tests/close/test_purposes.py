@@ -11,9 +11,10 @@ from math import exp, log
 import pytest
 
 import valuation
-from tests.small_book import DATE, LIFE, TOTAL, flat_basis, policies, rows, stock
+from tests.small_book import DATE, LIFE, TOTAL, extract_of, flat_basis, policies, rows, stock
 from tests.small_close import write_close
 from valuation.model.curve import Curve
+from valuation.store.snapshots import save_snapshot
 
 YEARS = (date(2036, 3, 15) - DATE).days / 365.25
 CURVE = Curve(maturities=(1.0, 30.0), spots=(0.01, 0.03))
@@ -121,6 +122,45 @@ def test_a_runs_curve_is_pinned_with_it_and_shown_wherever_its_inputs_are(databa
     assert valuation.reproduce_run(database, run.id).reproduced
     (change,) = valuation.diff_runs(database, plain.id, run.id).inputs
     assert (change.input, change.before, change.after[:9]) == ("interest", None, "spots.csv")
+    assert change.after in valuation.write_report(database, run.id, tmp_path / "r.html").read_text()
+    assert (
+        valuation.explain_reserve(database, run.id, "P1").inputs["run"]["interest"] == change.after
+    )
+
+
+@pytest.mark.parametrize("later", [DATE, date(2027, 12, 31)])
+@pytest.mark.parametrize("options", [{"rate": 0.02}, {"max_rate": 0.02}])
+def test_a_change_in_a_runs_interest_moves_the_reserve_as_a_change_of_curve(book, later, options):
+    held = policies(technical_rate=[0.05, None, None], product=["life", "life", "plain"])
+    stock(book, held)
+    valuation.load_basis(book, flat_basis(rate=0.03))
+    valuation.load_product(book, LIFE.model_copy(update={"technical_rate": 0.04}))
+    valuation.load_product(book, LIFE.model_copy(update={"name": "plain"}))
+    save_snapshot(book, extract_of(held), later)
+    first, same = (valuation.run_valuation(book, on, "flat") for on in (DATE, later))
+    changed = valuation.run_valuation(book, later, "flat", **options)
+    plain, moved = (valuation.explain_movement(book, first.id, one.id) for one in (same, changed))
+    added = moved.steps.with_columns(moved.steps["amount"] - plain.steps["amount"])
+    effect = valuation.diff_runs(book, same.id, changed.id).totals["change"]
+    assert added.filter(step="curve")["amount"].to_list() == pytest.approx(effect.to_list())
+    assert added["amount"].abs().sum() == pytest.approx(effect.sum())
+
+
+def test_a_frame_is_valued_for_a_purpose_as_a_snapshot_is():
+    frame = policies(**{"death_benefit@tax": [0, None, 50], "premium@issue": "unknown"})
+
+    def reserves(given, **options):
+        values = valuation.value_policies(given, LIFE, flat_basis(), DATE, **options)
+        return pytest.approx(values["reserve"].to_list())
+
+    assert (reserves(frame), reserves(frame, purpose="tax")) == ([1000, 2000, 3000], [0, 2000, 50])
+    with pytest.raises(valuation.InputError, match=r"premium@issue.*its type is String"):
+        reserves(frame, purpose="issue")
+    with pytest.raises(valuation.InputError, match="looks like 'premium@tax'"):
+        reserves(policies(**{"premuim@tax": 1.0}), purpose="tax")
+    on_curve = replace(flat_basis(), curve=CURVE)
+    with pytest.warns(UserWarning, match=r"technical rate overrides.*: 1\."):
+        valuation.value_policies(policies(technical_rate=[0.01, None, None]), LIFE, on_curve, DATE)
 
 
 def test_a_run_on_a_curve_counts_the_policies_whose_technical_rate_overrides_it(database, tmp_path):

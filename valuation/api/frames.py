@@ -1,4 +1,7 @@
-"""Reserves and their analyses with no database."""
+"""Reserves and their analyses with no database.
+
+A column named COLUMN@PURPOSE takes the place of COLUMN for that `purpose`, where it is not null.
+"""
 
 import datetime
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,20 +9,23 @@ from collections.abc import Iterable, Iterator, Mapping
 import polars as pl
 
 from valuation.analysis.explain import explanation
+from valuation.analysis.explain.covers import together
 from valuation.analysis.runoff import in_force as runoff
 from valuation.analysis.runoff.shares import project_shares
 from valuation.analysis.stress import risk
 from valuation.analysis.stress import scenarios as shocks
+from valuation.analysis.stress.cover_risk import BoundedRisk, with_covers
 from valuation.analysis.stress.scenario_sets import find_scenarios
 from valuation.api.arguments import File, by_name, choice, several
 from valuation.api.notices import warn_of
+from valuation.api.policy_frames import checked, covers_in, overridden_curve
 from valuation.bases.review.audit import stale_sources, unused_durations
 from valuation.engine import reserves
-from valuation.engine.inputs.refusals import typed
-from valuation.errors import InputError, nearest
+from valuation.errors import InputError
 from valuation.model.basis import Basis
+from valuation.model.covers import LIFE
+from valuation.model.defaults import PURPOSE
 from valuation.model.periods import Period
-from valuation.model.policies import COLUMNS, REQUIRED, extra_columns
 from valuation.model.product import Product
 from valuation.model.unpaid import holdings, unpaid
 
@@ -32,12 +38,14 @@ __all__ = [
     "value_policies",
 ]
 
-# How alike two names are, by difflib's ratio, when one is a slip of the pen for the other.
-MISSPELT = 0.85
-
 
 def value_policies(
-    policies: pl.DataFrame, products: Product | Iterable[Product], basis: Basis, date: datetime.date
+    policies: pl.DataFrame,
+    products: Product | Iterable[Product],
+    basis: Basis,
+    date: datetime.date,
+    *,
+    purpose: str = PURPOSE,
 ) -> pl.DataFrame:
     """Each policy's values at the end of `date`, in the same order, all on the one `basis`.
 
@@ -46,9 +54,10 @@ def value_policies(
     `pv_other_benefits`, which add up to `pv_benefits`; `in_claim`, the engine's `method` and the
     name of the `basis`. An `InputError` names the policies that cannot be valued.
     """
-    named, checked = by_name(products), _checked(policies)
-    values = reserves.value_policies(checked, named, basis, date)
-    warn_of(_unused_amounts(checked, named))
+    named, policies = by_name(products), checked(policies, purpose)
+    values = reserves.value_policies(policies, named, basis, date)
+    warn_of(_unused_amounts(policies, named))
+    warn_of(overridden_curve(policies, named, basis))
     warn_of(stale_sources(basis.provenance.sources, date))
     warn_of(unused_durations(basis.transitions, named.values()))
     return values.with_columns(basis=pl.lit(basis.name))
@@ -61,17 +70,39 @@ def explain_policy(
     date: datetime.date,
     *,
     period: str = "year",
+    purpose: str = PURPOSE,
 ) -> explanation.Explanation:
-    """The whole calculation for a frame of one policy, by `month`, `quarter` or `year`."""
+    """The whole calculation for a frame of one policy, by `month`, `quarter` or `year`.
+
+    With a row for each of several covers, it has their sums, and each one's own in `covers`.
+    """
     by = choice(Period, period, "period")
-    return explanation.explain_policy(_checked(policy), by_name(products), basis, date, by)
+    named, policy = by_name(products), checked(policy, purpose)
+    is_one_policy = policy.height > 1 and policy["policy_id"].n_unique() == 1
+    if is_one_policy and covers_in(policy).is_empty():
+        raise InputError.of(
+            "these rows are not the covers of one life",
+            f"Give each its own product, and all the same {', '.join(LIFE)}",
+            policy_id=policy["policy_id"][0],
+        )
+    rows = policy.iter_slices(1) if is_one_policy else [policy]
+    return together([explanation.explain_policy(row, named, basis, date, by) for row in rows])
 
 
 def portfolio_risk(
-    policies: pl.DataFrame, products: Product | Iterable[Product], basis: Basis, date: datetime.date
+    policies: pl.DataFrame,
+    products: Product | Iterable[Product],
+    basis: Basis,
+    date: datetime.date,
+    *,
+    purpose: str = PURPOSE,
 ) -> risk.Risk:
     """The `mean`, `standard_deviation` and `skewness` of the present value of independent lives."""
-    return risk.portfolio_risk([(basis, _checked(policies))], by_name(products), date)
+    named, policies = by_name(products), checked(policies, purpose)
+    independent = risk.portfolio_risk([(basis, policies)], named, date)
+    found = with_covers(independent, [(basis, covers_in(policies))], named, date)
+    warn_of([found.warning] if isinstance(found, BoundedRisk) else [])
+    return found
 
 
 def run_off(
@@ -82,11 +113,12 @@ def run_off(
     *,
     period: str = "year",
     group_by: str | Iterable[str] = (),
+    purpose: str = PURPOSE,
 ) -> pl.DataFrame:
     """Lives, cash flows and reserves to extinction, by `month`, `quarter` or `year`."""
     by = choice(Period, period, "period")
     return runoff.run_off(
-        [(basis, _checked(policies))], by_name(products), date, by, several(group_by)
+        [(basis, checked(policies, purpose))], by_name(products), date, by, several(group_by)
     )
 
 
@@ -96,22 +128,14 @@ def stress(
     basis: Basis,
     date: datetime.date,
     scenarios: File = "standard",
+    *,
+    purpose: str = PURPOSE,
 ) -> pl.DataFrame:
     """`scenario`, `product`, `reserve` and `change`, for a built-in set or a file of scenarios."""
     chosen = find_scenarios(scenarios, date)
-    found = shocks.stress([(basis, _checked(policies))], by_name(products), date, chosen)
+    found = shocks.stress([(basis, checked(policies, purpose))], by_name(products), date, chosen)
     warn_of(line for told in found.warnings.values() for line in told)
     return found.results
-
-
-def _checked(policies: pl.DataFrame) -> pl.DataFrame:
-    """The policies in their proper types. A misspelt amount would pass for 0, so it is refused."""
-    absent = [n for n, known in COLUMNS.items() if n not in policies and not known.exact_name]
-    for column in extra_columns(policies.columns):
-        if name := nearest(column.strip(), absent, MISSPELT):
-            remedy = f"Name it '{name}', or give a column of your own a more distinct name"
-            raise InputError.of(f"this looks like '{name}'", remedy, column=column)
-    return typed(policies, REQUIRED)
 
 
 def _unused_amounts(policies: pl.DataFrame, products: Mapping[str, Product]) -> Iterator[str]:

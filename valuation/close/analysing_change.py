@@ -13,12 +13,12 @@ from valuation.analysis.change.outcomes import Position
 from valuation.analysis.synthetic.simulation import Simulated, simulate
 from valuation.close.analysing import booked_reserves
 from valuation.close.engine_version import is_todays_engine
-from valuation.close.inputs import run_inputs
+from valuation.close.inputs import RunInputs, run_inputs
+from valuation.close.interest_change import interest_change
 from valuation.intake.policies.exits import read_exits
 from valuation.store.analyses import save_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
-from valuation.store.runs import find_run
 
 
 def explain_movement(
@@ -26,11 +26,14 @@ def explain_movement(
 ) -> Movement:
     """Store and return the steps from one run's reserve to another's."""
     causes = _causes(exits)
-    opening, closing, doubts = _positions(database, from_run_id, to_run_id)
-    booked = booked_reserves(database, from_run_id), booked_reserves(database, to_run_id)
-    earlier, later = (find_run(database, one).code_version for one in (from_run_id, to_run_id))
+    first, last = run_inputs(database, from_run_id), run_inputs(database, to_run_id)
+    interest = interest_change(first, last)
+    opening, closing, doubts = _positions(first, interest.closing)
+    reached = booked_reserves(database, to_run_id)
+    booked = booked_reserves(database, from_run_id), interest.before(reached)
+    earlier, later = first.run.code_version, last.run.code_version
     by_other_engine = not is_todays_engine(earlier), not is_todays_engine(later)
-    found = movement(opening, closing, causes, booked, by_other_engine)
+    found = interest.after(movement(opening, closing, causes, booked, by_other_engine), reached)
     found = replace(found, warnings=(*doubts, *found.warnings))
     save_analysis(
         database,
@@ -53,7 +56,9 @@ def compare_experience(
 ) -> Experience:
     """Store and return actual against expected, on the earlier run's bases."""
     causes = _causes(exits)
-    opening, closing, doubts = _positions(database, from_run_id, to_run_id)
+    opening, closing, doubts = _positions(
+        run_inputs(database, from_run_id), run_inputs(database, to_run_id)
+    )
     found = experience(opening, closing, causes, band_years, confidence)
     found = replace(found, warnings=(*doubts, *found.warnings))
     definition = _definition(exits, found.warnings)
@@ -74,11 +79,9 @@ def simulate_run(
     return simulate(bare, inputs.products, inputs.date, date, seed, new_business)
 
 
-def _positions(
-    database: Database, from_run_id: int, to_run_id: int
-) -> tuple[Position, Position, list[str]]:
+def _positions(earlier: RunInputs, later: RunInputs) -> tuple[Position, Position, list[str]]:
     """The two runs' portfolios, and what would make their comparison mislead."""
-    both = earlier, later = run_inputs(database, from_run_id), run_inputs(database, to_run_id)
+    both = earlier, later
     doubts = [
         f"the runs differ in {name}: '{first}' and '{second}'"
         for name, first, second in (

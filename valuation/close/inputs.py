@@ -120,15 +120,16 @@ class RunInputs:
 
 def run_inputs(database: Database, run_id: int) -> RunInputs:
     """The inputs of a run that has results."""
-    return _inputs(database, finished_run(database, run_id))
+    return inputs_of(database, finished_run(database, run_id))
 
 
 def running_inputs(database: Database, run_id: int) -> RunInputs:
     """The inputs of a run that may have no results yet, for whoever works on it."""
-    return _inputs(database, find_run(database, run_id))
+    return inputs_of(database, find_run(database, run_id))
 
 
-def _inputs(database: Database, run: Run) -> RunInputs:
+def inputs_of(database: Database, run: Run) -> RunInputs:
+    """The inputs that a run pins."""
     return RunInputs(
         database,
         run,

@@ -11,7 +11,7 @@ from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.text.codes import name_of
 from valuation.intake.text.toml_file import validate
 from valuation.model.curve import Curve
-from valuation.model.run_interest import RunInterest, check_rate
+from valuation.model.run_interest import RunInterest, check_rate, overridden
 from valuation.store.bases import load_curve
 from valuation.store.database import Database
 from valuation.store.products import load_product_by_id
@@ -64,8 +64,5 @@ def interest_warnings(database: Database, snapshot: Snapshot, plan: Plan) -> Ite
             counts[basis] += rows if name in rated else with_rate
     for basis in on_curves:
         if counts[basis]:
-            yield (
-                f"Basis {basis} is on a curve, which a technical rate overrides. Policies that "
-                f"have one, of their own or from their product: {counts[basis]:,}. To value them "
-                "on the curve, give it to the run with --curve."
-            )
+            remedy = "To value them on the curve, give it to the run with --curve."
+            yield f"{overridden(basis, counts[basis])} {remedy}"

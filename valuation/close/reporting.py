@@ -107,6 +107,8 @@ def _pinned(inputs: RunInputs) -> Inputs:
         bases=[(inputs.bases[found.name], found.version) for found in run.bases],
         products=[(inputs.products[found.name], found.version) for found in run.products],
         code_version=run.code_version,
+        interest=run.interest.in_words(),
+        columns=list(snapshot.replacements(run.purpose).values()),
     )
 
 

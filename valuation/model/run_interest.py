@@ -80,3 +80,11 @@ class RunInterest(Value):
 def is_interest(role: str) -> bool:
     """Whether a basis's source or input is that of its interest."""
     return role.partition(".")[0] == "interest"
+
+
+def overridden(basis: str, count: int) -> str:
+    """The warning for the policies whose technical rate overrides a basis's curve."""
+    return (
+        f"Basis {basis} is on a curve, which a technical rate overrides. Policies that have one, "
+        f"of their own or from their product: {count:,}."
+    )

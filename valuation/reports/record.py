@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -43,6 +43,9 @@ class Inputs:
     bases: Sequence[tuple[Basis, int]]
     products: Sequence[tuple[Product, int]]
     code_version: str
+    #: The interest that the run set for itself, and the columns that its purpose used.
+    interest: Mapping[str, str] = field(default_factory=dict)
+    columns: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -97,6 +97,7 @@ def _account(record: RunRecord, language: Language) -> Iterator[Block]:
         "not_data": rows.not_data,
         "rejected": rows.rejected,
         "accepted": rows.accepted,
+        **({"lives": rows.lives} if rows.further_covers else {}),
         "ended": int(record.total("policies")) - in_force,
         "in_force": in_force,
     }

@@ -36,6 +36,11 @@ def inputs(record: RunRecord, language: Language) -> Iterator[Block]:
         (say("input.policies"), str(pinned.snapshot_version), pinned.source),
         *((say("input.basis"), str(version), basis.name) for basis, version in pinned.bases),
         *((say("column.product"), str(version), one.name) for one, version in pinned.products),
+        *((say("input.column"), "", name) for name in pinned.columns),
+        *(
+            (say(f"input.{key.replace(' ', '_')}"), "", said)
+            for key, said in pinned.interest.items()
+        ),
         (say("input.code"), pinned.code_version, "ltc-valuation"),
     ]
     headings = columns_of(language, input=Unit.PLAIN, version=Unit.PLAIN, name=Unit.PLAIN)
