@@ -9,6 +9,7 @@ import polars as pl
 
 from valuation.analysis.books import EXPENSE_AMOUNTS, Products, by_product, column, with_expenses
 from valuation.engine.contract.payments import Contract
+from valuation.engine.contract.schedules import Schedule
 from valuation.engine.inputs.batches import Batch, batches
 from valuation.engine.inputs.portfolio import Portfolio
 from valuation.model.arrays import FloatArray, IntArray
@@ -19,7 +20,7 @@ from valuation.model.product import SECTIONS, Premium
 from valuation.model.scale import share_at
 from valuation.model.states import DEAD
 
-_INDEXED = ("premium", "annuity", "lump_sum", "death_benefit", "surrender_value")
+INDEXED = ("premium", "annuity", "lump_sum", "death_benefit", "surrender_value")
 
 
 def years_between(start: date, end: date) -> float:
@@ -130,6 +131,15 @@ def indexed(
     return moved
 
 
+def levels_of(contract: Contract) -> dict[str, Schedule]:
+    """What 1 of each of the `INDEXED` amounts today is in each policy year, out of claim."""
+    profiles, product = contract.profiles, contract.batch.product
+    return {name: levels.usual for name, levels in contract.graph.benefits.items()} | {
+        "premium": profiles.premiums(product.premium or Premium()),
+        "surrender_value": profiles.growing(product.surrender.indexation),
+    }
+
+
 def made_paid_up(
     policies: pl.DataFrame, products: Products, basis: Basis, on: pl.Expr
 ) -> pl.DataFrame:
@@ -178,6 +188,15 @@ def reissued(policies: pl.DataFrame, on: pl.Expr) -> pl.DataFrame:
     return fresh.with_columns(*ends, birth_date=born, issue_date=on)
 
 
+def single_premiums(policies: pl.DataFrame) -> pl.Series:
+    """`premiums_paid` where that was all paid at issue, as for a new policy it would be again."""
+    single = (
+        column(policies, "premium").fill_null(0).eq(0) & column(policies, "paid_up_date").is_null()
+    )
+    paid = pl.when(single).then(column(policies, "premiums_paid"))
+    return policies.with_columns(premiums_paid=paid)["premiums_paid"]
+
+
 def _contracts(
     policies: pl.DataFrame, products: Products, basis: Basis, day: date
 ) -> Iterator[Contract]:
@@ -201,7 +220,7 @@ def _rises(
     claims: Sequence[pl.DataFrame],
 ) -> dict[str, FloatArray]:
     """What 1 of each amount on the earlier date is on the later, with the `claims` of each."""
-    rises: dict[str, FloatArray] = {name: np.ones(policies.height) for name in _INDEXED}
+    rises: dict[str, FloatArray] = {name: np.ones(policies.height) for name in INDEXED}
     states = [one["state"].to_numpy() for one in claims]
     began = [(one["claim_date"] - later).dt.total_days().to_numpy() for one in claims]
     ago = float((earlier - later).days)
@@ -209,11 +228,9 @@ def _rises(
         batch, profiles, product = contract.batch, contract.profiles, contract.batch.product
         rows, now = batch.rows, batch.policy_year
         then = batch.months_run(np.full(len(batch), ago)) // 12
-        premiums = profiles.at(profiles.premiums(product.premium or Premium()), then)
-        # An age is off the tariff only where no premium is due, or where the engine refuses it.
-        rises["premium"][rows] = 1 / np.nan_to_num(premiums, nan=1.0)
-        surrenders = profiles.growing(product.surrender.indexation)
-        rises["surrender_value"][rows] = 1 / profiles.at(surrenders, then)
+        for name, level in levels_of(contract).items():
+            # An age is off the tariff only where no premium is due, or the engine refuses it.
+            rises[name][rows] = 1 / np.nan_to_num(profiles.at(level, then), nan=1.0)
 
         was_in, is_in = (np.append(batch.claim_states, False)[one[rows]] for one in states)
         first, second = (np.nan_to_num(one[rows], nan=ago) for one in began)

@@ -64,6 +64,12 @@ def entry_pays(products: Products) -> pl.Expr:
     return _in_states({name: paying(product) for name, product in products.items()})
 
 
+def single_premium_commission(expenses: Expenses) -> float:
+    """The share of a single premium that goes in expenses. It falls in the first policy year."""
+    first = expenses.first_year_share
+    return expenses.premium_share if first is None else first
+
+
 def with_expenses(
     expenses: Expenses, changes: Callable[[Expenses], Mapping[str, float]]
 ) -> Expenses:

@@ -24,6 +24,8 @@ from valuation.model.product import Product
 
 __all__ = ["Proposal", "policy_values", "price", "tariff"]
 
+_NO_SINGLE_PREMIUM = "there is no single premium: commission, refunds and surrenders take it all."
+
 
 class _MethodName(StrEnum):
     EXACT = "exact"
@@ -46,7 +48,9 @@ def price(
     """
     proposal, cautions = _prepared(basis, product, proposal)
     warn_of(cautions)
-    return pricing.price(basis, product, proposal, _solver(method, step))
+    found = pricing.price(basis, product, proposal, _solver(method, step))
+    warn_of([_NO_SINGLE_PREMIUM] if found.single_premium is None else [])
+    return found
 
 
 def tariff(
@@ -64,11 +68,14 @@ def tariff(
     warn_of(cautions)
     solver = _solver(method, step)
     if scenarios is None:
-        return pricing.tariff(basis, product, proposal, ages, solver)
-    chosen = find_scenarios(scenarios)
-    stressed = scenario_tariffs(basis, product, proposal, list(ages), chosen, solver)
-    warn_of(stressed.warnings)
-    return stressed.prices
+        prices = pricing.tariff(basis, product, proposal, ages, solver)
+    else:
+        chosen = find_scenarios(scenarios)
+        stressed = scenario_tariffs(basis, product, proposal, list(ages), chosen, solver)
+        warn_of(stressed.warnings)
+        prices = stressed.prices
+    warn_of([_NO_SINGLE_PREMIUM] if prices["single_premium"].has_nulls() else [])
+    return prices
 
 
 def policy_values(
@@ -88,9 +95,10 @@ def policy_values(
 
 
 def _prepared(basis: Basis, product: Product, proposal: Proposal) -> tuple[Proposal, list[str]]:
-    """The proposal, with a year of issue if the basis needs one; and what to warn of."""
+    """The proposal, with a year of issue if the basis or product needs one; and what to warn of."""
     cautions = [*unused_durations(basis.transitions, [product]), *proposal.warnings(product)]
-    if proposal.year is not None or basis.transitions.first_year is None:
+    revised = product.premium is not None and bool(product.premium.revisions)
+    if proposal.year is not None or (basis.transitions.first_year is None and not revised):
         return proposal, cautions
     year = datetime.date.today().year
     taken = f"the year of issue is taken as {year}. For another, give --year, or year in Python."

@@ -99,7 +99,7 @@ class InterestShock(Value):
 class LapseShock(Value):
     """Each yearly rate is multiplied by `factor`, plus `shift`; it falls by `max_fall` at most.
 
-    `mass` is the share that leaves at once, of the policies worth less than they are paid to leave.
+    `mass` is the share that lapses at once, of the policies whose lapse would cost the insurer.
     """
 
     factor: Factor = 1.0
@@ -116,7 +116,7 @@ class ExpenseShock(Value):
 
 
 class IndexationShock(Value):
-    """A shift in the annuity's indexation. With `only_indexed`, a level annuity stays level."""
+    """A shift in the annuity's indexation, in claim too. With `only_indexed`, a rate of 0 stays."""
 
     shift: Growth
     only_indexed: bool = False

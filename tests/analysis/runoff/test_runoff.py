@@ -15,6 +15,7 @@ from valuation.model.periods import Period
 
 FORCES = {"active.ill": 0.05, "active.dead": 0.02, "ill.active": 0.1, "ill.dead": 0.2}
 COSTS = Expenses(per_policy=30, premium_share=0.05, inflation=0.02)
+OWN_COSTS = {"acquisition": 150, "per_policy": 10}
 INCOME = product(premium={}, annuity={"multiple": {"ill": 1}}, death_benefit={})
 AMOUNTS = {"premium": 500.0, "annuity": 10_000.0, "death_benefit": 2000.0}
 POLICIES = [
@@ -84,6 +85,26 @@ def test_entrants_join_each_year_and_pay_their_first_premium(time):
     assert new["premiums"].to_list() == pytest.approx([0, 100, 250, 150, 0])
     value = 100 / 1.05 + 250 / 1.05**2 + 150 / 1.05**3
     assert new["pv_net_outgo"].sum() == pytest.approx(-value, rel=1e-4)
+
+
+@pytest.mark.parametrize("time", list(Time))
+@pytest.mark.parametrize("paying", ["premium", "premiums_paid"])
+def test_entrants_bear_acquisition_and_first_year_commission(time, paying):
+    costs = Expenses(premium_share=0.05, first_year_share=0.4, products={"simple": OWN_COSTS})
+    basis = simple_basis({"active.dead": 0}, time=time, expenses=costs)
+    sale = policy(**{paying: 100.0}, issue_date=date(2025, 3, 1), end_date=date(2027, 3, 1))
+    products = {"simple": product(premium={"frequency": 1})}
+    new = run_off_with_entrants([], products, DATE, Entrants([(basis, frame([sale]))]))
+    second = 100 * (paying == "premium")
+    assert new["premiums"].sum() == pytest.approx(100 + second)
+    assert new["expenses"].sum() == pytest.approx(150 + 40 + 0.05 * second + 2 * 10, rel=1e-3)
+    assert new["pv_net_outgo"].sum() == pytest.approx((new["expenses"] - new["premiums"]).sum())
+
+
+def test_an_entrant_who_is_already_paid_up_is_refused():
+    entrants = Entrants([(basis_in(), frame([policy(paid_up_date=DATE)]))])
+    with pytest.raises(InputError, match=r"policy P1.*not paid-up"):
+        run_off_with_entrants([], {"simple": INCOME}, DATE, entrants)
 
 
 def test_an_entrant_who_is_already_in_claim_is_refused():

@@ -18,8 +18,9 @@ class Proposal:
     """A life in the first state, at an exact `age`. Terms are in years; None is for life.
 
     `sex` is `male`, `female`, or `unisex` with the `male_share` of new policies. `annuity` is an
-    amount a year. `year`, that of issue, serves a basis whose rates change with the calendar year.
-    Without it, such a basis is priced for this year, with a warning.
+    amount a year. `year`, that of issue, serves revisions of the premium, and rates that change
+    with the calendar year. Without it, those are priced for this year, with a warning.
+    `surrender_value` takes the place of the product's own.
     """
 
     sex: str
@@ -34,6 +35,7 @@ class Proposal:
     medical_loading: float | None = None
     male_share: float | None = None
     year: int | None = None
+    surrender_value: float | None = None
 
     def __post_init__(self) -> None:
         if self.sex not in (*SEXES, UNISEX):
@@ -62,7 +64,7 @@ class Proposal:
 
     def entrants(self, product: Product) -> pl.DataFrame:
         """A row for each sex, as the engine reads it, with its `share`."""
-        numbers = ("age", *BENEFITS, *TERMS, "medical_loading")
+        numbers = ("age", *BENEFITS, *TERMS, "medical_loading", "surrender_value")
         return pl.DataFrame({"sex": list(self.mix), "share": list(self.mix.values())}).with_columns(
             *(pl.lit(getattr(self, name), pl.Float64).alias(name) for name in numbers),
             product=pl.lit(product.name),
@@ -82,4 +84,10 @@ class Proposal:
                 )
         if self.maturity_benefit > 0 and self.term is None:
             found.append("a policy with no term never matures.")
+        terms = product.surrender
+        pays_value = terms.paid and not terms.premium_share
+        if self.surrender_value and not pays_value:
+            found.append(f"product '{product.name}' pays no such surrender value, so it is unused.")
+        elif pays_value and self.surrender_value is None and not terms.value:
+            found.append(f"the surrender value of product '{product.name}' is priced at 0.")
         return found

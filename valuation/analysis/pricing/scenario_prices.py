@@ -58,6 +58,6 @@ def scenario_tariffs(
             warnings += stressed.provenance.warnings
             prices = tariff(stressed, shocked_product(product, scenario), proposal, ages, method)
             if scenario.adverse_only:
-                prices = prices.with_columns(pl.max_horizontal(n, base[n]) for n in _PREMIUMS)
+                prices = prices.with_columns(pl.col(n).clip(base[n]) for n in _PREMIUMS)
             frames.append(rows(scenario.name, prices, scenario.description))
     return ScenarioTariffs(pl.concat(frames), tuple(warnings))

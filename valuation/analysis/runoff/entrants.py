@@ -8,19 +8,29 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from valuation.analysis.ageing import basis_after, reissued, years_between
-from valuation.analysis.books import Books, Products, by_product, column, on_own_curves, own_term
+from valuation.analysis.ageing import basis_after, reissued, single_premiums, years_between
+from valuation.analysis.books import (
+    Books,
+    Products,
+    column,
+    on_own_curves,
+    single_premium_commission,
+)
 from valuation.analysis.runoff.in_force import (
     added_up,
     grouping_keys,
     period_ends,
     period_rows,
 )
+from valuation.engine.contract.legs import Kind, When
+from valuation.engine.dispatch import contract_of, each_batch
+from valuation.engine.inputs.batches import Batch
+from valuation.engine.inputs.portfolio import Portfolio
+from valuation.engine.inputs.refusals import Refusal, refuse
 from valuation.engine.projection import last_date
-from valuation.errors import FAULTS_SHOWN, Fault, InputError
-from valuation.model.basis import Basis, Time
+from valuation.errors import InputError
+from valuation.model.basis import Basis
 from valuation.model.periods import Period
-from valuation.model.product import Product
 
 BUSINESS, IN_FORCE, NEW = "business", "in force", "new"
 MAX_YEARS = 100
@@ -73,11 +83,15 @@ def run_off_with_entrants(
         for number, day in enumerate(period_ends(on, horizon, Period.YEAR)):
             years = years_between(on, day)
             later = basis_after(basis, years)
-            policies = reissued(sales, pl.lit(day)).with_columns(pl.lit(NEW).alias(BUSINESS))
+            policies = reissued(sales, pl.lit(day)).with_columns(
+                single_premiums(sales), pl.lit(NEW).alias(BUSINESS)
+            )
             after_issue = period_rows(
                 policies, plain, later, dates_from(day, later, policies), keys
             )
-            rows = pl.concat([after_issue, _at_issue(policies, plain, later, keys)], how="diagonal")
+            rows = pl.concat(
+                [after_issue, _at_issue(policies, plain, later, day, keys)], how="diagonal"
+            )
             discount = float(basis.curve.discount(np.array(years)))
             rows = rows.with_columns(pl.col("pv_net_outgo") * discount)
             yield rows.with_columns(pl.col(pl.Float64) * (1 + entrants.growth) ** number)
@@ -91,39 +105,51 @@ def run_off_with_entrants(
 
 def _check_at_issue(sales: pl.DataFrame, basis: Basis) -> None:
     first = basis.states.names[0]
-    others = sales.filter(pl.col("state") != first).select("policy_id", "state")
-    problem, remedy = f"an entrant starts in the state '{first}'", "Correct it, or leave it out"
-    if others.height:
-        faults = (
-            Fault(problem, remedy, policy_id=policy, column="state", value=state)
-            for policy, state in others.head(FAULTS_SHOWN).iter_rows()
-        )
-        raise InputError(faults, others.height)
+    reduced = sales.with_columns(paid_up=column(sales, "paid_up_date").is_not_null())["paid_up"]
+    remedy = "Correct it, or leave it out"
+    refuse(
+        sales,
+        [
+            Refusal(
+                sales["state"].ne(first).fill_null(False).to_numpy(),
+                "state",
+                f"an entrant starts in the state '{first}'",
+                remedy,
+            ),
+            Refusal(reduced.to_numpy(), "paid_up_date", "an entrant is not paid-up", remedy),
+        ],
+    )
 
 
 def _at_issue(
-    policies: pl.DataFrame, products: Products, basis: Basis, keys: Sequence[str]
+    policies: pl.DataFrame, products: Products, basis: Basis, day: date, keys: Sequence[str]
 ) -> pl.DataFrame:
-    """The first premium and its expenses, which a valuation on the day of issue takes as past."""
-    annual, first = basis.time is Time.ANNUAL, basis.states.names[0]
+    """What is due on the day of issue, which a valuation on that day takes as past."""
+    due = {kind: np.zeros(policies.height) for kind in Kind}
 
-    def frequency(product: Product) -> int | None:
-        given = product.premium and product.premium.frequency
-        return None if given == "continuous" else given or (1 if annual else 12)
+    def add(batch: Batch) -> None:
+        contract, rows = contract_of(batch), batch.rows
+        start = contract.graph.start(contract.lump_sum_paid)
+        for leg in contract.legs:
+            # Annual time pays in advance whatever would be continuous.
+            in_advance = leg.in_advance if leg.frequency else batch.annual
+            if leg.when is When.IN_STATUS and in_advance and not leg.windowed:
+                amount = leg.amount * contract.profiles.at(leg.level, batch.policy_year)
+                amount *= start @ leg.multiples / (leg.frequency or 1)
+                for kind, share in leg.counts_as.items():
+                    due[kind][rows] += share * amount * (leg.until is None or leg.until > 0)
+        single = batch.column("premiums_paid", 0.0)
+        commission = single * single_premium_commission(contract.expenses)
+        due[Kind.PREMIUMS][rows] += single
+        due[Kind.EXPENSES][rows] += contract.expenses.acquisition + commission
 
-    def pays(product: Product) -> float:
-        return float(product.premium is not None and first in (product.premium.states or (first,)))
-
-    instalments = own_term(policies, "premium_frequency", products, frequency)
-    running = (column(policies, "premium_end_date") > pl.col("issue_date")).fill_null(True)
-    due = column(policies, "premium") * by_product(products, pays) * running
-    premiums = (due / instalments).fill_null(0)
-    expenses = premiums * basis.expenses.premium_share + basis.expenses.per_policy * annual
+    each_batch(Portfolio.in_force(policies, products, basis, day), add)
+    benefits = due[Kind.ANNUITIES]
     return policies.select(
         pl.col(keys).cast(pl.String),
         "state",
         period_end="issue_date",
-        premiums=premiums,
-        expenses=expenses,
-        pv_net_outgo=expenses - premiums,
+        **{str(kind): amounts for kind, amounts in due.items()},
+        benefits=benefits,
+        pv_net_outgo=benefits + due[Kind.EXPENSES] - due[Kind.PREMIUMS],
     )

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.books import Books, Products, codes_of, on_own_curves
+from valuation.analysis.stress.mass_lapse import lapse_strain, unpaid_surrenders
 from valuation.analysis.stress.shocks import (
     shocked,
     shocked_curve,
@@ -59,6 +60,8 @@ def stress(books: Books, products: Products, date: date, scenarios: Sequence[Sce
                 base[name] += total
             for scenario, change in by_scenario:
                 warnings[scenario.name] |= dict.fromkeys(variants[scenario].provenance.warnings)
+                if scenario.lapse and scenario.lapse.mass:
+                    warnings[scenario.name] |= dict.fromkeys(unpaid_surrenders(policies, products))
                 for name, total in zip(names, np.bincount(codes, change), strict=True):
                     changes[scenario.name, name] += total if scenario.covers(name) else 0
     rows = [
@@ -118,8 +121,7 @@ def _changes(
         if scenario.adverse_only:
             change = np.maximum(change, 0)
         if scenario.lapse and scenario.lapse.mass:
-            floored = value_policies(policies, products, basis, date)["reserve_floored"]
-            strain = floored.to_numpy() - before
+            strain = lapse_strain(policies, products, basis, date, before)
             change = np.where(strain > 0, change + scenario.lapse.mass * (strain - change), change)
         changes.append((scenario, change))
     return before, changes

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from valuation.analysis.books import with_expenses
 from valuation.analysis.stress.transition_shocks import with_shocked_transitions
 from valuation.errors import InputError
 from valuation.intake.text.toml_file import validate
@@ -75,8 +76,11 @@ def shocked_product(product: Product, scenario: Scenario) -> Product:
             multiple = {state: share * factor for state, share in annuity.multiple.items()}
             annuity = _changed(annuity, multiple=multiple)
         if annuity and scenario.indexation:
-            growth = _indexation(np.array(annuity.indexation), scenario.indexation)
-            annuity = _changed(annuity, indexation=float(growth))
+            rates = annuity.model_dump(
+                include={"indexation", "claim_indexation"}, exclude_none=True
+            )
+            growth = _indexation(np.array(list(rates.values())), scenario.indexation)
+            annuity = _changed(annuity, **dict(zip(rates, growth.tolist(), strict=True)))
         if rate is not None and scenario.interest:
             rate = float(_flat_rates(np.array([rate]), scenario.interest)[0])
         return _changed(product, annuity=annuity, technical_rate=rate)
@@ -152,6 +156,10 @@ def _lapse_rates(lapse: Lapse, shock: LapseShock) -> FloatArray:
 
 
 def _expenses(expenses: Expenses, shock: ExpenseShock) -> Expenses:
-    amounts = ("per_policy", "premium_share", "annuity_share")
-    scaled = {name: getattr(expenses, name) * shock.factor for name in amounts}
-    return _changed(expenses, inflation=expenses.inflation + shock.inflation_shift, **scaled)
+    def moved(own: Expenses) -> dict[str, float]:
+        costs = own.model_dump(exclude={"inflation", "products"}, exclude_none=True)
+        changes = {name: cost * shock.factor for name, cost in costs.items()}
+        changes["inflation"] = own.inflation + shock.inflation_shift
+        return _changed(own, **changes).model_dump(include=set(changes))
+
+    return with_expenses(expenses, moved)

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from valuation.analysis.ageing import indexed, made_paid_up, reissued
+from valuation.analysis.ageing import indexed, made_paid_up, reissued, single_premiums
 from valuation.analysis.books import Books, Products, by_product, column, in_claim, own_term
 from valuation.analysis.synthetic.cover_paths import Paths, draw_paths
 from valuation.analysis.synthetic.life_paths import MOVES, Trials, draw_moves
@@ -167,7 +167,8 @@ def _sold(
         raise InputError.of(problem, "Ask for no new business")
     days = pl.Series(random.integers(1, (end - start).days, count, endpoint=True))
     number = pl.int_range(1, count + 1).cast(pl.String).str.zfill(6)
-    sold = reissued(
-        models[random.integers(0, models.height, count)], start + pl.duration(days=pl.lit(days))
-    )
+    models = models[random.integers(0, models.height, count)]
+    sold = reissued(models, start + pl.duration(days=pl.lit(days)))
+    if "premiums_paid" in models:
+        sold = sold.with_columns(single_premiums(models))
     return sold.with_columns(policy_id=f"SYN-{end:%Y%m%d}-" + number)

@@ -47,10 +47,13 @@ Annuity = Annotated[float, typer.Option(help="The annuity, a year.")]
 LumpSum = Annotated[float, typer.Option(help="The lump sum.")]
 DeathBenefit = Annotated[float, typer.Option(help="The death benefit.")]
 Maturity = Annotated[float, typer.Option(help="The benefit at the end of the term.")]
+SurrenderValue = Annotated[
+    float | None, typer.Option(help="Paid on a lapse. Default: the product's.")
+]
 Loading = Annotated[float | None, typer.Option(help="On incidence: 0.5 is half as much again.")]
 Year = Annotated[
     int | None,
-    typer.Option(min=1, max=9999, help="Year of issue, if rates vary by it. Default: this year."),
+    typer.Option(min=1, max=9999, help="Year of issue, where it matters. Default: this year."),
 ]
 Premium = Annotated[float | None, typer.Option(help="Show reserves by state for this premium.")]
 At = Annotated[
