@@ -2,24 +2,31 @@
 
 import shutil
 from dataclasses import replace
+from datetime import date
 from math import expm1
 
+import polars as pl
 import pytest
 
 from tests.examples import EXAMPLES, example
 from tests.pages import DOCS, replay
-from tests.reference.simple import product, simple_basis
+from tests.reference import french_contract
+from tests.reference.simple import frame, policy, product, simple_basis
+from tests.reference.solver import solve
 from valuation.analysis.pricing.inception import by_inception
 from valuation.analysis.pricing.policy_values import policy_values
 from valuation.analysis.pricing.premiums import price, tariff
 from valuation.analysis.pricing.proposal import Proposal
 from valuation.analysis.pricing.stepping import Scheme, Stepping
+from valuation.engine.reserves import PRESENT_VALUES, value_policies
 from valuation.intake.basis.file import read_basis
 
 PAGES = [
     EXAMPLES / "README.md",
     *(DOCS / f"{name}.md" for name in ("pricing", "explaining-a-reserve")),
 ]
+#: Premiums, annuity and lump sum, in the technical notes of lifelib's frlib/dependance.
+LIFELIB = (10_867.00, 5885.08, 632.92)
 DISABILITY_INCOME = Proposal(sex="male", age=40, term=20, annuity=100_000, death_benefit=500_000)
 
 
@@ -126,3 +133,31 @@ def test_each_restriction_of_the_market_contract_lowers_its_price():
     ):
         assert price(basis, market.model_copy(update=change), proposal).single_premium > restricted
     assert price(basis, market, replace(proposal, cover_term=20)).single_premium < restricted
+
+
+def french_totals(**changes):
+    basis, contract = example("france", "basis", "product")
+    day, amounts = date(2027, 1, 1), {"premium": 900.0, "annuity": 12_000.0, "lump_sum": 3500.0}
+    woman = policy(sex="female", birth_date=date(1957, 1, 1), issue_date=day, **amounts, **changes)
+    found = value_policies(frame([woman]), {"simple": contract}, basis, day).row(0, named=True)
+    return found["pv_premiums"] + 75, found["pv_annuities"], found["pv_lump_sums"]
+
+
+def test_the_french_contract_is_within_one_per_cent_of_lifelibs_with_a_month_more_deferred():
+    assert french_totals(deferred_months=4) == pytest.approx(LIFELIB, rel=0.01)
+
+
+def test_the_french_contract_differs_from_lifelibs_only_by_its_conventions():
+    assert french_contract.totals() == pytest.approx(LIFELIB, abs=0.005)
+    daily = french_contract.totals(30, 91, rises_on_anniversary=True, paid_up_worsen=True)
+    assert french_totals() == pytest.approx(daily, rel=1e-3)
+
+
+def test_the_spanish_policies_are_worth_what_the_independent_solver_finds():
+    basis, contract = example("spain", "basis", "product")
+    policies = pl.read_csv(EXAMPLES / "spain" / "policies.csv", try_parse_dates=True)
+    day = date(2027, 6, 30)
+    found = value_policies(policies, {contract.name: contract}, basis, day).select(PRESENT_VALUES)
+    for row, values in zip(policies.iter_rows(named=True), found.iter_rows(), strict=True):
+        expected = solve(row, contract, basis, day)
+        assert values == pytest.approx(expected, abs=5e-4 * sum(expected))
