@@ -1,6 +1,7 @@
 """Premiums, and reserves by state, for a contract that is yet to be issued."""
 
 import datetime
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from enum import StrEnum
@@ -49,7 +50,7 @@ def price(
     proposal, cautions = _prepared(basis, product, proposal)
     warn_of(cautions)
     found = pricing.price(basis, product, proposal, _solver(method, step))
-    warn_of([_NO_SINGLE_PREMIUM] if found.single_premium is None else [])
+    warn_of([_NO_SINGLE_PREMIUM] if math.isnan(found.single_premium) else [])
     return found
 
 

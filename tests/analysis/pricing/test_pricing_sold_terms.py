@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
-from math import exp, log
+from math import exp, isnan, log
 
 import pytest
 
@@ -162,7 +162,8 @@ def test_a_commission_above_the_first_years_premiums_leaves_only_a_level_premium
     proposal = Proposal(sex="male", age=60, term=4, maturity_benefit=1000)
     with pytest.warns(UserWarning, match="no single premium"):
         found = prices.price(basis, product(premium={}, maturity={}), proposal)
-    assert (found.single_premium, found.level_premium) == (None, pytest.approx(1000 / 2.5))
+    assert isnan(found.single_premium)
+    assert found.level_premium == pytest.approx(1000 / 2.5)
     with pytest.raises(InputError, match="nothing is left"):
         price(basis, product(maturity={}), proposal)
 

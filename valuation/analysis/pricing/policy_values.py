@@ -42,6 +42,9 @@ def policy_values(
     at_issue = at_issue.with_columns(premium=pl.lit(premium, pl.Float64))
     if premium == 0 and (product.cover.refund_premiums or product.surrender.premium_share):
         paid = price(basis, product, proposal, method).single_premium
+        if math.isnan(paid):
+            problem = f"no single premium of product '{product.name}' can pay for its benefits"
+            raise InputError.of(problem, "Give a level premium")
         at_issue = at_issue.with_columns(premiums_paid=pl.lit(paid, pl.Float64))
 
     def on_anniversary(year: int) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """Premiums by equivalence. Present values are linear in the premium, so nothing is searched for."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -25,12 +26,12 @@ class Price:
     A level premium is an amount a year, at its first year's level where it changes.
     `premium_annuity` is the present value of 1 a year of it. A product with no premium section has
     neither. A policy bought by a single premium lapses only if its product pays surrender values.
-    Beside a level premium, a single one is None if commission, refunds and surrenders take it all.
+    Beside a level premium, a single one is NaN if commission, refunds and surrenders take it all.
     """
 
-    single_premium: float | None
+    single_premium: float
     level_premium: float | None
-    net_single_premium: float | None
+    net_single_premium: float
     net_level_premium: float | None
     premium_annuity: float | None
 
@@ -39,7 +40,9 @@ def price(
     basis: Basis, product: Product, proposal: Proposal, method: Method = value_at_issue
 ) -> Price:
     """The premiums whose present value equals that of the benefits and expenses."""
-    return Price(*tariff(basis, product, proposal, [proposal.age], method).drop("age").row(0))
+    found = tariff(basis, product, proposal, [proposal.age], method).drop("age")
+    singles = pl.col("single_premium", "net_single_premium")
+    return Price(*found.with_columns(singles.fill_null(math.nan)).row(0))
 
 
 def tariff(
