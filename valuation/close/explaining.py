@@ -36,8 +36,8 @@ def _explain_cover(
     database, run_id = inputs.database, inputs.run.id
     row = policy["row_number"][0]
     found = explain_policy(policy.drop("row_number"), inputs.products, basis, inputs.date, period)
-    stored = load_results(database, run_id, range(row, row + 1)).select(*found.values)
-    values = stored.row(0, named=True)
+    stored = load_results(database, run_id, range(row, row + 1), by_kind=True)
+    values = {name: stored[name][0] for name in found.values if stored[name][0] is not None}
     method = values["reserve"] - found.values["reserve"]
     if is_todays_engine(inputs.run.code_version):
         method = 0.0
@@ -81,7 +81,7 @@ def _with_covers(inputs: RunInputs, independent: Risk, policy_id: str | None) ->
 
 
 def _disagreement(run: Run, stored: dict[str, float], found: Explanation) -> list[str]:
-    gap = max(abs(stored[name] - value) for name, value in found.values.items())
+    gap = max(abs(found.values[name] - value) for name, value in stored.items())
     if gap <= HALF_A_CENT:
         return []
     if is_todays_engine(run.code_version):

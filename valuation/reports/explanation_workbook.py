@@ -22,9 +22,11 @@ NOTES = (
     "A row's amounts are expected values for the period that ends on its date.",
     "timing is the interest from each payment to the end of its period.",
     "A sum at risk is a move's benefit plus the change in reserve, averaged over the period.",
+    "A lapse's benefit is its surrender value, and a new claim's includes its expense.",
+    "Paid-up lives stay in their state, whose reserve is the mean over all the lives in it.",
 )
 _MONEY, _FACTOR = "#,##0.00", "0.000000"
-_FACTORS = ("age", "years", "in_force", "spot_rate", "discount_factor", "probability")
+_FACTORS = ("age", "years", "in_force", "spot_rate", "discount_factor", "probability", "of_which")
 
 
 class _Writer:
@@ -138,7 +140,7 @@ def _sheets(writer: _Writer, explanation: Explanation) -> None:
     writer.table(CASH_FLOWS, cash, formulas)
     split = periods.select("savings_premium", "risk_premium", expected_reserve="reserve")
     writer.table("Reserves", explanation.by_state("reserve").hstack(split), {})
-    writer.table("Probabilities", explanation.by_state("probability"), {})
+    writer.table("Probabilities", explanation.probabilities(), {})
     moves = explanation.transitions
     change = (moves["sum_at_risk"] - moves["benefit"]).alias("change_in_reserve")
     formulas = {

@@ -9,10 +9,12 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.accuracy import AccuracyError, promised_accuracy
-from valuation.analysis.explain.premium_split import EXITS, Split, split_premiums
-from valuation.engine.projection import last_date, project_policies
-from valuation.engine.reserves import PRESENT_VALUES, value_policies
+from valuation.analysis.explain.outlook import Outlook
+from valuation.analysis.explain.premium_split import EXITS, MADE_PAID_UP, Split, split_premiums
+from valuation.engine.projection import last_date
+from valuation.engine.reserves import BY_KIND, PRESENT_VALUES, value_policies
 from valuation.errors import InputError
+from valuation.model.added_columns import name_beside
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis, Time
 from valuation.model.curve import DAYS_A_YEAR, Curve
@@ -21,8 +23,7 @@ from valuation.model.product import Product
 from valuation.model.projection import Workings
 
 OUTGO = ("annuities", "lump_sums", "death_benefits", "other_benefits", "expenses")
-#: Below this chance of being in a state, the mean reserve of those in it is mostly rounding.
-NEGLIGIBLE = 1e-9
+VALUES = (*PRESENT_VALUES, "reserve", "reserve_floored", *BY_KIND)
 
 Facts = dict[str, Any]
 
@@ -37,9 +38,10 @@ class Explanation:
     - `periods`: the cash flows, their `present_value`, the expected `reserve`, and the savings and
       risk premiums. `timing` is the interest from each payment to the period's end.
     - `states`: the `probability` of each state, the `reserve` of a life in it, and its part of the
-      savings and risk premiums. Policies that have left are `(lapsed)` or `(ended)`.
+      savings and risk premiums. Policies that have left are `(lapsed)` or `(ended)`. Here and in
+      `periods`, `paid_up` is the part of the chance in which the policy is paid-up.
     - `transitions`: the `probability` of each move in the period, its `benefit`, its `sum_at_risk`
-      and its `risk_premium`.
+      and its `risk_premium`. A lapse that keeps some cover is a move to `(paid-up)`.
 
     The periods follow every due date, whereas a valuation may take short cuts within its promised
     accuracy. `short_cuts` is what they add to the sum of the present values to give the reserve,
@@ -66,6 +68,11 @@ class Explanation:
         """`date`, then one column of `states` for each state that has it."""
         given = self.states.drop_nulls(column).with_columns(name=f"{column}_" + pl.col("state"))
         return given.pivot("name", index="date", values=column)
+
+    def probabilities(self) -> pl.DataFrame:
+        """`date`, the probability of each state, and any chance that the policy is paid-up."""
+        paid_up = self.periods["paid_up"].alias("of_which_paid_up")
+        return self.by_state("probability").hstack([paid_up] if (paid_up > 0).any() else [])
 
     def sums_at_risk(self) -> pl.DataFrame:
         """`date`, then each move's sum at risk, or null in a period when it cannot happen."""
@@ -105,8 +112,8 @@ def explain_policy(
     policy = policy.with_columns(pl.col("^(birth|issue|end|cover_end)_date$").cast(pl.Date))
 
     grid = _grid(policy, basis, date)
-    ends = grid["date"].to_list()[1:]
-    projection = project_policies(policy, products, basis, date, ends, np.zeros(1, np.int64))
+    outlook = Outlook(policy, product, basis, grid)
+    projection = outlook.projection
     accuracy = float(promised_accuracy(policy, valued, products, basis)[0])
     total = float(projection.pv_net_outgo.sum())
     if not abs(values["reserve"] - total) <= accuracy:
@@ -121,19 +128,17 @@ def explain_policy(
     own_rate = terms.get("technical_rate", product.technical_rate)
     curve = basis.curve if own_rate is None else Curve.flat(own_rate)
 
-    reserves = _mean_reserves(projection)
-    cover_end = policy["cover_end_date"][0] if "cover_end_date" in terms else None
-    split = split_premiums(projection, reserves, grid, product, basis, cover_end)
+    split = split_premiums(outlook, last=len(grid) - 1)
     dates = grid[rows].select("date", "age", "years")
     return Explanation(
         inputs={
-            "policy": terms | {"in_force": values["in_force"]},
+            "policy": terms | _standing(terms, values),
             "product": _flattened(product.model_dump(mode="json", exclude_defaults=True)),
-            "basis": _basis_facts(basis, curve),
+            "basis": _basis_facts(basis, curve, product),
         },
-        values={name: values[name] for name in (*PRESENT_VALUES, "reserve", "reserve_floored")},
+        values={name: values[name] for name in VALUES},
         periods=_periods(dates, rows, projection, split, curve),
-        states=_states(dates, rows, projection, reserves, split),
+        states=_states(dates, rows, projection, outlook.reserves, split),
         transitions=_transitions(dates, rows, split),
         short_cuts=values["reserve"] - total,
         accuracy=accuracy,
@@ -171,18 +176,6 @@ def _grid(policy: pl.DataFrame, basis: Basis, date: datetime.date) -> pl.DataFra
     return grid.with_columns(age=age, years=years)
 
 
-def _mean_reserves(projection: Workings) -> FloatArray:
-    """(date, state): for those in the state, or else for a life that enters it on the date."""
-    chance = projection.policies[0]
-    means: FloatArray = np.divide(
-        projection.reserve[0],
-        chance,
-        out=projection.state_reserves[0].copy(),
-        where=chance > NEGLIGIBLE,
-    )
-    return means
-
-
 def _totals(flows: FloatArray, rows: IntArray) -> FloatArray:
     """Flows by date of the grid, summed over the periods that end at `rows`."""
     return np.add.reduceat(flows[: rows[-1] + 1], np.append(0, rows[:-1] + 1), axis=0)
@@ -206,6 +199,7 @@ def _periods(
         reserve=projection.reserve[0, rows].sum(axis=1),
         savings_premium=_totals(split.savings.sum(axis=1), rows),
         risk_premium=_totals(split.risk.sum(axis=(1, 2)), rows),
+        paid_up=projection.paid_up[0, rows].sum(axis=1),
     )
 
 
@@ -217,13 +211,14 @@ def _states(
         return pl.Series(padded.ravel(), nan_to_null=True)
 
     gone = [exits[0].sum(axis=1).cumsum() for exits in (projection.lapses, projection.expiries)]
-    names = pl.DataFrame({"state": split.targets})
+    names = pl.DataFrame({"state": [name for name in split.targets if name != MADE_PAID_UP]})
     states = dates.select("date").join(names, how="cross", maintain_order="left_right")
     states = states.with_columns(
         probability=np.column_stack([projection.policies[0], *gone])[rows].ravel(),
         reserve=living(reserves[rows, :-1]),
         savings_premium=living(_totals(split.savings, rows)),
         risk_premium=living(_totals(split.risk.sum(axis=2), rows)),
+        paid_up=living(projection.paid_up[0, rows, :-1]),
     )
     happens = pl.col("probability").max().over("state") > 0
     return states.filter(happens | ~pl.col("state").is_in(EXITS))
@@ -249,7 +244,16 @@ def _transitions(dates: pl.DataFrame, rows: IntArray, split: Split) -> pl.DataFr
     )
 
 
-def _basis_facts(basis: Basis, curve: Curve) -> Facts:
+def _standing(terms: Facts, values: Facts) -> Facts:
+    return {"in_force": values["in_force"], name_beside(terms, "in_claim"): values["in_claim"]}
+
+
+def _basis_facts(basis: Basis, curve: Curve, product: Product) -> Facts:
+    """Of the expenses, only those that apply to the product."""
+    expenses = basis.expenses.model_dump(exclude_defaults=True)
+    if own := expenses.pop("products", {}).get(product.name):
+        expenses = {key: value for key, value in expenses.items() if key not in own}
+        expenses["products"] = {product.name: own}
     spots = ", ".join(
         f"{at:g}: {spot:.6g}" for at, spot in zip(curve.maturities, curve.spots, strict=True)
     )
@@ -260,7 +264,8 @@ def _basis_facts(basis: Basis, curve: Curve) -> Facts:
         "limiting_age": basis.limiting_age,
         **({"interest": curve.spots[0]} if curve.is_flat else {"spot_rates": spots}),
         **_flattened(basis.lapse.model_dump(mode="json", exclude_defaults=True), "lapse."),
-        **_flattened(basis.expenses.model_dump(exclude_defaults=True), "expenses."),
+        **_flattened(basis.causes, "causes."),
+        **_flattened(expenses, "expenses."),
         **{f"source.{source.role}": source.citation for source in basis.provenance.sources},
     }
 
@@ -271,6 +276,8 @@ def _flattened(section: Mapping[str, Any], prefix: str = "") -> Facts:
     for key, value in section.items():
         if isinstance(value, Mapping):
             facts |= _flattened(value, f"{prefix}{key}.") or {prefix + key: "with its defaults"}
+        elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+            facts |= _flattened({str(n): one for n, one in enumerate(value, 1)}, f"{prefix}{key}.")
         else:
             facts[prefix + key] = ", ".join(map(str, value)) if isinstance(value, list) else value
     return facts

@@ -1,23 +1,23 @@
 """Thiele's split of what a policy pays in: the cost of its risks, and what is saved.
 
-A move's sum at risk is its benefit plus the change in reserve, and its risk premium is that times
+A move's sum at risk is what it costs plus the change in reserve, and its risk premium is that times
 its chance. The savings premium is what is left of the premium after the risk premiums, annuities,
-expenses and any maturity benefit. It equals the reserve's growth beyond interest.
+running expenses and any maturity benefit. It equals the reserve's growth beyond interest.
 """
 
-import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
+from valuation.analysis.explain.outlook import Outlook
+from valuation.analysis.explain.paid_up import covers_of
 from valuation.model.arrays import FloatArray
-from valuation.model.basis import Basis
-from valuation.model.product import Product
-from valuation.model.projection import Workings
+from valuation.model.basis import Expenses
 
 #: The ways out other than death: a lapse, and a move that ends the policy, as an early claim does.
 EXITS = ("(lapsed)", "(ended)")
+#: A lapse that keeps some cover. The life stays in its state.
+MADE_PAID_UP = "(paid-up)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Split:
     """Expected values for the step that ends on each date.
 
     `savings` is (date, living state). The others are (date, living state, one of `targets`).
+    `benefits` are all that a move costs when it happens, with the expense of a new claim.
     """
 
     targets: tuple[str, ...]
@@ -34,53 +35,65 @@ class Split:
     savings: FloatArray
 
 
-def split_premiums(
-    projection: Workings,
-    reserves: FloatArray,
-    grid: pl.DataFrame,
-    product: Product,
-    basis: Basis,
-    cover_end: datetime.date | None,
-) -> Split:
-    """Split one policy's projection, given the mean `reserves` (date, state) of its lives.
-
-    `grid` has each `date`, to the policy's last, and whether it `is_middle` of a month. Moves on
-    either side of a middle take its reserves; any others take those of the end of their step.
-    """
-    count, states = len(grid), basis.states
-
-    def flow(name: str) -> FloatArray:
-        return np.array(getattr(projection, name)[0, :count, :-1])
-
+def split_premiums(outlook: Outlook, last: int) -> Split:
+    """Split the projection of a policy that is over on the date numbered `last`."""
+    flow, dates = outlook.living, outlook.grid["date"]
     # Reaching the end of the term, or of cover, is no risk: the reserve has saved up for it.
-    scheduled = np.arange(count) == count - 1
-    if cover_end is not None:
-        scheduled |= np.arange(count) == (grid["date"] < cover_end).sum()
+    scheduled = np.arange(len(dates)) >= last
+    if cover_end := outlook.policy.row(0, named=True).get("cover_end_date"):
+        scheduled |= np.arange(len(dates)) == (dates < cover_end).sum()
     by_chance = ~scheduled[:, None]
-    moves = np.dstack([flow("moves"), flow("lapses"), flow("expiries") * by_chance])
+    between, lapses, made = flow("moves"), flow("lapses"), flow("made_paid_up")
+    expiries = flow("expiries") * by_chance
 
-    weights = moves * _lump_sum_multiples(product, basis)
-    total = weights.sum(axis=2, keepdims=True)
-    benefits = flow("lump_sums")[..., None] * np.divide(
-        weights, total, out=weights, where=total > 0
+    surrenders, claim_costs = _surrenders_and_claim_costs(outlook)
+    on_moves = _shared(flow("lump_sums"), between * _lump_sum_multiples(outlook))
+    on_moves += _shared(claim_costs, between * outlook.begins_claim)
+    on_moves[..., -1] += flow("death_benefits")
+    refunds = (flow("other_benefits") - surrenders) * (expiries > 0)
+    benefits = np.dstack([on_moves, surrenders, refunds, np.zeros_like(made)])
+
+    covers = covers_of(outlook)
+    groups, left = [lives for lives in (covers.today, covers.paid_up) if lives], covers.today.left
+    changes = np.dstack(
+        [
+            np.sum([one.moves * (one.entered - one.left[..., None]) for one in groups], axis=0),
+            -lapses * left,
+            np.sum([-one.expiries * one.left for one in groups], axis=0) * by_chance,
+            made * (covers.kept - left),
+        ]
     )
-    benefits[:, :, len(states) - 1] += flow("death_benefits")
-    benefits[:, :, -1] = flow("other_benefits") * by_chance
-
-    at = np.arange(count) - grid["is_middle"].shift(fill_value=False).to_numpy()
-    claims = np.array([state in product.claim_states for state in states.names])
-    # A new claim has its deferred and maximum periods ahead of it, unlike those under way.
-    begins_claim = np.outer(~claims[:-1], claims)
-    after = np.where(begins_claim, projection.state_reserves[0, at, None], reserves[at, None])
-    changes = moves * (np.pad(after, ((0, 0), (0, 0), (0, len(EXITS)))) - reserves[at, :-1, None])
     savings = flow("premiums") - flow("benefits") - flow("expenses") - changes.sum(axis=2)
-    return Split((*states.names, *EXITS), moves, benefits, benefits + changes, savings)
+    targets = (*outlook.basis.states.names, *EXITS, MADE_PAID_UP)
+    moves = np.dstack([between, lapses, expiries, made])
+    return Split(targets, moves, benefits, benefits + changes, savings)
 
 
-def _lump_sum_multiples(product: Product, basis: Basis) -> FloatArray:
-    """(living state, target)."""
-    multiple = product.lump_sum.multiple if product.lump_sum else {}
-    targets = (*basis.states.names, *EXITS)
+def _surrenders_and_claim_costs(outlook: Outlook) -> tuple[FloatArray, FloatArray]:
+    """They are the other benefits and the expenses of a variant that has no others."""
+    own = outlook.basis.expenses.of(outlook.product.name)
+    if not (outlook.product.surrender.paid or own.per_claim):
+        return np.zeros_like(outlook.living("lapses")), np.zeros_like(outlook.living("lapses"))
+    costs = Expenses(per_claim=own.per_claim, inflation=own.inflation)
+    variant = replace(
+        outlook,
+        policy=outlook.policy.with_columns(refund_premiums=False, maturity_benefit=0.0),
+        basis=replace(outlook.basis, expenses=costs),
+    )
+    return variant.living("other_benefits"), variant.living("expenses")
+
+
+def _shared(amounts: FloatArray, weights: FloatArray) -> FloatArray:
+    """Amounts by the state left, shared among the moves out of it."""
+    total = weights.sum(axis=2, keepdims=True)
+    shares: FloatArray = np.divide(weights, total, out=np.zeros_like(weights), where=total > 0)
+    return amounts[..., None] * shares
+
+
+def _lump_sum_multiples(outlook: Outlook) -> FloatArray:
+    """(living state left, state entered)."""
+    terms, states = outlook.product.lump_sum, outlook.basis.states
+    multiple = terms.multiple if terms else {}
     return np.array(
-        [[multiple.get(left, {}).get(to, 0.0) for to in targets] for left in basis.states.living]
+        [[multiple.get(left, {}).get(to, 0.0) for to in states.names] for left in states.living]
     )

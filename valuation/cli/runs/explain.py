@@ -113,7 +113,7 @@ def _print_tables(explanation: "Explanation") -> None:
     paid = explanation.cash_flows
     discounting = ("net_outgo", "timing", "discount_factor", "present_value")
     show("Reserve of a life in each state", explanation.by_state("reserve"))
-    show("Probability of each state", explanation.by_state("probability"), digits=6)
+    show("Probability of each state", explanation.probabilities(), digits=6)
     show("Expected cash flows", periods[1:].select("date", "age", *paid, *discounting))
     print(f"The present values add up to {periods['present_value'].sum():,.2f}.")
     if round(explanation.short_cuts, 2):
