@@ -5,6 +5,7 @@ A column named COLUMN@PURPOSE takes the place of COLUMN for that `purpose`, wher
 
 import datetime
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import polars as pl
 
@@ -16,6 +17,7 @@ from valuation.analysis.stress import risk
 from valuation.analysis.stress import scenarios as shocks
 from valuation.analysis.stress.cover_risk import BoundedRisk, with_covers
 from valuation.analysis.stress.scenario_sets import find_scenarios
+from valuation.analysis.unpaid_terms import count_unpaid, unpaid_warnings
 from valuation.api.arguments import File, by_name, choice, several
 from valuation.api.notices import warn_of
 from valuation.api.policy_frames import checked, covers_in, overridden_curve
@@ -27,7 +29,7 @@ from valuation.model.covers import LIFE
 from valuation.model.defaults import PURPOSE
 from valuation.model.periods import Period
 from valuation.model.product import Product
-from valuation.model.unpaid import holdings, unpaid
+from valuation.model.unpaid import holdings, idle_expenses, unpaid
 
 __all__ = [
     "explain_policy",
@@ -56,7 +58,7 @@ def value_policies(
     """
     named, policies = by_name(products), checked(policies, purpose)
     values = reserves.value_policies(policies, named, basis, date)
-    warn_of(_unused_amounts(policies, named))
+    warn_of(_unpaid(policies, named, basis, date))
     warn_of(overridden_curve(policies, named, basis))
     warn_of(stale_sources(basis.provenance.sources, date))
     warn_of(unused_durations(basis.transitions, named.values()))
@@ -86,7 +88,8 @@ def explain_policy(
             policy_id=policy["policy_id"][0],
         )
     rows = policy.iter_slices(1) if is_one_policy else [policy]
-    return together([explanation.explain_policy(row, named, basis, date, by) for row in rows])
+    found = together([explanation.explain_policy(row, named, basis, date, by) for row in rows])
+    return replace(found, warnings=(*found.warnings, *_unpaid(policy, named, basis, date)))
 
 
 def portfolio_risk(
@@ -102,6 +105,7 @@ def portfolio_risk(
     independent = risk.portfolio_risk([(basis, policies)], named, date)
     found = with_covers(independent, [(basis, covers_in(policies))], named, date)
     warn_of([found.warning] if isinstance(found, BoundedRisk) else [])
+    warn_of(_unpaid(policies, named, basis, date))
     return found
 
 
@@ -117,9 +121,10 @@ def run_off(
 ) -> pl.DataFrame:
     """Lives, cash flows and reserves to extinction, by `month`, `quarter` or `year`."""
     by = choice(Period, period, "period")
-    return runoff.run_off(
-        [(basis, checked(policies, purpose))], by_name(products), date, by, several(group_by)
-    )
+    named, policies = by_name(products), checked(policies, purpose)
+    found = runoff.run_off([(basis, policies)], named, date, by, several(group_by))
+    warn_of(_unpaid(policies, named, basis, date))
+    return found
 
 
 def stress(
@@ -133,9 +138,20 @@ def stress(
 ) -> pl.DataFrame:
     """`scenario`, `product`, `reserve` and `change`, for a built-in set or a file of scenarios."""
     chosen = find_scenarios(scenarios, date)
-    found = shocks.stress([(basis, checked(policies, purpose))], by_name(products), date, chosen)
+    named, policies = by_name(products), checked(policies, purpose)
+    found = shocks.stress([(basis, policies)], named, date, chosen)
+    warn_of(_unpaid(policies, named, basis, date))
     warn_of(line for told in found.warnings.values() for line in told)
     return found.results
+
+
+def _unpaid(
+    policies: pl.DataFrame, products: Mapping[str, Product], basis: Basis, date: datetime.date
+) -> Iterator[str]:
+    """What a run would warn of, among the amounts and terms that count for nothing."""
+    yield from _unused_amounts(policies, products)
+    yield from idle_expenses(basis.expenses, products)
+    yield from unpaid_warnings(count_unpaid(policies, products, basis, date))
 
 
 def _unused_amounts(policies: pl.DataFrame, products: Mapping[str, Product]) -> Iterator[str]:

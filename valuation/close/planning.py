@@ -14,12 +14,13 @@ from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.product import Product
 from valuation.model.purposes import named_for, purpose_key, purpose_of
 from valuation.model.run_interest import RunInterest, is_interest
-from valuation.model.unpaid import unpaid
+from valuation.model.unpaid import idle_expenses, unpaid
 from valuation.store.bases import (
     basis_names,
     find_basis,
     has_duration_bands,
     load_basis_by_id,
+    load_expenses,
     load_provenance,
 )
 from valuation.store.database import Database
@@ -220,6 +221,7 @@ def _warnings(database: Database, snapshot: Snapshot, plan: Plan) -> Iterator[st
         ]
         stale = stale_sources(used, plan.date)
         told = [*stale, repair_summary(provenance.repairs), *provenance.warnings]
+        told += idle_expenses(load_expenses(database, basis.id), product_names(database))
         if has_duration_bands(database, basis.id):
             rates = load_basis_by_id(database, basis.id, inputs=False).transitions
             told += unused_durations(rates, _valued_on(database, snapshot, plan, basis))

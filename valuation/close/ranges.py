@@ -1,10 +1,12 @@
 """Valuing one range of a snapshot's rows: the unit of work that a run hands out."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from valuation.analysis.unpaid_terms import count_unpaid
 from valuation.close.inputs import RunInputs
 from valuation.engine.reserves import value_policies
 from valuation.errors import FAULTS_SHOWN, Fault, InputError, suggest
@@ -19,13 +21,14 @@ from valuation.store.results import as_stored, totals_of, write_results
 class Valued:
     """The outcome of a range: totals and results, or else the refusal of some of its policies.
 
-    `results` is None once they have been written.
+    `results` is None once they have been written. `unpaid` counts the policies to warn of.
     """
 
     rows: range
     totals: pl.DataFrame | None = None
     results: pl.DataFrame | None = None
     refusal: InputError | None = None
+    unpaid: Counter[str] = field(default_factory=Counter)
 
 
 def value_rows(inputs: RunInputs, rows: range) -> Valued:
@@ -36,7 +39,7 @@ def value_rows(inputs: RunInputs, rows: range) -> Valued:
 def value_read(inputs: RunInputs, rows: range, given: pl.DataFrame) -> Valued:
     """Value the policies that `inputs.read(rows)` gave."""
     refusals = list(_without_basis(inputs, given))
-    totals, results = [], []
+    totals, results, unpaid = [], [], Counter[str]()
     ids = {} if inputs.run.basis else {found.name: found.id for found in inputs.run.bases}
     for basis, book in inputs.split(given):
         try:
@@ -44,12 +47,13 @@ def value_read(inputs: RunInputs, rows: range, given: pl.DataFrame) -> Valued:
         except InputError as error:
             refusals.append(error)
         else:
+            unpaid += count_unpaid(book.drop("row_number"), inputs.products, basis, inputs.date)
             totals.append(totals_of(book, values))
             as_given = given.select("product", "state")[book["row_number"] - rows[0]]
             results.append(as_stored(as_given, book, values, ids.get(basis.name)))
     if refusals:
         return Valued(rows, refusal=InputError.combined(refusals))
-    return Valued(rows, pl.concat(totals), pl.concat(results).sort("row_number"))
+    return Valued(rows, pl.concat(totals), pl.concat(results).sort("row_number"), unpaid=unpaid)
 
 
 def write_rows(database: Database, run_id: int, valued: Valued) -> Valued:

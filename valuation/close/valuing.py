@@ -1,11 +1,13 @@
 """The order of a run's steps. A flow or a cluster changes only who values each range of rows."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import polars as pl
 import sqlalchemy as sa
 
+from valuation.analysis.unpaid_terms import unpaid_warnings
 from valuation.close.inputs import CHUNK_ROWS, RunInputs, running_inputs
 from valuation.close.planning import RunRequest, plan_run
 from valuation.close.ranges import Valued, value_read, value_rows
@@ -59,9 +61,9 @@ def run_valuation(
         inputs = running_inputs(database, run_id)
         with database.writing() as connection:
             outcomes = spread(inputs, inputs.snapshot.row_ranges(chunk_rows))
-            totals = _gather(connection, inputs, outcomes, progress)
+            totals, unpaid = _gather(connection, inputs, outcomes, progress)
             write_totals(connection, run_id, totals, inputs.snapshot.policies)
-            return complete_run(connection, run_id)
+            return complete_run(connection, run_id, unpaid_warnings(unpaid))
 
 
 def _gather(
@@ -69,9 +71,9 @@ def _gather(
     inputs: RunInputs,
     outcomes: Iterable[Valued],
     progress: Progress | None,
-) -> list[pl.DataFrame]:
-    """Write the results that are not written yet, and give the totals in the order of the rows."""
-    totals, refusals, done = {}, {}, 0
+) -> tuple[list[pl.DataFrame], Counter[str]]:
+    """Write any results not yet written. Give the totals in the rows' order, and what is unpaid."""
+    totals, refusals, unpaid, done = {}, {}, Counter[str](), 0
     for valued in outcomes:
         if valued.refusal is not None:
             refusals[valued.rows[0]] = valued.refusal
@@ -79,9 +81,10 @@ def _gather(
             totals[valued.rows[0]] = valued.totals
         if valued.results is not None and not refusals:
             write_results(connection, inputs.run.id, valued.rows, valued.results)
+        unpaid += valued.unpaid
         done += len(valued.rows)
         if progress is not None:
             progress(done, inputs.snapshot.policies)
     if refusals:
         raise InputError.combined([refusals[first] for first in sorted(refusals)])
-    return [totals[first] for first in sorted(totals)]
+    return [totals[first] for first in sorted(totals)], unpaid

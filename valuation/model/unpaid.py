@@ -1,9 +1,11 @@
-"""Amounts that policies hold and that no valuation will ever pay, for their holder to be told."""
+"""Amounts in policies or a basis that no valuation will ever pay, for their holder to be told."""
 
 from collections.abc import Collection, Iterator, Mapping
 
 import polars as pl
 
+from valuation.errors import nearest
+from valuation.model.basis import Expenses
 from valuation.model.policies import AMOUNTS
 from valuation.model.product import SECTIONS, Product
 
@@ -31,4 +33,18 @@ def unpaid(product: Product, counts: Mapping[str, int]) -> Iterator[str]:
         yield (
             f"In product {product.name}, a {_NEVER_MATURES} counts for nothing. "
             f"Policies that have one: {count:,}."
+        )
+
+
+def idle_expenses(expenses: Expenses, products: Collection[str]) -> Iterator[str]:
+    """A warning, if some expenses are for a product that is none of those known."""
+    idle = [
+        f"{name} (did you mean {meant}?)" if (meant := nearest(name, products, 0.8)) else name
+        for name in expenses.products
+        if name not in products
+    ]
+    if idle:
+        yield (
+            "Sections of [expenses.products] that name no product, and so count for nothing: "
+            f"{len(idle):,}. They are for {', '.join(idle)}."
         )

@@ -125,6 +125,13 @@ def load_provenance(database: Database, basis_id: int) -> Provenance:
         return _provenance(connection.execute(query).scalar_one(), {})
 
 
+def load_expenses(database: Database, basis_id: int) -> Expenses:
+    """A version's expenses, without reading its rates."""
+    query = sa.select(bases.c.expenses).where(bases.c.id == basis_id)
+    with database.reading() as connection:
+        return Expenses.model_validate(connection.execute(query).scalar_one())
+
+
 def has_duration_bands(database: Database, basis_id: int) -> bool:
     """Whether a version has rates by claim duration, without reading any table of it."""
     query = sa.select(bases.c.axes).where(bases.c.id == basis_id)

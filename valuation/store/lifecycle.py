@@ -1,6 +1,6 @@
 """A run's changes of status, from its start to its end, however that comes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 import sqlalchemy as sa
@@ -53,8 +53,8 @@ def still_running(connection: sa.Connection, run_id: int) -> None:
         raise DatabaseError(f"run {run_id} is no longer running. Run it again.", passing=True)
 
 
-def complete_run(connection: sa.Connection, run_id: int) -> Run:
-    """Give a run the next version, in the transaction that holds its results."""
+def complete_run(connection: sa.Connection, run_id: int, warnings: Iterable[str] = ()) -> Run:
+    """Give a run its version and any more `warnings`, in the transaction that holds its results."""
     run = run_in(connection, run_id, lock=True)
     still_running(connection, run_id)
     take_turn(connection, run.series)
@@ -63,7 +63,10 @@ def complete_run(connection: sa.Connection, run_id: int) -> Run:
         events.c.action == Action.RUN_COMPLETED.value, events.c.subject == run.series
     )
     version = (connection.scalar(last) or 0) + 1
-    set_status(connection, run_id, Status.COMPLETE, version=version, finished_at=now())
+    told = [*run.warnings, *warnings]
+    set_status(
+        connection, run_id, Status.COMPLETE, version=version, finished_at=now(), warnings=told
+    )
     record(
         connection,
         Action.RUN_COMPLETED,
