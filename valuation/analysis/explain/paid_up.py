@@ -92,7 +92,7 @@ def _shares(outlook: Outlook, contract: Contract, benefit: str) -> FloatArray:
         shares = shares * graph.benefits[benefit].usual
     anniversaries = (outlook.grid["months"] % 12 == 0).fill_null(False).cum_sum().to_numpy()
     years = contract.batch.policy_year[0] + anniversaries[outlook.reserve_dates]
-    found: FloatArray = profiles.whole(shares)[0, years]
+    found: FloatArray = profiles.whole(shares)[0].take(years, mode="clip")
     return found
 
 
