@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 import valuation
 
-pytestmark = pytest.mark.filterwarnings("ignore:Basis ")
+pytestmark = pytest.mark.filterwarnings("ignore:Basis ", "ignore:In product endowment")
 
 CLOSING = date(2026, 12, 31)
 PAIRS = [("graded", 1, 2), ("annual", 3, 4), ("by-duration", 5, 6)]
