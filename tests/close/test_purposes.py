@@ -84,6 +84,15 @@ def test_an_own_column_of_that_form_keeps_its_meaning_until_the_file_is_loaded_a
     assert valuation.diff_runs(book, run.id, later.id).totals["reserve_to"][0] == pytest.approx(21)
 
 
+def test_a_simulated_snapshot_keeps_the_terms_for_purposes_and_the_technical_rates(book, tmp_path):
+    columns = {"death_benefit@tax": 5, "waiting_months@other": 3, "technical_rate": 0.01}
+    load(book, tmp_path, **columns)
+    run = valuation.run_valuation(book, DATE, "flat", purpose="tax", rate=0.02)
+    drawn = valuation.simulate_run(book, run.id, date(2027, 1, 31), seed=1).policies
+    assert drawn["death_benefit", "waiting_months@other", "technical_rate"].row(0) == (5, "3", 0.01)
+    assert "death_benefit@tax" not in drawn
+
+
 def test_a_misspelt_purpose_is_warned_of(book, tmp_path):
     load(book, tmp_path, **{"death_benefit@acounting": 1})
     with pytest.warns(UserWarning, match="'death_benefit@acounting' is not used"):

@@ -13,12 +13,14 @@ from valuation.analysis.change.outcomes import Position
 from valuation.analysis.synthetic.simulation import Simulated, simulate
 from valuation.close.analysing import booked_reserves
 from valuation.close.engine_version import is_todays_engine
-from valuation.close.inputs import RunInputs, run_inputs
+from valuation.close.inputs import RunInputs, inputs_of, run_inputs
 from valuation.close.interest_change import interest_change
 from valuation.intake.policies.exits import read_exits
+from valuation.model.run_interest import RunInterest
 from valuation.store.analyses import save_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
+from valuation.store.runs import finished_run
 
 
 def explain_movement(
@@ -73,7 +75,8 @@ def simulate_run(
     database: Database, run_id: int, date: date, seed: int, new_business: int = 0
 ) -> Simulated:
     """A synthetic snapshot at a later `date`, drawn from the run's own bases. Nothing is stored."""
-    inputs = run_inputs(database, run_id)
+    # Interest plays no part in the draws, so the policies keep their own technical rates.
+    inputs = inputs_of(database, replace(finished_run(database, run_id), interest=RunInterest()))
     books = inputs.books(inputs.lasting_columns)
     bare = ((basis, policies.drop("row_number")) for basis, policies in books)
     return simulate(bare, inputs.products, inputs.date, date, seed, new_business)

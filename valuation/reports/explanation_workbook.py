@@ -50,7 +50,7 @@ class _Writer:
         return self.book.add_worksheet(self.prefix + name)
 
     def reference(self, sheet: str) -> str:
-        return quote_sheetname(self.prefix + sheet)
+        return str(quote_sheetname(self.prefix + sheet))
 
     def put(
         self, sheet: Any, cell: tuple[int, int], value: Any, style: str, formula: str | None = None

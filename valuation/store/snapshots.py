@@ -236,7 +236,7 @@ def technical_rate_counts(
     product, basis, rate = rows.where(policies.c.snapshot_id == snapshot.id).subquery().c
     query = sa.select(product, basis, sa.func.count(), sa.func.count(rate)).group_by(product, basis)
     with database.reading() as connection:
-        return [tuple(row) for row in connection.execute(query)]
+        return [(name, own, count, rated) for name, own, count, rated in connection.execute(query)]
 
 
 def column_named(snapshot: Snapshot, name: str) -> str:
