@@ -43,7 +43,7 @@ class Tasks:
 
 def log_progress(done: int, total: int) -> None:
     """A `Progress` that writes to the flow's log."""
-    get_run_logger().info(f"Valued {done:,} of {total:,} policies")
+    get_run_logger().info(f"Done {done:,} of {total:,} policies")
 
 
 def _may_pass(_task: object, _run: object, state: State[Any]) -> bool:

@@ -11,10 +11,12 @@ from polars.testing import assert_frame_equal
 
 from tests.databases import PASSWORD
 from tests.small_book import DATE, REQUEST, policies, rows, stock, valued
+from valuation.analysis.parts import Pool
 from valuation.close.demo import OPENING, lay_out
+from valuation.close.ranges import value_rows
 from valuation.close.valuing import run_valuation
-from valuation.close.workers_cluster import even_chunk, local_cluster, spread_over
-from valuation.close.workers_task import Job, work_on
+from valuation.close.workers_cluster import local_cluster, pool_on
+from valuation.close.workers_task import Job, Task, spread_over, work_on
 from valuation.errors import InputError
 from valuation.store.database import open_database
 from valuation.store.failures import DatabaseError
@@ -68,7 +70,7 @@ def test_a_killed_workers_policies_are_valued_once_by_another(database, client):
     victim = psutil.Process(min(client.run(os.getpid).values()))
 
     def spread(inputs, ranges):
-        outcomes = spread_over(client, inputs, ranges)
+        outcomes = spread_over(pool_on(client, 2), inputs, ranges)
         yield next(outcomes)
         victim.kill()
         yield from outcomes
@@ -93,10 +95,10 @@ def test_a_worker_refuses_other_code_and_another_database(sqlite_url, tmp_path):
         # Times are kept to the second, within which both runs may have started.
         run = replace(valued(database), started_at=valued(other).started_at - timedelta(hours=1))
     with pytest.raises(InputError, match="the same release"):
-        work_on(Job(replace(run, code_version="0.1"), sqlite_url), range(1, 4))
+        Task(list, code_version="0.1")()
     for elsewhere in (other.location, f"{tmp_path}/absent.db"):
         with pytest.raises(DatabaseError, match="does not find this run"):
-            work_on(Job(run, elsewhere), range(1, 4))
+            work_on(Job(run, elsewhere), value_rows, range(1, 4))
     assert not (tmp_path / "absent.db").exists()
 
 
@@ -124,7 +126,7 @@ def test_a_run_fails_rather_than_wait_for_ever_on_a_cluster(sqlite_url, monkeypa
         def spread(inputs, ranges):
             if lost:
                 client.cluster.close()
-            return spread_over(client, inputs, ranges)
+            return spread_over(pool_on(client, 2), inputs, ranges)
 
         with pytest.raises(ConnectionError, match=told):
             run_valuation(database, REQUEST, spread=spread)
@@ -141,4 +143,4 @@ def test_workers_without_dask_name_the_extra(cli, monkeypatch):
     ("count", "slots", "size"), [(1, 4, 1), (100_001, 2, 50_001), (600_000, 2, 150_000)]
 )
 def test_workers_get_equal_shares(count, slots, size):
-    assert even_chunk(count, slots) == size
+    assert Pool(slots=slots).part_size(count, 250_000) == size

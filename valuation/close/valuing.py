@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import polars as pl
 import sqlalchemy as sa
 
+from valuation.analysis.parts import Progress
 from valuation.analysis.unpaid_terms import unpaid_warnings
 from valuation.close.inputs import CHUNK_ROWS, RunInputs, running_inputs
 from valuation.close.planning import RunRequest, plan_run
@@ -21,8 +22,6 @@ __all__ = ["Progress", "RunRequest", "Spread", "in_this_process", "run_valuation
 
 # Gives the outcome of each range once, in any order.
 Spread = Callable[[RunInputs, Sequence[range]], Iterable[Valued]]
-# Is told the policies done so far, and their total.
-Progress = Callable[[int, int], None]
 
 
 def in_this_process(inputs: RunInputs, ranges: Sequence[range]) -> Iterator[Valued]:

@@ -1,13 +1,23 @@
-"""Where a run's policies are valued: in this process, or on Dask workers."""
+"""Where a run's policies are valued and analysed: in this process, or on Dask workers."""
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 
-from valuation.close.planning import RunRequest
-from valuation.close.valuing import Progress, run_valuation
+import polars as pl
+
+from valuation.analysis.parts import Pool, Progress, Result
+from valuation.close.inputs import CHUNK_ROWS, RunInputs
+from valuation.close.planning import RunRequest, plan_run
+from valuation.close.valuing import run_valuation
+from valuation.close.workers_task import Job, spread_over, work_on
 from valuation.errors import InputError
+from valuation.model.basis import Basis
 from valuation.store.database import Database
 from valuation.store.runs import Run
+from valuation.store.snapshots import snapshot_by_id
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,17 @@ def workers_of(count: int | None, cluster: str | None) -> Workers | None:
     return Workers(count, cluster)
 
 
+def pool_of(
+    workers: Workers | None, progress: Progress | None = None
+) -> AbstractContextManager[Pool]:
+    """The workers, started or reached for the length of the block; or else this process."""
+    if workers is None:
+        return nullcontext(Pool(progress))
+    from valuation.close.workers_cluster import cluster_pool
+
+    return cluster_pool(workers.count, workers.cluster, progress)
+
+
 def run_on(
     workers: Workers | None,
     database: Database,
@@ -44,6 +65,41 @@ def run_on(
     """`run_valuation`, on the workers if there are any."""
     if workers is None:
         return run_valuation(database, request, progress=progress)
-    from valuation.close.workers_cluster import run_on_cluster
+    policies = snapshot_by_id(database, plan_run(database, request).snapshot_id).policies
+    with pool_of(workers) as pool:
+        spread, size = partial(spread_over, pool), pool.part_size(policies, CHUNK_ROWS)
+        return run_valuation(database, request, spread=spread, progress=progress, chunk_rows=size)
 
-    return run_on_cluster(database, request, workers.count, workers.cluster, progress)
+
+@dataclass(frozen=True, eq=False)
+class RunBooks:
+    """A run's `PooledBooks`, with some of the user's own `columns`. Each worker reads its part."""
+
+    inputs: RunInputs
+    pool: Pool
+    columns: Sequence[str] = ()
+
+    def __iter__(self) -> Iterator[tuple[Basis, pl.DataFrame]]:
+        return self.inputs.books(self.columns)
+
+    def map(self, work: Callable[[Basis, pl.DataFrame], Result]) -> Iterator[Result]:
+        """The result of `work` on each book, in order."""
+        inputs, pool, snapshot = self.inputs, self.pool, self.inputs.snapshot
+        on_rows = partial(_on_books, work, self.columns)
+        task = (
+            partial(on_rows, inputs)
+            if pool.is_this_process
+            else partial(work_on, Job.of(inputs), on_rows)
+        )
+        ranges = snapshot.row_ranges(pool.part_size(snapshot.policies, CHUNK_ROWS))
+        for results in pool.map(task, ranges, snapshot.policies):
+            yield from results
+
+
+def _on_books(
+    work: Callable[[Basis, pl.DataFrame], Result],
+    columns: Sequence[str],
+    inputs: RunInputs,
+    rows: range,
+) -> list[Result]:
+    return [work(basis, book) for basis, book in inputs.split(inputs.read(rows, columns))]

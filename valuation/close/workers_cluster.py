@@ -1,4 +1,4 @@
-"""Spreads a run's ranges of policies over a Dask cluster."""
+"""Spreads the parts of a portfolio over a Dask cluster."""
 
 # Dask leaves most of its functions unannotated.
 # mypy: allow-untyped-calls
@@ -6,27 +6,21 @@
 import logging
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from math import ceil
-from queue import Empty, SimpleQueue
+from threading import Event
 from uuid import uuid4
 
 import dask.config
 from distributed import Client, Future, KilledWorker, LocalCluster
 from distributed.client import ClosedClientError
 
-from valuation.close.inputs import CHUNK_ROWS, RunInputs
-from valuation.close.planning import RunRequest, plan_run
-from valuation.close.ranges import Valued
-from valuation.close.valuing import Progress, run_valuation
-from valuation.close.workers_task import Job, work_on
+from valuation.analysis.parts import Part, Pool, Progress, Result
+from valuation.close.workers_task import Task
 from valuation.errors import InputError
-from valuation.store.database import Database
-from valuation.store.runs import Run
-from valuation.store.snapshots import snapshot_by_id
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
@@ -34,6 +28,8 @@ CONNECT_SECONDS = 10
 DESERTED_SECONDS = 60
 LOOK_SECONDS = 2
 
+# A part may carry its policies. Scattered, as Dask would advise, they die with their worker.
+_CLIENT_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "2 GB"}
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     # Dask's own setting hands memory back after every array, only to fault it in again.
@@ -41,29 +37,22 @@ _LOCAL_SETTINGS = {
 }
 
 
-def run_on_cluster(
-    database: Database,
-    request: RunRequest,
-    count: int | None,
-    address: str | None,
-    progress: Progress | None = None,
-) -> Run:
-    """Run on the scheduler at `address`, or else on `count` workers started for this run."""
-    policies = snapshot_by_id(database, plan_run(database, request).snapshot_id).policies
-    with _quietly(), _connected(address) if address else local_cluster(count or 1) as client:
-        return run_valuation(
-            database,
-            request,
-            spread=partial(spread_over, client),
-            progress=progress,
-            chunk_rows=even_chunk(policies, count or _slots(client)),
-        )
+@contextmanager
+def cluster_pool(
+    count: int | None, address: str | None, progress: Progress | None = None
+) -> Iterator[Pool]:
+    """The workers of the scheduler at `address`, or else `count` that are started for the block."""
+    with (
+        _quietly(),
+        dask.config.set(_CLIENT_SETTINGS),
+        _connected(address) if address else local_cluster(count or 1) as client,
+    ):
+        yield pool_on(client, count or _slots(client), progress)
 
 
-def even_chunk(policies: int, slots: int) -> int:
-    """The largest size of range that fits in memory and gives each slot the same work."""
-    rounds = ceil(policies / (slots * CHUNK_ROWS))
-    return ceil(policies / (slots * rounds))
+def pool_on(client: Client, slots: int, progress: Progress | None = None) -> Pool:
+    """Dask gives the part of a worker that dies to another."""
+    return Pool(progress, partial(_in_order, client, slots), slots)
 
 
 @contextmanager
@@ -88,24 +77,27 @@ def local_cluster(count: int) -> Iterator[Client]:
         yield client
 
 
-def spread_over(client: Client, inputs: RunInputs, ranges: Sequence[range]) -> Iterator[Valued]:
-    """A `Spread`. Dask gives the range of a worker that dies to another."""
-    job = Job(inputs.run, inputs.database.url.render_as_string(hide_password=False))
-    name, finished = f"value-{uuid4().hex}", SimpleQueue[Future[Valued]]()
-    with _losses_in_words():
-        pending = {client.submit(work_on, job, rows, key=(name, rows[0])) for rows in ranges}
-    for future in pending:
-        future.add_done_callback(finished.put)
+def _in_order(
+    client: Client, slots: int, work: Callable[[Part], Result], parts: Iterable[Part]
+) -> Iterator[Result]:
+    """Only enough parts are out at once to keep the workers busy, which bounds the memory."""
+    name, pending = f"part-{uuid4().hex}", deque[Future[Result]]()
+    for number, part in enumerate(parts):
+        with _losses_in_words():
+            pending.append(client.submit(Task(partial(work, part)), key=(name, number)))
+        if len(pending) >= 2 * slots:
+            yield _result(client, pending.popleft())
     while pending:
-        try:
-            future = finished.get(timeout=LOOK_SECONDS)
-        except Empty:
-            _slots(client)
-        else:
-            pending.remove(future)
-            with _losses_in_words():
-                valued = future.result()
-            yield valued
+        yield _result(client, pending.popleft())
+
+
+def _result(client: Client, future: "Future[Result]") -> Result:
+    finished = Event()
+    future.add_done_callback(lambda _: finished.set())
+    while not finished.wait(LOOK_SECONDS):
+        _slots(client)
+    with _losses_in_words():
+        return future.result()
 
 
 @contextmanager
@@ -153,7 +145,7 @@ def _connected(address: str) -> Iterator[Client]:
 
 
 def _slots(client: Client) -> int:
-    """How many ranges the cluster takes at once, as soon as it has a worker."""
+    """How many parts the cluster takes at once, as soon as it has a worker."""
     deadline = time.monotonic() + DESERTED_SECONDS
     while time.monotonic() < deadline:
         with _losses_in_words():

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from valuation.analysis.parts import each_book
 from valuation.engine.risk import MOMENTS, policy_moments
 from valuation.model.basis import Basis
 from valuation.model.product import Product
@@ -33,11 +34,12 @@ def portfolio_risk(
     date: datetime.date,
 ) -> Risk:
     """The risk of all the policies together, each taken as on a life independent of the others."""
-    sums = pl.len(), pl.col("in_force", *MOMENTS).sum()
-    totals = [
-        policy_moments(policies, products, basis, date).select(sums).row(0)
-        for basis, policies in books
-    ]
+
+    def sums(basis: Basis, policies: pl.DataFrame) -> tuple[float, ...]:
+        moments = policy_moments(policies, products, basis, date)
+        return moments.select(pl.len(), pl.col("in_force", *MOMENTS).sum()).row(0)
+
+    totals = list(each_book(sums, books))
     count, in_force, mean, variance, third = map(math.fsum, zip((0,) * 5, *totals, strict=True))
     skewness = third / variance**1.5 if variance > 0 else None
     return Risk(int(count), int(in_force), mean, math.sqrt(variance), skewness)
