@@ -1,5 +1,6 @@
 """The analyses between two stored runs, and the simulation of a run's next snapshot."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -9,34 +10,41 @@ from pydantic import JsonValue
 
 from valuation.analysis.change.experience import Experience, experience
 from valuation.analysis.change.movement import Movement, movement
-from valuation.analysis.change.outcomes import Position
+from valuation.analysis.change.pairs import PART_ROWS, RESERVE, Position
+from valuation.analysis.parts import IN_TURN, Pool
 from valuation.analysis.synthetic.simulation import Simulated, simulate
 from valuation.close.analysing import booked_reserves
 from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, inputs_of, run_inputs
 from valuation.close.interest_change import interest_change
 from valuation.intake.policies.exits import read_exits
+from valuation.model.basis import Basis
 from valuation.model.run_interest import RunInterest
 from valuation.store.analyses import save_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
+from valuation.store.results import load_reserves
 from valuation.store.runs import finished_run
 
 
 def explain_movement(
-    database: Database, from_run_id: int, to_run_id: int, exits: Path | None = None
+    database: Database,
+    from_run_id: int,
+    to_run_id: int,
+    exits: Path | None = None,
+    pool: Pool = IN_TURN,
 ) -> Movement:
     """Store and return the steps from one run's reserve to another's."""
     causes = _causes(exits)
-    first, last = run_inputs(database, from_run_id), run_inputs(database, to_run_id)
-    interest = interest_change(first, last)
-    opening, closing, doubts = _positions(first, interest.closing)
-    reached = booked_reserves(database, to_run_id)
+    both = earlier, later = run_inputs(database, from_run_id), run_inputs(database, to_run_id)
+    first, last = (is_todays_engine(one.run.code_version) for one in both)
+    interest, reached = interest_change(earlier, later), booked_reserves(database, to_run_id)
+    opening = _position(earlier, stored=first)
+    closing = _position(interest.closing, stored=last and interest.closing is later)
     booked = booked_reserves(database, from_run_id), interest.before(reached)
-    earlier, later = first.run.code_version, last.run.code_version
-    by_other_engine = not is_todays_engine(earlier), not is_todays_engine(later)
-    found = interest.after(movement(opening, closing, causes, booked, by_other_engine), reached)
-    found = replace(found, warnings=(*doubts, *found.warnings))
+    found = movement(opening, closing, causes, booked, (not first, not last), pool)
+    found = interest.after(found, reached)
+    found = replace(found, warnings=(*_doubts(*both), *found.warnings))
     save_analysis(
         database,
         Kind.MOVEMENT,
@@ -55,14 +63,14 @@ def compare_experience(
     exits: Path | None = None,
     band_years: int = 10,
     confidence: float = 0.95,
+    pool: Pool = IN_TURN,
 ) -> Experience:
     """Store and return actual against expected, on the earlier run's bases."""
     causes = _causes(exits)
-    opening, closing, doubts = _positions(
-        run_inputs(database, from_run_id), run_inputs(database, to_run_id)
-    )
-    found = experience(opening, closing, causes, band_years, confidence)
-    found = replace(found, warnings=(*doubts, *found.warnings))
+    both = run_inputs(database, from_run_id), run_inputs(database, to_run_id)
+    opening, closing = (_position(one, stored=False) for one in both)
+    found = experience(opening, closing, causes, band_years, confidence, pool)
+    found = replace(found, warnings=(*_doubts(*both), *found.warnings))
     definition = _definition(exits, found.warnings)
     definition |= {"band_years": band_years, "confidence": confidence}
     save_analysis(
@@ -82,9 +90,22 @@ def simulate_run(
     return simulate(bare, inputs.products, inputs.date, date, seed, new_business)
 
 
-def _positions(earlier: RunInputs, later: RunInputs) -> tuple[Position, Position, list[str]]:
-    """The two runs' portfolios, and what would make their comparison mislead."""
-    both = earlier, later
+def _position(inputs: RunInputs, stored: bool) -> Position:
+    """A run's portfolio, read as it is needed, and if asked with its `stored` reserves."""
+
+    def books() -> Iterator[tuple[Basis, pl.DataFrame]]:
+        for rows in inputs.snapshot.row_ranges(PART_ROWS):
+            policies = inputs.read(rows)
+            if stored:
+                reserves = load_reserves(inputs.database, inputs.run.id, rows)
+                policies = policies.hstack([reserves.alias(RESERVE)])
+            yield from inputs.split(policies)
+
+    return Position(inputs.date, books(), inputs.products, inputs.snapshot.policies)
+
+
+def _doubts(earlier: RunInputs, later: RunInputs) -> list[str]:
+    """What would make the comparison of two runs mislead."""
     doubts = [
         f"the runs differ in {name}: '{first}' and '{second}'"
         for name, first, second in (
@@ -100,8 +121,7 @@ def _positions(earlier: RunInputs, later: RunInputs) -> tuple[Position, Position
             for inputs, seeming in ((earlier, "been added"), (later, "left"))
             if (rejected := inputs.snapshot.controls.rejected)
         ]
-    opening, closing = (Position.of(one.books(), one.products, one.date) for one in both)
-    return opening, closing, doubts
+    return doubts
 
 
 def _causes(exits: Path | None) -> pl.DataFrame | None:

@@ -9,6 +9,7 @@ from valuation.store.bulk import read_frame, refresh_statistics, write_frame
 from valuation.store.connection import Database, take_turn
 from valuation.store.result_columns import (
     KIND_COLUMNS,
+    RESERVE,
     RESULT_COLUMNS,
     STORED_IN_CLAIM,
     total_columns,
@@ -110,6 +111,13 @@ def load_results(
         query = query.where(_within(rows))
     with database.reading() as connection:
         return read_frame(connection, query.order_by(reserves.c.row_number))
+
+
+def load_reserves(database: Database, run_id: int, rows: range) -> pl.Series:
+    """The reserve alone of each of a range of rows, in order."""
+    query = sa.select(RESERVE.label("reserve")).where(reserves.c.run_id == run_id, _within(rows))
+    with database.reading() as connection:
+        return read_frame(connection, query.order_by(reserves.c.row_number)).to_series()
 
 
 def _added_up(frame: pl.DataFrame) -> pl.DataFrame:

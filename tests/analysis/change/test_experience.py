@@ -101,8 +101,9 @@ def test_claims_with_a_deferred_and_a_maximum_period_are_dated_and_explained():
     opening, closing, exits = positions(BASIS, policies, 1, products)
     found = movement(opening, closing, exits)
     assert abs(found.steps["amount"][-1]) < 1e-5 * found.opening["simple"]
-    assert closing.policies.filter(pl.col("claim_date") > DATE).height > 10
-    assert closing.policies.select(claiming == pl.col("claim_date").is_not_null()).to_series().all()
+    [(_, later)] = closing.books
+    assert later.filter(pl.col("claim_date") > DATE).height > 10
+    assert later.select(claiming == pl.col("claim_date").is_not_null()).to_series().all()
 
 
 def test_a_seed_gives_one_snapshot_with_every_policy_accounted_for():

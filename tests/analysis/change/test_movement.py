@@ -7,8 +7,8 @@ import pytest
 
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
 from tests.reference.solver import solve
-from valuation.analysis.change import roll_forward
 from valuation.analysis.change.movement import Position, movement
+from valuation.analysis.change.pairs import RESERVE
 from valuation.errors import InputError
 from valuation.model.basis import Expenses, Time
 from valuation.model.curve import Curve
@@ -175,16 +175,10 @@ def test_in_annual_time_a_quarter_expects_a_quarter_of_the_years_deaths():
     assert found == pytest.approx({"expected benefits": -400 * 90 / 365, "deaths": 400 * 90 / 365})
 
 
-def test_in_annual_time_interpolation_does_not_hide_a_wrong_opening_reserve(monkeypatch):
-    def overstated(policies, products, basis, day, value=roll_forward.value_policies):
-        values = value(policies, products, basis, day)
-        return values.with_columns(pl.col("reserve") + 10 * (day == DATE))
-
-    monkeypatch.setattr(roll_forward, "value_policies", overstated)
+def test_in_annual_time_interpolation_does_not_hide_a_wrong_opening_reserve():
     basis = simple_basis({"active.dead": -np.log(0.9)}, time=Time.ANNUAL)
-    booked = ({"simple": 4040}, {"simple": 4000})
-    opening, closing = at(DATE, LIVES, basis, LIFE), at(LATER, LIVES, basis, LIFE)
-    assert movement(opening, closing, booked=booked).steps["amount"][-1] == pytest.approx(-40)
+    opening = at(DATE, [one | {RESERVE: 1010.0} for one in LIVES], basis, LIFE)
+    assert steps(opening, at(LATER, LIVES, basis, LIFE))["unexplained"] == pytest.approx(-40)
 
 
 def test_a_basis_with_no_recovery_shows_none():

@@ -1,26 +1,43 @@
 """Actual against expected: the transitions between two snapshots, by sex and age band."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
 from scipy.special import gammaincinv
 
 from valuation.analysis.ageing import whole_months, within_limit, years_between
+from valuation.analysis.books import column
 from valuation.analysis.change.expectation import expectation
-from valuation.analysis.change.outcomes import Position, unknown_exits_warning, with_outcomes
-from valuation.engine.reserves import value_policies
+from valuation.analysis.change.outcomes import (
+    Doubts,
+    exits_of_period,
+    standing,
+    warnings_of,
+    with_outcomes,
+)
+from valuation.analysis.change.pairs import Pair, Position, paired
+from valuation.analysis.parts import IN_TURN, Pool
 from valuation.errors import InputError
 from valuation.model.basis import Basis
 from valuation.model.exits import Cause
 from valuation.model.states import DEAD
 
 LAPSED, EXIT = "lapsed", "exit"
+#: A lapse that is known without a file of exits.
+_PAID_UP = "made paid-up"
 _DESTINATIONS = {Cause.DEATH: DEAD, Cause.LAPSE: LAPSED, Cause.OTHER: EXIT, Cause.UNKNOWN: EXIT}
+#: Of the outcomes of a life's covers, a living state stands for the life, or else the first here.
+_RANKS = {DEAD: 1, _PAID_UP: 2, LAPSED: 3, EXIT: 4}
 _GROUP = ("from_state", "sex", "first_age")
 _MOVE = ("from_state", "to_state")
 _COUNTS = ("actual", "expected")
-_GROUPS = {"from_state": pl.String, "sex": pl.String, "first_age": pl.Int64}
+_SCHEMA = pl.Schema(
+    dict.fromkeys((*_MOVE, "sex"), pl.String)
+    | {"first_age": pl.Int64}
+    | dict.fromkeys(_COUNTS, pl.Float64)
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +59,7 @@ def experience(
     exits: pl.DataFrame | None = None,
     band_years: int = 10,
     confidence: float = 0.95,
+    pool: Pool = IN_TURN,
 ) -> Experience:
     """Compare where the opening lives are at the closing with where their basis expected them.
 
@@ -49,35 +67,22 @@ def experience(
     are exact for a Poisson count (Garwood, 1936).
     """
     _check(opening, closing, band_years, confidence)
-    policies, warnings = with_outcomes(opening, closing, exits)
-    age = whole_months(pl.col("birth_date"), pl.lit(opening.date)).cast(pl.Int64) // 12
-    destinations = {str(cause): state for cause, state in _DESTINATIONS.items()}
-    policies = policies.with_columns(
-        from_state="state",
-        to_state=pl.col("next_state").fill_null(pl.col("cause").replace(destinations)),
-        first_age=age // band_years * band_years,
-    )
-    schema = _GROUPS | {"to_state": pl.String} | dict.fromkeys(_COUNTS, pl.Float64)
-    parts, vanished = [pl.DataFrame(schema=pl.Schema(schema))], 0
-    for basis, book in opening.books(policies):
-        observed = _observable(book, basis, opening, closing)
-        vanished += observed.filter(cause=Cause.UNKNOWN.value).height
-        actual = observed.group_by(*_GROUP, "to_state").agg(actual=pl.len().cast(pl.Float64))
-        parts += [
-            actual,
-            *([_expected(observed, basis, opening, closing)] if observed.height else []),
-        ]
-    counts = pl.concat(parts, how="diagonal")
+    exits, warnings = exits_of_period(exits, opening, closing)
+    with paired(opening, closing, exits, pool) as pairs:
+        parts = pool.map(partial(_of_part, band_years), pairs, opening.size)
+        counted, doubts, unknown = zip(*parts, strict=True)
+    counts, vanished = pl.concat(counted), sum(unknown)
+    warnings += warnings_of(doubts, vanished, opening.date, exits is not None)
     if vanished and exits is None:
         counts = counts.with_columns(pl.col("to_state").replace([DEAD, LAPSED], [EXIT, EXIT]))
+    counts = counts.with_columns(pl.col("to_state").replace(_PAID_UP, LAPSED))
 
     lives, years = pl.sum("actual"), years_between(opening.date, closing.date)
     counts = counts.group_by(*_GROUP, "to_state").sum()
     counts = counts.with_columns(exposure=lives.over(_GROUP) * years)
-    counts = _in_order(counts.filter(pl.col("from_state") != pl.col("to_state")), opening, closing)
+    counts = _in_order(counts.filter(pl.col("from_state") != pl.col("to_state")), pairs.blank)
     band = pl.format("{}-{}", "first_age", pl.col("first_age") + band_years - 1)
     cells = counts.select(*_MOVE, "sex", band.alias("age_band"), "exposure", *_COUNTS)
-    warnings += unknown_exits_warning(vanished, exits is not None)
     return Experience(_rated(cells, confidence), by_transition(cells, confidence), tuple(warnings))
 
 
@@ -102,34 +107,62 @@ def _check(opening: Position, closing: Position, band_years: int, confidence: fl
         raise InputError.of("it is not a level of confidence", remedy, value=f"{confidence}")
 
 
-def _observable(
-    book: pl.DataFrame, basis: Basis, opening: Position, closing: Position
-) -> pl.DataFrame:
+def _of_part(band_years: int, pair: Pair) -> tuple[pl.DataFrame, Doubts, int]:
+    """The counts, the doubts about exits, and how many lives have left with no cause."""
+    policies, doubts = with_outcomes(pair)
+    age = whole_months(pl.col("birth_date"), pl.lit(pair.opening.date)).cast(pl.Int64) // 12
+    destinations = {str(cause): state for cause, state in _DESTINATIONS.items()}
+    policies = policies.with_columns(
+        from_state="state",
+        to_state=pl.when("made_paid_up")
+        .then(pl.lit(_PAID_UP))
+        .otherwise(pl.col("next_state").fill_null(pl.col("cause").replace(destinations))),
+        first_age=age // band_years * band_years,
+    )
+    books = (_observable(book, basis, pair) for basis, book in pair.opening.books(policies))
+    lives = _one_row_a_life(pl.concat([policies.clear(), *books]))
+    actual = lives.group_by(*_GROUP, "to_state").agg(actual=pl.len().cast(pl.Float64))
+    expected = (_expected(book, basis, pair) for basis, book in pair.opening.books(lives))
+    counts = pl.concat([pl.DataFrame(schema=_SCHEMA), actual, *expected], how="diagonal")
+    return counts, doubts, lives.filter(cause=Cause.UNKNOWN.value).height
+
+
+def _observable(book: pl.DataFrame, basis: Basis, pair: Pair) -> pl.DataFrame:
     """The policies in force that would still be so at the closing, had nothing happened to them."""
-    book = within_limit(book, basis, closing.date)
-    return book.filter(value_policies(book, opening.products, basis, closing.date)["in_force"])
+    book = within_limit(book, basis, pair.closing.date)
+    return book.filter(standing(book, pair.opening.products, basis, pair.closing.date)["in_force"])
 
 
-def _expected(
-    book: pl.DataFrame, basis: Basis, opening: Position, closing: Position
-) -> pl.DataFrame:
-    ahead = expectation(book, opening.products, basis, opening.date, closing.date)
-    chances = np.column_stack([ahead.lives, ahead.lapses, ahead.expiries])
-    targets = [*basis.states.names, LAPSED, EXIT]
-    by_target = [
-        book.select(*_GROUP, expected=chance)
-        .group_by(_GROUP)
-        .sum()
-        .with_columns(to_state=pl.lit(to))
-        for to, chance in zip(targets, np.ascontiguousarray(chances.T), strict=True)
-    ]
+def _one_row_a_life(covers: pl.DataFrame) -> pl.DataFrame:
+    """A life's oldest cover that is not paid-up, with the outcome that stands for the life."""
+    shared = covers["policy_id"].is_duplicated()
+    several = covers.filter(shared).with_columns(
+        paid_up=column(covers, "paid_up_date").is_not_null()
+    )
+    rank = pl.col("to_state").replace_strict(_RANKS, default=0, return_dtype=pl.Int8)
+    outcomes = several.sort(rank, "cause").group_by("policy_id").agg(pl.first("to_state", "cause"))
+    oldest = several.sort("paid_up", "issue_date", "product").unique("policy_id", keep="first")
+    lives = oldest.drop("to_state", "cause").join(outcomes, on="policy_id")
+    return pl.concat([covers.filter(~shared), lives.select(covers.columns)])
+
+
+def _expected(book: pl.DataFrame, basis: Basis, pair: Pair) -> pl.DataFrame:
+    opening = pair.opening
+    ahead = expectation(book, opening.products, basis, opening.date, pair.closing.date)
+    lapses = ahead.made_paid_up.sum(axis=1), ahead.lapses
+    chances = np.column_stack([ahead.lives - ahead.made_paid_up, *lapses, ahead.expiries])
+    targets = [*basis.states.names, _PAID_UP, LAPSED, EXIT]
+    sums = book.select(_GROUP).hstack(pl.DataFrame(chances)).group_by(_GROUP).sum()
+    by_target = (
+        sums.select(*_GROUP, expected=pl.nth(place), to_state=pl.lit(target))
+        for place, target in enumerate(targets, len(_GROUP))
+    )
     return pl.concat(by_target).filter(pl.col("expected") > 0)
 
 
-def _in_order(counts: pl.DataFrame, *positions: Position) -> pl.DataFrame:
-    living = [
-        name for at in positions for basis in at.bases.values() for name in basis.states.living
-    ]
+def _in_order(counts: pl.DataFrame, pair: Pair) -> pl.DataFrame:
+    bases = (*pair.opening.bases.values(), *pair.closing.bases.values())
+    living = [name for basis in bases for name in basis.states.living]
     order = pl.Enum(list(dict.fromkeys([*living, DEAD, LAPSED, EXIT])))
     return counts.sort(pl.col("from_state", "to_state").cast(order), "sex", "first_age")
 

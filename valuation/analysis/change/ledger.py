@@ -32,6 +32,8 @@ class Step(StrEnum):
     UNEXPLAINED = "unexplained"
 
 
+#: Kept apart until the end, since it stays under `lapses` when the causes of exits are not known.
+MADE_PAID_UP = "made paid-up"
 #: Shown only where they apply: to a run by another engine, and to annual time.
 _OCCASIONAL = (Step.METHOD, Step.INTERPOLATION)
 
@@ -40,18 +42,23 @@ class Ledger:
     """Gathers the changes of reserve that the steps find."""
 
     def __init__(self) -> None:
-        self._amounts: dict[tuple[Step, str], float] = defaultdict(float)
+        self._amounts: dict[tuple[str, str], float] = defaultdict(float)
 
-    def post(self, policies: pl.DataFrame, changes: Mapping[Step, FloatArray]) -> None:
+    def post(self, policies: pl.DataFrame, changes: Mapping[str, FloatArray]) -> None:
         """Add each policy's change in each step."""
         by_policy = policies.select("product").hstack(pl.DataFrame(dict(changes)))
         for product, *totals in by_policy.group_by("product").sum().iter_rows():
             for step, total in zip(changes, totals, strict=True):
                 self._amounts[step, product] += total
 
-    def merge(self, step: Step, into: Step) -> None:
+    def add(self, other: "Ledger") -> None:
+        """Take in the amounts of another part."""
+        for key, amount in other._amounts.items():
+            self._amounts[key] += amount
+
+    def merge(self, step: str, into: Step) -> None:
         """Show one step's amounts under another."""
-        for key in [key for key in self._amounts if key[0] is step]:
+        for key in [key for key in self._amounts if key[0] == step]:
             self._amounts[into, key[1]] += self._amounts.pop(key)
 
     def closed(self, opening: Mapping[str, float], closing: Mapping[str, float]) -> pl.DataFrame:

@@ -1,27 +1,37 @@
 """The analysis of change: from one valuation's reserve to another's, step by step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import polars as pl
 
 from valuation.analysis.accuracy import promised_accuracy
-from valuation.analysis.ageing import indexed, old_enough, within_limit
-from valuation.analysis.books import column, on_own_curves
-from valuation.analysis.change.ledger import Ledger, Step
-from valuation.analysis.change.outcomes import Position, unknown_exits_warning, with_outcomes
-from valuation.analysis.change.restatement import restate
+from valuation.analysis.change.corrections import alike, corrected
+from valuation.analysis.change.ledger import MADE_PAID_UP, Ledger, Step
+from valuation.analysis.change.outcomes import (
+    Doubts,
+    exits_of_period,
+    matched,
+    warnings_of,
+    with_outcomes,
+)
+from valuation.analysis.change.pairs import RESERVE, Holding, Pair, Position, paired
+from valuation.analysis.change.restatement import bases_of_peers, restate
 from valuation.analysis.change.roll_forward import roll_forward
+from valuation.analysis.change.strain import Span
+from valuation.analysis.parts import IN_TURN, Pool
 from valuation.engine.reserves import value_policies
 from valuation.errors import InputError
-from valuation.model.basis import Basis
 
 __all__ = ["Movement", "Position", "Step", "movement"]
 
 Reserves = Mapping[str, float]
 
-_CARRIED = pl.Schema({"policy_id": pl.String, "product": pl.String, "carried": pl.Float64})
-_HISTORY = ("claim_date", "lump_sum_paid")
+_CARRIED = pl.Schema(
+    {"next_row": pl.UInt32, "product": pl.String, "as_closed": pl.Boolean}
+    | {"carried": pl.Float64, "vanished": pl.Boolean}
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,44 +57,104 @@ class Movement:
         return amounts.select(cents).insert_column(0, labels)
 
 
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """In one part. `opening` and `closing` have today's `reserve` and `accuracy` by product."""
+
+    ledger: Ledger
+    opening: pl.DataFrame
+    closing: pl.DataFrame
+    doubts: Doubts | None
+    vanished: int
+    warnings: list[str]
+
+
 def movement(
     opening: Position,
     closing: Position,
     exits: pl.DataFrame | None = None,
     booked: tuple[Reserves, Reserves] | None = None,
     by_other_engine: tuple[bool, bool] = (False, False),
+    pool: Pool = IN_TURN,
 ) -> Movement:
     """Explain the change in reserve between two dates, or between two versions of one.
 
-    `exits` has `policy_id`, `cause` and optionally `date`. `booked` holds the opening and closing
-    reserves by product, if they are known already. Where one was booked `by_other_engine`, its
-    difference from this engine's is the step `method`.
+    `exits` has `policy_id`, `cause` and optionally `date` and `product`. `booked` holds the opening
+    and closing reserves by product, if they are known already. Where one was booked
+    `by_other_engine`, its difference from this engine's is the step `method`.
     """
     if closing.date < opening.date:
         problem = f"the movement would run backwards, from {opening.date} to {closing.date}"
         raise InputError.of(problem, "Give the earlier run first")
-    ledger = Ledger()
-    if closing.date > opening.date:
-        carried, warnings = _through_the_period(opening, closing, exits, ledger)
-    elif exits is None:
-        carried, warnings = _valued(opening).drop("accuracy"), []
-    else:
+    if closing.date == opening.date and exits is not None:
         raise InputError.of("both runs are of one date, so nobody has left", "Give no exits")
-    warnings += restate(opening, closing, carried, ledger)
-    before, after = booked or (_by_product(opening), _by_product(closing))
+    exits, warnings = exits_of_period(exits, opening, closing)
+    with paired(opening, closing, exits, pool) as pairs:
+        parts = list(pool.map(partial(_of_part, bases_of_peers(pairs)), pairs, opening.size))
+
+    ledger, vanished = Ledger(), sum(part.vanished for part in parts)
+    for part in parts:
+        ledger.add(part.ledger)
+    if vanished and exits is None:
+        ledger.merge(Step.DEATHS, into=Step.EXITS)
+        ledger.merge(Step.LAPSES, into=Step.EXITS)
+    ledger.merge(MADE_PAID_UP, into=Step.LAPSES)
+    if doubts := [part.doubts for part in parts if part.doubts is not None]:
+        warnings += warnings_of(doubts, vanished, opening.date, exits is not None)
+    warnings += sorted({line for part in parts for line in part.warnings})
+
+    first = pl.concat(part.opening for part in parts).group_by("product").sum()
+    last = pl.concat(part.closing for part in parts).group_by("product").sum()
+    before, after = booked or (dict(one["product", "reserve"].iter_rows()) for one in (first, last))
     if by_other_engine[0]:
-        warnings.append(_change_of_method("opening", opening, before, 1, ledger))
+        warnings.append(_change_of_method("opening", first, before, 1, ledger))
     if by_other_engine[1]:
-        warnings.append(_change_of_method("closing", closing, after, -1, ledger))
+        warnings.append(_change_of_method("closing", last, after, -1, ledger))
     return Movement(ledger.closed(before, after), before, after, tuple(warnings))
 
 
+def _of_part(peers: pl.DataFrame, pair: Pair) -> _Found:
+    (opening, first), (closing, last) = _valued(pair.opening), _valued(pair.closing)
+    pair, ledger, doubts = Pair(opening, closing, pair.exits), Ledger(), None
+    if closing.date > opening.date:
+        policies, doubts = with_outcomes(pair)
+        carried = _through_the_period(pair, policies, ledger)
+    else:
+        policies = matched(pair)
+        as_closed = alike(policies, closing.policies[policies["next_row"]])
+        carried = policies.with_columns(carried=RESERVE, as_closed=as_closed, vanished=False)
+    warnings = restate(pair, policies, carried.select(_CARRIED.names()), peers, ledger)
+    return _Found(ledger, first, last, doubts, int(carried["vanished"].sum()), warnings)
+
+
+def _through_the_period(pair: Pair, policies: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
+    opening, closing, carried = pair.opening, pair.closing, [pl.DataFrame(schema=_CARRIED)]
+    for basis, book in opening.books(policies):
+        if (in_force := corrected(book, basis, pair, ledger)).height:
+            span = Span(in_force, opening.products, basis, opening.date, closing.date)
+            carried.append(roll_forward(span, closing.policies, ledger))
+    return pl.concat(carried)
+
+
+def _valued(holding: Holding) -> tuple[Holding, pl.DataFrame]:
+    """With each policy's `RESERVE`; and the totals, with the accuracy of what had to be valued."""
+    policies = holding.policies.with_columns(accuracy=0.0)
+    if RESERVE not in policies:
+        books = [policies.clear().with_columns(pl.col("accuracy").alias(RESERVE))]
+        for basis, book in holding.books(policies):
+            values = value_policies(book, holding.products, basis, holding.date)
+            accuracy = promised_accuracy(book, values, holding.products, basis)
+            books.append(book.with_columns(values["reserve"].alias(RESERVE), accuracy=accuracy))
+        policies = pl.concat(books, rechunk=True)
+    totals = policies.group_by("product").agg(pl.sum("accuracy"), reserve=pl.sum(RESERVE))
+    return replace(holding, policies=policies.drop("accuracy")), totals
+
+
 def _change_of_method(
-    end: str, position: Position, booked: Reserves, sign: int, ledger: Ledger
+    end: str, today: pl.DataFrame, booked: Reserves, sign: int, ledger: Ledger
 ) -> str:
     """Post the step to this engine's reserve, or with a `sign` of -1 back from it, and say so."""
-    today = _valued(position).group_by("product").agg(pl.sum("carried", "accuracy"))
-    gaps = today["carried"] - pl.Series([booked.get(name, 0.0) for name in today["product"]])
+    gaps = today["reserve"] - pl.Series([booked.get(name, 0.0) for name in today["product"]])
     ledger.post(today, {Step.METHOD: sign * gaps.to_numpy()})
     said = (
         f"the {end} reserve was valued by another engine, and this one changes it by "
@@ -95,77 +165,3 @@ def _change_of_method(
             f". For {', '.join(beyond)} it is beyond the promised accuracy: see `runs reproduce`"
         )
     return said
-
-
-def _valued(position: Position) -> pl.DataFrame:
-    """Each policy's reserve as `carried`, and the `accuracy` that is promised of it."""
-    parts = [pl.DataFrame(schema=_CARRIED).with_columns(accuracy=pl.col("carried"))]
-    for basis, policies in position.books(position.policies):
-        values = value_policies(policies, position.products, basis, position.date)
-        accuracy = promised_accuracy(policies, values, position.products, basis)
-        parts.append(
-            policies.select("policy_id", "product", carried=values["reserve"], accuracy=accuracy)
-        )
-    return pl.concat(parts)
-
-
-def _by_product(position: Position) -> dict[str, float]:
-    return dict(_valued(position).group_by("product").agg(pl.sum("carried")).iter_rows())
-
-
-def _through_the_period(
-    opening: Position, closing: Position, exits: pl.DataFrame | None, ledger: Ledger
-) -> tuple[pl.DataFrame, list[str]]:
-    policies, warnings = with_outcomes(opening, closing, exits)
-    history = {f"next_{name}": column(closing.policies, name) for name in _HISTORY}
-    later = closing.policies.with_columns(**history).with_row_index("next_row")
-    policies = policies.join(
-        later.select("policy_id", "next_row", *history), on="policy_id", how="left"
-    )
-    parts, vanished = [pl.DataFrame(schema=_CARRIED)], 0
-    for basis, book in opening.books(policies):
-        corrected = _corrected(book, basis, opening, closing, ledger)
-        for own, products, part in on_own_curves(basis, opening.products, corrected):
-            rolled = roll_forward(part, products, own, opening.date, closing.date, ledger)
-            parts.append(rolled.drop("vanished"))
-            vanished += int(rolled["vanished"].sum())
-    if vanished and exits is None:
-        ledger.merge(Step.DEATHS, into=Step.EXITS)
-        ledger.merge(Step.LAPSES, into=Step.EXITS)
-    return pl.concat(parts), warnings + unknown_exits_warning(vanished, exits is not None)
-
-
-def _corrected(
-    book: pl.DataFrame, basis: Basis, opening: Position, closing: Position, ledger: Ledger
-) -> pl.DataFrame:
-    """The policies in force at the opening, with what the closing snapshot says of their data.
-
-    That is done where the state and the product are unchanged. Any other policy is corrected on
-    the closing date, after its move, since a move can itself change amounts in a file.
-    """
-    start, products = opening.date, opening.products
-    values = value_policies(book, products, basis, start)
-    book = book.with_columns(booked=values["reserve"]).filter(values["in_force"])
-    later = closing.policies[book["next_row"]]
-    correctable = later.select(
-        (pl.col("state") == book["state"])
-        & (pl.col("product") == book["product"])
-        & book["cause"].is_null()
-        & (pl.col("issue_date") <= start)
-        & old_enough(basis, start)
-    ).to_series()
-    correctable = correctable.fill_null(False)
-    was, now = book.filter(correctable), later.filter(correctable)
-    claim_date = pl.col("next_claim_date")
-    kept = was.select(
-        "cause",
-        "^next_.*$",
-        claim_date=pl.when(claim_date <= start)
-        .then(claim_date)
-        .otherwise(column(was, "claim_date")),
-        lump_sum_paid=column(was, "lump_sum_paid"),
-    )
-    now = indexed(now, products, basis, closing.date, start).with_columns(kept)
-    corrected = value_policies(within_limit(now, basis, start), products, basis, start)
-    ledger.post(now, {Step.DATA_CORRECTIONS: (corrected["reserve"] - was["booked"]).to_numpy()})
-    return pl.concat([book.filter(~correctable), now.filter(corrected["in_force"])], how="diagonal")

@@ -1,112 +1,171 @@
 """Takes the closing policies from the opening products and bases to the closing ones."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import fields, replace
 
 import numpy as np
 import polars as pl
 
 from valuation.analysis.ageing import basis_after, old_enough, within_limit, years_between
-from valuation.analysis.books import Products
+from valuation.analysis.books import Products, column
 from valuation.analysis.change.ledger import Ledger, Step
-from valuation.analysis.change.outcomes import Position
+from valuation.analysis.change.outcomes import matched
+from valuation.analysis.change.pairs import RESERVE, Holding, Pair
 from valuation.engine.reserves import value_policies
 from valuation.errors import InputError
-from valuation.model.arrays import FloatArray
+from valuation.model.arrays import BoolArray, FloatArray
 from valuation.model.basis import Basis
+from valuation.model.transitions import Transitions
+
+_PEERS = ["product", "basis"]
+
+
+def bases_of_peers(pairs: Iterable[Pair]) -> pl.DataFrame:
+    """By closing `product` and `basis`, the opening basis that most of its policies had."""
+    counts = pl.concat(
+        _with_earlier_basis(pair.closing, matched(pair)).group_by(*_PEERS, "earlier_basis").len()
+        for pair in pairs
+    )
+    counts = counts.drop_nulls().group_by(*_PEERS, "earlier_basis").sum()
+    commonest = counts.sort("len", "earlier_basis", descending=[True, False])
+    return commonest.group_by(_PEERS).agg(of_peers=pl.first("earlier_basis"))
 
 
 def restate(
-    opening: Position, closing: Position, carried: pl.DataFrame, ledger: Ledger
+    pair: Pair, earlier: pl.DataFrame, carried: pl.DataFrame, peers: pl.DataFrame, ledger: Ledger
 ) -> list[str]:
     """Post new business, the remaining data corrections, and the changes of inputs.
 
-    `carried` has `policy_id`, `product` and the `carried` reserve of each opening policy on the
-    closing date. The result holds warnings.
+    `earlier` holds the `matched` policies. `carried` has the `next_row`, `product` and `carried`
+    reserve of those in force, and `as_closed` where that is of the closing row. The result holds
+    warnings.
     """
-    keys = ["policy_id", "product"]
-    dropped = carried.join(closing.policies, on=keys, how="anti")
+    opening, closing = pair.opening, pair.closing
+    goes_on = closing.policies["product"].gather(carried["next_row"]).eq_missing(carried["product"])
+    dropped = carried.filter(~goes_on)
     ledger.post(dropped, {Step.DATA_CORRECTIONS: -dropped["carried"].to_numpy()})
 
-    earlier = opening.policies.select("policy_id", earlier_basis="basis")
-    policies = closing.policies.join(earlier, on="policy_id", how="left", maintain_order="left")
-    policies = policies.join(carried.select(*keys, "carried"), on=keys, how="left")
+    policies = _with_earlier_basis(closing, earlier, carried.filter(goes_on).drop("product"))
+    policies = policies.join(peers, on=_PEERS, how="left", maintain_order="left")
+    same_name = pl.when(pl.col("basis").is_in(list(opening.bases))).then("basis")
     policies = policies.with_columns(
         pl.col("carried").fill_null(0),
+        pl.col("as_closed").fill_null(False),
         is_new=pl.col("earlier_basis").is_null() & (pl.col("issue_date") > opening.date),
-        earlier_basis=_earlier_basis(opening),
+        # A newcomer takes the basis of its peers. A product that is new has none.
+        earlier_basis=pl.when(pl.col("product").is_in(list(opening.products))).then(
+            pl.coalesce("earlier_basis", "of_peers", same_name)
+        ),
     )
     years, warnings = years_between(opening.date, closing.date), list[str]()
     for (name,), part in policies.group_by("earlier_basis", maintain_order=True):
         for basis, book in closing.books(part):
-            before = basis if name is None else basis_after(opening.bases[name], years)
+            if name is None:
+                _post_new_product(book, ledger)
+                continue
+            before = basis_after(opening.bases[name], years)
             warnings += _post(book, opening.products, before, closing, basis, ledger)
-            if name is not None:
-                warnings += _stale_expenses(opening.bases[name], before, basis)
-    return list(dict.fromkeys(warnings))
+            warnings += _stale_expenses(
+                book["product"].unique(), opening.bases[name], before, basis
+            )
+    return warnings
 
 
-def _stale_expenses(earlier: Basis, expected: Basis, later: Basis) -> list[str]:
-    was, due, now = (basis.expenses.per_policy for basis in (earlier, expected, later))
-    if now != was or due == was:
-        return []
+def _with_earlier_basis(
+    closing: Holding, earlier: pl.DataFrame, *more: pl.DataFrame
+) -> pl.DataFrame:
+    policies = closing.policies.with_row_index("next_row")
+    for facts in (earlier.select("next_row", earlier_basis="basis"), *more):
+        policies = policies.join(facts, on="next_row", how="left", maintain_order="left")
+    return policies
+
+
+def _stale_expenses(
+    products: Iterable[str], earlier: Basis, expected: Basis, later: Basis
+) -> list[str]:
+    amounts = (
+        [basis.expenses.of(name).per_policy for basis in (earlier, expected, later)]
+        for name in products
+    )
     return [
         f"basis '{later.name}' still has expenses of {now:,.2f} a policy, which inflation was to "
         f"take to {due:,.2f}: the effect is shown under assumptions"
+        for was, due, now in amounts
+        if now == was != due
     ]
 
 
-def _earlier_basis(opening: Position) -> pl.Expr:
-    """A policy's own; for a newcomer, that of its peers. A product that is new has none."""
-    own = pl.col("earlier_basis")
-    of_peers = own.drop_nulls().mode().sort().first().over("product", "basis")
-    same_name = pl.when(pl.col("basis").is_in(list(opening.bases))).then("basis")
-    newcomer = pl.when(pl.col("product").is_in(list(opening.products)))
-    return newcomer.then(pl.coalesce(own, of_peers, same_name))
+def _post_new_product(book: pl.DataFrame, ledger: Ledger) -> None:
+    reserves, is_new = book[RESERVE].to_numpy(), book["is_new"].to_numpy()
+    ledger.post(
+        book, {Step.DATA_CORRECTIONS: reserves * ~is_new, Step.NEW_BUSINESS: reserves * is_new}
+    )
 
 
 def _post(
     book: pl.DataFrame,
     earlier_products: Products,
     before: Basis,
-    closing: Position,
+    closing: Holding,
     basis: Basis,
     ledger: Ledger,
 ) -> list[str]:
-    """Revalue after each change in turn: the data, the products, the assumptions, the curve."""
+    """Revalue after each change in turn: the data, the products, the assumptions, the curve.
+
+    A policy that a change does not touch keeps its last value.
+    """
     day, carried, is_new = closing.date, book["carried"].to_numpy(), book["is_new"].to_numpy()
-    covered = pl.col("state").is_in(before.states.names) & old_enough(before, day)
-    if before is basis:
-        covered = pl.col("state").is_not_null()
-    is_covered = book.select(covered).to_series().to_numpy()
-    comparable = within_limit(book.filter(is_covered), before, day)
 
-    def reserves(policies: pl.DataFrame, products: Products, on: Basis) -> FloatArray:
-        return value_policies(policies, products, on, day)["reserve"].to_numpy()
+    def where(condition: pl.Expr) -> BoolArray:
+        return book.with_columns(chosen=condition)["chosen"].to_numpy()
 
-    final = reserves(book, closing.products, basis)
-    on_earlier_curve = final
-    if before.curve != basis.curve:
-        on_earlier_curve = reserves(book, closing.products, replace(basis, curve=before.curve))
-    # What the earlier basis cannot value comes in as new business, or as a change of assumptions.
-    as_before = np.where(is_new, on_earlier_curve, carried)
-    products = closing.products if before is basis else earlier_products
+    def revalued(values: FloatArray, rows: BoolArray, products: Products, on: Basis) -> FloatArray:
+        found = values.copy()
+        if rows.any():
+            policies = within_limit(book.filter(rows), on, day)
+            found[rows] = value_policies(policies, products, on, day)["reserve"].to_numpy()
+        return found
+
+    offered = [name for name, one in earlier_products.items() if one.paid_up is not None]
+    valuable = where(pl.col("state").is_in(before.states.names) & old_enough(before, day))
+    covered = valuable & where(
+        column(book, "paid_up_date").is_null() | pl.col("product").is_in(offered)
+    )
     try:
-        as_before[is_covered] = reserves(comparable, products, before)
+        as_before = revalued(
+            carried, covered & ~where(pl.col("as_closed")), earlier_products, before
+        )
     except InputError as error:
         lead = "on the earlier run's basis and products, "
         faults = (replace(fault, problem=lead + fault.problem) for fault in error.faults)
         raise InputError(faults, error.count) from None
 
-    on_new_products, warnings = as_before.copy(), []
-    if any(products.get(name, product) != product for name, product in closing.products.items()):
-        try:
-            on_new_products[is_covered] = reserves(comparable, closing.products, before)
-        except InputError:
-            warnings.append(
-                f"the later products cannot be valued on the earlier basis '{before.name}', "
-                "so their change is shown under assumptions"
-            )
-    changes = {
+    on_new_products, warnings = as_before, []
+    for name, product in closing.products.items():
+        if earlier_products.get(name, product) != product:
+            try:
+                rows = valuable & where(pl.col("product") == name)
+                on_new_products = revalued(on_new_products, rows, closing.products, before)
+            except InputError:
+                warnings.append(
+                    f"the later products cannot be valued on the earlier basis '{before.name}', "
+                    "so their change is shown under assumptions"
+                )
+
+    # Where no input has changed, any gap to the closing reserve is left unexplained.
+    touched = ~valuable | bool(warnings) | (not _same_assumptions(before, basis, closing.products))
+    if before.curve == basis.curve:
+        on_earlier_curve = final = np.where(touched, book[RESERVE].to_numpy(), on_new_products)
+    else:
+        halfway = replace(basis, curve=before.curve)
+        on_earlier_curve = revalued(on_new_products, touched, closing.products, halfway)
+        final = book[RESERVE].to_numpy()
+    # What the earlier inputs cannot value comes in as new business, or by their change.
+    sold = is_new & ~covered
+    as_before, on_new_products = (
+        np.where(sold, on_earlier_curve, values) for values in (as_before, on_new_products)
+    )
+    changes: dict[str, FloatArray] = {
         Step.DATA_CORRECTIONS: (as_before - carried) * ~is_new,
         Step.NEW_BUSINESS: as_before * is_new,
         Step.PRODUCTS: on_new_products - as_before,
@@ -115,3 +174,22 @@ def _post(
     }
     ledger.post(book, changes)
     return warnings
+
+
+def _same_assumptions(first: Basis, second: Basis, products: Products) -> bool:
+    """Whether two bases can differ in a reserve only by their curves."""
+
+    def settings(basis: Basis) -> list[object]:
+        apart = ("name", "provenance", "curve", "transitions", "expenses")
+        expenses = [basis.expenses.of(name).model_dump(exclude={"products"}) for name in products]
+        return [expenses, *(getattr(basis, f.name) for f in fields(Basis) if f.name not in apart)]
+
+    def same(one: object, other: object) -> bool:
+        if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+            return np.array_equal(one, other, equal_nan=True)
+        return type(one) is type(other) and one == other
+
+    return settings(first) == settings(second) and all(
+        same(*(getattr(basis.transitions, field.name) for basis in (first, second)))
+        for field in fields(Transitions)
+    )

@@ -28,8 +28,9 @@ _EXITS = Shape(
             spellings("exit date, date of exit, fecha, fecha de baja, fecha baja"),
             required=False,
         ),
+        Column("product", Kind.TEXT, spellings("producto"), required=False),
     ),
-    key=("policy_id",),
+    key=("policy_id", "product"),
     may_be_empty=True,
 )
 _WORDS = {
@@ -45,7 +46,7 @@ _CAUSES = {
 
 
 def read_exits(path: Path, mapping: SourceMapping | None = None) -> Table:
-    """`policy_id`, `cause` (a `Cause`) and, if the file has it, `date`. It may have no rows."""
+    """`policy_id`, `cause` (a `Cause`), and any `date` and `product`. It may have no rows."""
     table = read_table(path, _EXITS, mapping)
     causes = {text: _CAUSES.get(fold(text)) for text in table.frame["cause"].unique()}
     cause = pl.col("cause").replace_strict(causes, return_dtype=pl.String)

@@ -18,27 +18,33 @@ class Spool:
     """Frames, in the order in which they were added."""
 
     _file: IO[bytes]
-    _extents: list[tuple[int, int]] = field(default_factory=list)
+    _extents: list[tuple[int, int, int]] = field(default_factory=list)
     _lock: Lock = field(default_factory=Lock)
 
-    def add(self, frame: pl.DataFrame) -> None:
-        """Keep a frame."""
+    def add(self, frame: pl.DataFrame, part: int = 0) -> None:
+        """Keep a frame, as one of a numbered `part`."""
         packed = BytesIO()
         frame.write_ipc(packed, compression="lz4")
         with self._lock:
             start = self._file.seek(0, 2)
-            self._extents.append((start, self._file.write(packed.getbuffer())))
+            self._extents.append((part, start, self._file.write(packed.getbuffer())))
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         return self.select()
 
     def select(self, *columns: str) -> Iterator[pl.DataFrame]:
         """Some columns of each frame, or with none named, all."""
-        for start, size in self._extents:
-            with self._lock:
-                self._file.seek(start)
-                packed = self._file.read(size)
-            yield pl.read_ipc(packed, columns=list(columns) or None)
+        return (self._read(start, size, columns) for _, start, size in self._extents)
+
+    def part(self, number: int) -> Iterator[pl.DataFrame]:
+        """The frames of one part."""
+        return (self._read(start, size) for part, start, size in self._extents if part == number)
+
+    def _read(self, start: int, size: int, columns: tuple[str, ...] = ()) -> pl.DataFrame:
+        with self._lock:
+            self._file.seek(start)
+            packed = self._file.read(size)
+        return pl.read_ipc(packed, columns=list(columns) or None)
 
 
 @contextmanager

@@ -1,0 +1,141 @@
+"""The moves that a policy may make in a period, and the change of reserve expected of each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from valuation.analysis.accuracy import gross_value, promised_accuracy
+from valuation.analysis.ageing import (
+    basis_after,
+    indexed,
+    made_paid_up,
+    within_limit,
+    years_between,
+)
+from valuation.analysis.books import Products, codes_of, column, lump_sum_paid
+from valuation.analysis.change.expectation import Expectation
+from valuation.engine.reserves import value_policies
+from valuation.model.arrays import BoolArray, FloatArray, IntArray
+from valuation.model.basis import Basis
+
+#: A smaller chance is only rounding.
+_POSSIBLE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """Some policies in force at `start`, each with `in_claim`, on their way to `end`."""
+
+    policies: pl.DataFrame
+    products: Products
+    basis: Basis
+    start: date
+    end: date
+
+    @cached_property
+    def states(self) -> IntArray:
+        return codes_of(self.policies["state"], self.basis.states.names)
+
+    def aged(self, policies: pl.DataFrame, outcomes: pl.DataFrame | None = None) -> pl.DataFrame:
+        """Some rows at the end, with any `state`, `claim_date` and `lump_sum_paid` of outcomes."""
+        later = indexed(policies, self.products, self.basis, self.start, self.end, outcomes)
+        return later if outcomes is None else later.with_columns(outcomes)
+
+    def valued(self, frames: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
+        """The `reserve` at the end, its `gross` value and `accuracy`, all in one valuation."""
+        rows = within_limit(pl.concat(frames, how="diagonal"), self.basis, self.end)
+        later = basis_after(self.basis, years_between(self.start, self.end))
+        values = value_policies(rows, self.products, later, self.end)
+        accuracy = promised_accuracy(rows, values, self.products, self.basis)
+        found = values.select("in_force", "reserve", gross=gross_value(), accuracy=accuracy)
+        edges = np.cumsum([0, *(frame.height for frame in frames)])
+        return [found[first:last] for first, last in pairwise(edges)]
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """Each array is (policy, move): to each living state, and last, being made paid-up."""
+
+    span: Span
+    chances: FloatArray
+
+    @classmethod
+    def of(cls, span: Span, expected: Expectation) -> "Moves":
+        chances = np.column_stack([expected.lives[:, :-1], expected.made_paid_up.sum(axis=1)])
+        chances[np.arange(len(chances)), span.states] = 0
+        return cls(span, chances * (chances > _POSSIBLE))
+
+    def among(self, chosen: BoolArray) -> "Moves":
+        """The moves of the chosen policies alone."""
+        return Moves(self.span, self.chances * chosen[:, None])
+
+    def made_on(self, day: date) -> pl.DataFrame:
+        """A row at the end for each possible move, had it been made on `day`."""
+        span, (rows, moves) = self.span, np.nonzero(self.chances)
+        living, policies = span.basis.states.living, span.policies[rows]
+        lapsing = pl.Series(moves == len(living))
+        policies = made_paid_up(policies, span.products, span.basis, pl.when(lapsing).then(day))
+        states = np.where(lapsing, span.states[rows], moves)
+        products = codes_of(policies["product"], tuple(span.products))
+        pays = _paying_moves(span.products, living)[products, span.states[rows], states]
+        outcomes = policies.with_columns(
+            state=pl.Series(living).gather(states),
+            claim_date=pl.when("in_claim").then(column(policies, "claim_date")).otherwise(day),
+            lump_sum_paid=lump_sum_paid(policies, span.products) | pl.Series(pays),
+        )
+        return span.aged(policies, outcomes.select("state", "claim_date", "lump_sum_paid"))
+
+    def made_midway(self) -> pl.DataFrame:
+        return self.made_on(self.span.end - (self.span.end - self.span.start) // 2)
+
+    def by_move(self, figures: pl.Series) -> FloatArray:
+        """A figure of each row of `made_on`, in its place."""
+        found = np.zeros(self.chances.shape)
+        found[self.chances > 0] = figures.to_numpy()
+        return found
+
+    def strain(self, moved: pl.DataFrame, stayed: FloatArray) -> FloatArray:
+        """The chance of each move, times its change of reserve."""
+        return self.chances * (self.by_move(moved["reserve"]) - stayed[:, None])
+
+
+def shared_out(
+    gaps: FloatArray, leeway: FloatArray, moves: Moves, moved: pl.DataFrame
+) -> tuple[FloatArray, FloatArray]:
+    """Share each policy's gap among its moves, and give also what no move could take.
+
+    The gap is between the strain that the opening reserve implies and that of the moves, `moved`
+    midway. It may come from the `leeway` of the policy, from the accuracy of their reserves, or
+    from the days on which they are made. Each move takes a share by its own uncertainty. A wider
+    gap is in neither result, and so stays unexplained.
+    """
+    doubts = moves.chances * moves.by_move(moved["accuracy"])
+    suspects = moves.among(np.abs(gaps) > leeway + doubts.sum(axis=1))
+    if suspects.chances.any():
+        span = moves.span
+        ends = span.valued([suspects.made_on(day) for day in (span.start + timedelta(1), span.end)])
+        reserves = [
+            moves.by_move(moved["reserve"]),
+            *(suspects.by_move(e["reserve"]) for e in ends),
+        ]
+        doubts += suspects.chances * np.ptp(reserves, axis=0)
+    whole = doubts.sum(axis=1)
+    accepted = gaps * (np.abs(gaps) <= leeway + whole)
+    shares = doubts / np.where(whole > 0, whole, 1)[:, None]
+    return shares * accepted[:, None], accepted * (whole == 0)
+
+
+def _paying_moves(products: Products, living: Sequence[str]) -> BoolArray:
+    """(product, from, to): whether the move pays a lump sum."""
+    multiples = (one.lump_sum.multiple if one.lump_sum else {} for one in products.values())
+    return np.array(
+        [
+            [[of.get(left, {}).get(to, 0) > 0 for to in living] for left in living]
+            for of in multiples
+        ]
+    )
