@@ -1,7 +1,7 @@
 """The work that is kept in a database."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import polars as pl
@@ -17,15 +17,13 @@ from valuation.api.inputs import decisions_of
 from valuation.api.notices import log_decisions, warn_of
 from valuation.close import analysing, analysing_change, comparing, explaining, loading
 from valuation.close import period as periods
-from valuation.close.analysing import stress_run
 from valuation.close.analysing_change import simulate_run
 from valuation.close.audit import diff_runs, reproduce_run
-from valuation.close.explaining import run_risk_by_policy
 from valuation.close.exporting import export_view, write_explanation
 from valuation.close.interest import run_interest
 from valuation.close.planning import RunRequest
 from valuation.close.reporting import write_report
-from valuation.close.workers import run_on, workers_of
+from valuation.close.workers import pool_of, run_on, workers_of
 from valuation.intake.settings.close_file import read_close
 from valuation.intake.sources.sql import source_of
 from valuation.model.basis import Basis
@@ -197,13 +195,6 @@ def explain_reserve(
     return explaining.explain_reserve(database, run_id, policy_id, choice(Period, period, "period"))
 
 
-def run_risk(database: Database, run_id: int, policy_id: str | None = None) -> Risk:
-    """The risk of a run's whole portfolio, or of one of its policies with all its covers."""
-    found = explaining.run_risk(database, run_id, policy_id)
-    warn_of([found.warning] if isinstance(found, BoundedRisk) else [])
-    return found
-
-
 def project_run(
     database: Database,
     run_id: int,
@@ -213,6 +204,8 @@ def project_run(
     entrants: File | None = None,
     entrant_years: int = 1,
     entrant_growth: float = 0.0,
+    workers: int | None = None,
+    cluster: str | None = None,
 ) -> pl.DataFrame:
     """Store and return a run's run-off. `entrants` is a policy file of one year's new business."""
     sales = None
@@ -221,14 +214,69 @@ def project_run(
     elif (entrant_years, entrant_growth) != (1, 0):
         raise TypeError("entrant_years and entrant_growth go only with entrants")
     by = choice(Period, period, "period")
-    return analysing.project_run(database, run_id, by, several(group_by), sales)
+    with pool_of(workers_of(workers, cluster)) as pool:
+        return analysing.project_run(database, run_id, by, several(group_by), sales, pool)
+
+
+def stress_run(
+    database: Database,
+    run_id: int,
+    scenarios: str | Path,
+    *,
+    fixed: Collection[str] = (),
+    taper: float | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> analysing.Stressed:
+    """Store and return the reserve under a built-in set of scenarios, or those of a file.
+
+    For `solvency2`, `fixed` names the products whose annuities cannot be revised, and `taper` is
+    the risk margin's yearly factor from 2027.
+    """
+    with pool_of(workers_of(workers, cluster)) as pool:
+        return analysing.stress_run(
+            database, run_id, scenarios, fixed=fixed, taper=taper, pool=pool
+        )
+
+
+def run_risk(
+    database: Database,
+    run_id: int,
+    policy_id: str | None = None,
+    *,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> Risk:
+    """The risk of a run's whole portfolio, or of one of its policies."""
+    with pool_of(workers_of(workers, cluster)) as pool:
+        found = explaining.run_risk(database, run_id, policy_id, pool)
+    if isinstance(found, BoundedRisk):
+        warn_of([found.warning])
+    return found
+
+
+def run_risk_by_policy(
+    database: Database, run_id: int, *, workers: int | None = None, cluster: str | None = None
+) -> pl.DataFrame:
+    """The risk of each of a run's policies, in the snapshot's order."""
+    with pool_of(workers_of(workers, cluster)) as pool:
+        return explaining.run_risk_by_policy(database, run_id, pool)
 
 
 def explain_movement(
-    database: Database, from_run_id: int, to_run_id: int, *, exits: File | None = None
+    database: Database,
+    from_run_id: int,
+    to_run_id: int,
+    *,
+    exits: File | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
 ) -> Movement:
     """Store and return the `steps` from one run's reserve to another's."""
-    return analysing_change.explain_movement(database, from_run_id, to_run_id, _path(exits))
+    with pool_of(workers_of(workers, cluster)) as pool:
+        return analysing_change.explain_movement(
+            database, from_run_id, to_run_id, _path(exits), pool
+        )
 
 
 def compare_experience(
@@ -239,12 +287,15 @@ def compare_experience(
     exits: File | None = None,
     band_years: int = 10,
     confidence: float = 0.95,
+    workers: int | None = None,
+    cluster: str | None = None,
 ) -> Experience:
     """Store and return actual against expected, on the earlier run's bases."""
     runs = from_run_id, to_run_id
-    return analysing_change.compare_experience(
-        database, *runs, _path(exits), band_years, confidence
-    )
+    with pool_of(workers_of(workers, cluster)) as pool:
+        return analysing_change.compare_experience(
+            database, *runs, _path(exits), band_years, confidence, pool
+        )
 
 
 def close_period(

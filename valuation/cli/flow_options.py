@@ -1,11 +1,22 @@
-"""What the commands that can go through Prefect share."""
+"""What the commands that can go through Prefect or Dask share."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+if TYPE_CHECKING:
+    from valuation.analysis.parts import Pool
+
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Work on N local Dask workers.")
+]
+ClusterOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Work on an existing Dask cluster.")
+]
 FlowOption = Annotated[
     bool | None,
     typer.Option(
@@ -16,6 +27,16 @@ FlowOption = Annotated[
 ]
 CloseArgument = Annotated[Path, typer.Argument(metavar="[FILE]", help="The close file (TOML).")]
 CLOSE_FILE = Path("close.toml")
+
+
+@contextmanager
+def at_work(doing: str, workers: int | None, cluster: str | None) -> Iterator["Pool"]:
+    """The workers that the options ask for, or else this process, with a bar of progress."""
+    from valuation.cli.output import progress_bar
+    from valuation.close.workers import pool_of, workers_of
+
+    with progress_bar(doing) as progress, pool_of(workers_of(workers, cluster), progress) as pool:
+        yield pool
 
 
 def wants_flow(flow: bool | None) -> bool:

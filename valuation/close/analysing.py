@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 from pydantic import JsonValue
 
+from valuation.analysis.parts import IN_TURN, Pool
 from valuation.analysis.runoff.entrants import Entrants, run_off_with_entrants
 from valuation.analysis.runoff.in_force import run_off
 from valuation.analysis.stress.scenario_sets import BUILT_IN, SOLVENCY_2, find_scenarios
@@ -15,6 +16,7 @@ from valuation.analysis.stress.scenarios import Stress, stress
 from valuation.analysis.stress.solvency import rules_for, solvency
 from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, run_inputs
+from valuation.close.workers import RunBooks
 from valuation.errors import InputError
 from valuation.intake.policies.extract import read_policies
 from valuation.model.periods import Period
@@ -50,10 +52,11 @@ def project_run(
     period: Period = Period.YEAR,
     group_by: Sequence[str] = (),
     entrants: Sales | None = None,
+    pool: Pool = IN_TURN,
 ) -> pl.DataFrame:
     """Store and return the run-off, in place of any earlier one."""
     inputs, period = run_inputs(database, run_id), Period(period)
-    books, products, date = inputs.books(group_by), inputs.products, inputs.date
+    books, products, date = RunBooks(inputs, pool, group_by), inputs.products, inputs.date
     groups = inputs.safe_names(group_by)
     definition: dict[str, JsonValue] = {"period": period.value, "group_by": list(group_by)}
     if entrants is None:
@@ -75,6 +78,7 @@ def stress_run(
     *,
     fixed: Collection[str] = (),
     taper: float | None = None,
+    pool: Pool = IN_TURN,
 ) -> Stressed:
     """Store and return the reserve under a built-in set of scenarios, or those of a file.
 
@@ -83,13 +87,13 @@ def stress_run(
     """
     inputs = run_inputs(database, run_id)
     if scenarios == SOLVENCY_2:
-        return _solvency(inputs, fixed, taper)
+        return _solvency(inputs, fixed, taper, pool)
     if fixed or taper is not None:
         problem = f"fixed annuities and the taper are settings of '{SOLVENCY_2}'"
         raise InputError.of(problem, "Leave them out")
     chosen = find_scenarios(scenarios)
     try:
-        outcome = stress(inputs.books(), inputs.products, inputs.date, chosen)
+        outcome = stress(RunBooks(inputs, pool), inputs.products, inputs.date, chosen)
     except InputError as error:
         raise error.in_file(str(scenarios)) from None
     warnings = _store(inputs, chosen, outcome)
@@ -119,9 +123,11 @@ def _read_entrants(inputs: RunInputs, sales: Sales, group_by: Sequence[str]) -> 
     return Entrants(books, sales.years, sales.growth)
 
 
-def _solvency(inputs: RunInputs, fixed: Collection[str], taper: float | None) -> Stressed:
+def _solvency(
+    inputs: RunInputs, fixed: Collection[str], taper: float | None, pool: Pool
+) -> Stressed:
     rules = rules_for(inputs.date, inputs.products, fixed, taper)
-    found = solvency(inputs.books(), inputs.products, inputs.date, rules)
+    found = solvency(RunBooks(inputs, pool), inputs.products, inputs.date, rules)
     warnings = [*_store(inputs, rules.scenarios, found.stress), *found.warnings]
     definition: dict[str, JsonValue] = {
         "rules": rules.source,

@@ -6,11 +6,13 @@ import polars as pl
 
 from valuation.analysis.explain.covers import together
 from valuation.analysis.explain.explanation import Explanation, Facts, explain_policy
+from valuation.analysis.parts import IN_TURN, Pool
 from valuation.analysis.stress.cover_risk import with_covers
 from valuation.analysis.stress.risk import Risk, policy_risks, portfolio_risk
 from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.summary import run_heading
+from valuation.close.workers import RunBooks
 from valuation.model.basis import Basis
 from valuation.model.covers import repeated_hashes, suspects
 from valuation.model.periods import Period
@@ -50,24 +52,27 @@ def _explain_cover(
     return replace(found, inputs=sections, values=values, warnings=warnings, method=method)
 
 
-def run_risk(database: Database, run_id: int, policy_id: str | None = None) -> Risk:
+def run_risk(
+    database: Database, run_id: int, policy_id: str | None = None, pool: Pool = IN_TURN
+) -> Risk:
     """The risk of a run's whole portfolio, or of one of its policies."""
     inputs = run_inputs(database, run_id)
-    books = inputs.books() if policy_id is None else inputs.covers(policy_id)
+    books = RunBooks(inputs, pool) if policy_id is None else inputs.covers(policy_id)
     risk = portfolio_risk(books, inputs.products, inputs.date)
     return _with_covers(inputs, risk, policy_id)
 
 
-def run_risk_by_policy(database: Database, run_id: int) -> pl.DataFrame:
+def run_risk_by_policy(database: Database, run_id: int, pool: Pool = IN_TURN) -> pl.DataFrame:
     """The risk of each of a run's policies, in the snapshot's order."""
     inputs = run_inputs(database, run_id)
-    frames = [
-        policy_risks(policies, inputs.products, basis, inputs.date).hstack(
+    products, date = inputs.products, inputs.date
+
+    def risks(basis: Basis, policies: pl.DataFrame) -> pl.DataFrame:
+        return policy_risks(policies, products, basis, date).hstack(
             policies["product", "row_number"]
         )
-        for basis, policies in inputs.books()
-    ]
-    return pl.concat(frames).sort("row_number").drop("row_number")
+
+    return pl.concat(RunBooks(inputs, pool).map(risks)).sort("row_number").drop("row_number")
 
 
 def _with_covers(inputs: RunInputs, independent: Risk, policy_id: str | None) -> Risk:

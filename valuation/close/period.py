@@ -2,12 +2,13 @@
 
 import datetime
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from valuation.analysis.parts import Pool
 from valuation.analysis.stress.scenario_sets import SOLVENCY_2
 from valuation.analysis.stress.solvency_rules import rules_on
 from valuation.close.analysing import Stressed, project_run, stress_run
@@ -20,9 +21,9 @@ from valuation.close.period_inputs import (
     pin_basis,
 )
 from valuation.close.planning import RunRequest, finished_twin
-from valuation.close.steps import Step, directly
+from valuation.close.steps import Result, Step, directly
 from valuation.close.valuing import Progress
-from valuation.close.workers import Workers, run_on, workers_of
+from valuation.close.workers import Workers, pool_of, run_on, workers_of
 from valuation.intake.settings.close_file import CloseFile, Valuation
 from valuation.store.database import Database
 from valuation.store.locks import run_lock
@@ -62,7 +63,7 @@ def close_period(
         run = outcome.run
         find = partial(official_run, database, run.portfolio, run.purpose, before=date)
         opening = step("find the last approved run", find) if valuation.compares else None
-        closed.append(analyse_period(database, close, valuation, outcome, opening, step))
+        closed.append(analyse_period(database, close, valuation, outcome, opening, step, progress))
     return closed
 
 
@@ -105,22 +106,34 @@ def analyse_period(
     valued: Closed,
     opening: Run | None,
     step: Step = directly,
+    progress: Progress | None = None,
 ) -> Closed:
     """The second half, for one purpose: the analyses that it asks for, and then its reports."""
     run, warnings = valued.run, list[str]()
+    workers = workers_of(close.settings.workers, close.settings.cluster)
+
+    def pooled(name: str, analyse: Callable[..., Result]) -> Result:
+        """Each try of a step reaches the workers anew, as the last may have lost them."""
+
+        def work() -> Result:
+            with pool_of(workers, progress) as pool:
+                return analyse(pool=pool)
+
+        return step(name, work)
+
     if valuation.runoff is not None:
         project = partial(project_run, database, run.id, valuation.runoff, valuation.group_by)
-        step("project the run-off", project)
+        pooled("project the run-off", project)
     for name in valuation.scenarios:
         scenarios = close.scenarios(name, run.date)
         stress = partial(_stress, database, run, valuation, scenarios)
-        warnings += step(f"stress: {name}", stress).warnings
+        warnings += pooled(f"stress: {name}", stress).warnings
     if opening is not None:
         pair = (database, opening.id, run.id, close.exits(run.date))
         if valuation.movement:
-            warnings += step("explain the movement", partial(explain_movement, *pair)).warnings
+            warnings += pooled("explain the movement", partial(explain_movement, *pair)).warnings
         if valuation.experience:
-            warnings += step("compare experience", partial(compare_experience, *pair)).warnings
+            warnings += pooled("compare experience", partial(compare_experience, *pair)).warnings
     elif valuation.compares:
         warnings.append(
             f"No {run.purpose} run before {run.date} is approved, so there is none to compare with."
@@ -152,12 +165,14 @@ def _alone(database: Database) -> Iterator[None]:
         time.sleep(0.2)
 
 
-def _stress(database: Database, run: Run, valuation: Valuation, scenarios: str | Path) -> Stressed:
+def _stress(
+    database: Database, run: Run, valuation: Valuation, scenarios: str | Path, pool: Pool
+) -> Stressed:
     if scenarios != SOLVENCY_2:
-        return stress_run(database, run.id, scenarios)
+        return stress_run(database, run.id, scenarios, pool=pool)
     # One close file serves the dates before the rules gain a taper, and those after.
     taper = valuation.taper if rules_on(run.date).cost_of_capital.floor < 1 else None
-    return stress_run(database, run.id, scenarios, fixed=valuation.fixed, taper=taper)
+    return stress_run(database, run.id, scenarios, fixed=valuation.fixed, taper=taper, pool=pool)
 
 
 def _report(database: Database, run: Run, path: Path, language: str) -> None:

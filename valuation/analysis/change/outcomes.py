@@ -42,7 +42,8 @@ def exits_of_period(
     """
     if exits is None:
         return None, []
-    exits = pl.concat([_NO_EXITS, exits.with_row_index("line")], how="diagonal_relaxed")
+    numbered = exits.drop("line", strict=False).with_row_index("line")
+    exits = pl.concat([_NO_EXITS, numbered], how="diagonal_relaxed")
     products = [*opening.products, *closing.products]
     spelt = {
         text: name_of(text, products) or text for text in exits["product"].drop_nulls().unique()

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
 from valuation.cli.options import DatabaseOption, Format, FormatOption
 
 FromRun = Annotated[int, typer.Argument(metavar="FROM_RUN", help="The earlier run's id.")]
@@ -22,6 +23,8 @@ def movement(
     to_run: ToRun,
     exits: ExitsOption = None,
     form: FormatOption = Format.TABLE,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
     db: DatabaseOption = None,
 ) -> None:
     """Explain the change in reserve step by step, and store the steps."""
@@ -29,8 +32,8 @@ def movement(
     from valuation.close.analysing_change import explain_movement
     from valuation.store.database import open_database
 
-    with open_database(db) as database:
-        found = explain_movement(database, from_run, to_run, exits)
+    with open_database(db) as database, at_work("Explaining", workers, cluster) as pool:
+        found = explain_movement(database, from_run, to_run, exits, pool)
     for warning in found.warnings:
         warn(warning)
     title = f"Movement from run {from_run} to run {to_run}"

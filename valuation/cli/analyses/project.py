@@ -5,11 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
+from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
 from valuation.cli.options import DatabaseOption, Format, FormatOption
 from valuation.errors import InputError
 from valuation.model.periods import Period
 
-_OF_A_RUN = ("period", "group_by", "entrants", "entrant_years", "entrant_growth")
+_OF_A_RUN = (
+    "period",
+    "group_by",
+    "entrants",
+    "entrant_years",
+    "entrant_growth",
+    "workers",
+    "cluster",
+)
 _OF_SHARES = ("basis", "sex", "age", "years", "joining", "year")
 
 
@@ -45,6 +54,8 @@ def project(
     joining: Annotated[float, _option(words="With --shares: the entrants of each year.")] = 0.0,
     year: Annotated[int | None, _option(words="With --shares: the starting calendar year.")] = None,
     form: FormatOption = Format.TABLE,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
     db: DatabaseOption = None,
 ) -> None:
     """Project lives, cash flows and reserves to extinction, and store them beside the run."""
@@ -69,8 +80,8 @@ def project(
         _refuse_given(context, ("entrant_years", "entrant_growth"), "--entrants")
     sales = None if entrants is None else Sales(entrants, entrant_years, entrant_growth)
     columns = [name.strip() for names in group_by or () for name in names.split(",")]
-    with open_database(db) as database:
-        runoff = project_run(database, run, period, columns, sales)
+    with open_database(db) as database, at_work("Projecting", workers, cluster) as pool:
+        runoff = project_run(database, run, period, columns, sales, pool)
     if form is Format.TABLE:
         title = f"Run-off of run {run}. For each product and state, use --format csv or bi_runoff."
         print_frame(by_period(runoff, columns), form, title)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
 from valuation.cli.options import DatabaseOption, Format, FormatOption, RunOption
 from valuation.errors import InputError
 
@@ -25,6 +26,8 @@ def stress(
         float | None, typer.Option(help="solvency2, from 2027: the risk margin's yearly factor.")
     ] = None,
     form: FormatOption = Format.TABLE,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
     db: DatabaseOption = None,
 ) -> None:
     """Revalue every policy under each scenario, and store the result beside the run."""
@@ -37,8 +40,8 @@ def stress(
 
     if capital and scenarios != SOLVENCY_2:
         raise InputError.of(f"--capital goes only with {SOLVENCY_2}", "Leave it out")
-    with open_database(db) as database:
-        found = stress_run(database, run, scenarios, fixed=fixed or (), taper=taper)
+    with open_database(db) as database, at_work("Stressing", workers, cluster) as pool:
+        found = stress_run(database, run, scenarios, fixed=fixed or (), taper=taper, pool=pool)
     for warning in found.warnings:
         warn(warning)
     if form is not Format.TABLE:

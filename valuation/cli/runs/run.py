@@ -6,7 +6,13 @@ from typing import Annotated
 
 import typer
 
-from valuation.cli.flow_options import FlowOption, ready_for_flows, wants_flow
+from valuation.cli.flow_options import (
+    ClusterOption,
+    FlowOption,
+    WorkersOption,
+    ready_for_flows,
+    wants_flow,
+)
 from valuation.cli.options import (
     DatabaseOption,
     DateOption,
@@ -54,12 +60,8 @@ def run(
         str | None,
         typer.Option(metavar="NAME", help="The preparer. Default: VALUATION_USER, or your login."),
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Value on N local Dask workers.")
-    ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Value on an existing Dask cluster.")
-    ] = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
     flow: FlowOption = None,
     form: FormatOption = Format.TABLE,
     db: DatabaseOption = None,
