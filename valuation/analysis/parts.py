@@ -10,7 +10,8 @@ import polars as pl
 
 from valuation.model.basis import Basis
 
-Part, Result = TypeVar("Part"), TypeVar("Result")
+Part = TypeVar("Part")
+Result = TypeVar("Result")
 
 #: Is told the policies done so far, and their total.
 Progress = Callable[[int, int], None]

@@ -28,8 +28,6 @@ LAPSED, EXIT = "lapsed", "exit"
 #: A lapse that is known without a file of exits.
 _PAID_UP = "made paid-up"
 _DESTINATIONS = {Cause.DEATH: DEAD, Cause.LAPSE: LAPSED, Cause.OTHER: EXIT, Cause.UNKNOWN: EXIT}
-#: Of the outcomes of a life's covers, a living state stands for the life, or else the first here.
-_RANKS = {DEAD: 1, _PAID_UP: 2, LAPSED: 3, EXIT: 4}
 _GROUP = ("from_state", "sex", "first_age")
 _MOVE = ("from_state", "to_state")
 _COUNTS = ("actual", "expected")
@@ -134,15 +132,20 @@ def _observable(book: pl.DataFrame, basis: Basis, pair: Pair) -> pl.DataFrame:
 
 
 def _one_row_a_life(covers: pl.DataFrame) -> pl.DataFrame:
-    """A life's oldest cover that is not paid-up, with the outcome that stands for the life."""
+    """A life's oldest cover that is not paid-up: its outcome is the one that was expected of it.
+
+    If that has gone with no known cause, the life is where another of its covers shows it.
+    """
     shared = covers["policy_id"].is_duplicated()
-    several = covers.filter(shared).with_columns(
-        paid_up=column(covers, "paid_up_date").is_not_null()
-    )
-    rank = pl.col("to_state").replace_strict(_RANKS, default=0, return_dtype=pl.Int8)
-    outcomes = several.sort(rank, "cause").group_by("policy_id").agg(pl.first("to_state", "cause"))
-    oldest = several.sort("paid_up", "issue_date", "product").unique("policy_id", keep="first")
-    lives = oldest.drop("to_state", "cause").join(outcomes, on="policy_id")
+    paid_up = column(covers, "paid_up_date").is_not_null()
+    several = covers.filter(shared).with_columns(paid_up=paid_up)
+    several = several.sort("paid_up", "issue_date", "product")
+    seen = pl.col("next_state").drop_nulls().first().over("policy_id")
+    found = pl.col("cause").eq_missing(Cause.UNKNOWN.value) & seen.is_not_null()
+    lives = several.with_columns(
+        to_state=pl.when(found).then(seen).otherwise("to_state"),
+        cause=pl.when(~found).then("cause"),
+    ).filter(pl.col("policy_id").is_first_distinct())
     return pl.concat([covers.filter(~shared), lives.select(covers.columns)])
 
 

@@ -44,7 +44,7 @@ def exits_of_period(
         return None, []
     numbered = exits.drop("line", strict=False).with_row_index("line")
     exits = pl.concat([_NO_EXITS, numbered], how="diagonal_relaxed")
-    products = [*opening.products, *closing.products]
+    products = {*opening.products, *closing.products}
     spelt = {
         text: name_of(text, products) or text for text in exits["product"].drop_nulls().unique()
     }

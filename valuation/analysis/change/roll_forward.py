@@ -89,10 +89,9 @@ def _as_expected(
         # The interpolated reserves and the claims outstanding, less the value of the later flows.
         changes[Step.INTERPOLATION] = closing + expected.outstanding - growth * _outgo_after(span)
         return changes, strain
-    # A life that moves twice may reach a reserve that no single move does.
-    largest = np.maximum(stay["gross"].to_numpy(), moves.by_move(moved["gross"]).max(axis=1))
     leeway = stay["accuracy"].to_numpy() + SHARE * (outgo + expected.premiums)
-    shares, rest = shared_out(implied - closing, leeway + expected.detours * largest, moves, moved)
+    leeway += expected.detours * stay["gross"].to_numpy()
+    shares, rest = shared_out(implied - closing, leeway, expected.detours, moves, moved)
     changes[Step.INTEREST] -= rest
     return changes, strain + shares
 

@@ -74,8 +74,11 @@ class Moves:
         """The moves of the chosen policies alone."""
         return Moves(self.span, self.chances * chosen[:, None])
 
-    def made_on(self, day: date) -> pl.DataFrame:
-        """A row at the end for each possible move, had it been made on `day`."""
+    def made_on(self, day: date, *, afresh: bool = False) -> pl.DataFrame:
+        """A row at the end for each possible move, had it been made on `day`.
+
+        An open claim keeps its date, unless it has ended and begun `afresh`.
+        """
         span, (rows, moves) = self.span, np.nonzero(self.chances)
         living, policies = span.basis.states.living, span.policies[rows]
         lapsing = pl.Series(moves == len(living))
@@ -85,7 +88,9 @@ class Moves:
         pays = _paying_moves(span.products, living)[products, span.states[rows], states]
         outcomes = policies.with_columns(
             state=pl.Series(living).gather(states),
-            claim_date=pl.when("in_claim").then(column(policies, "claim_date")).otherwise(day),
+            claim_date=pl.when(pl.col("in_claim") & (not afresh))
+            .then(column(policies, "claim_date"))
+            .otherwise(day),
             lump_sum_paid=lump_sum_paid(policies, span.products) | pl.Series(pays),
         )
         return span.aged(policies, outcomes.select("state", "claim_date", "lump_sum_paid"))
@@ -105,25 +110,32 @@ class Moves:
 
 
 def shared_out(
-    gaps: FloatArray, leeway: FloatArray, moves: Moves, moved: pl.DataFrame
+    gaps: FloatArray, leeway: FloatArray, detours: FloatArray, moves: Moves, moved: pl.DataFrame
 ) -> tuple[FloatArray, FloatArray]:
     """Share each policy's gap among its moves, and give also what no move could take.
 
     The gap is between the strain that the opening reserve implies and that of the moves, `moved`
-    midway. It may come from the `leeway` of the policy, from the accuracy of their reserves, or
-    from the days on which they are made. Each move takes a share by its own uncertainty. A wider
-    gap is in neither result, and so stays unexplained.
+    midway. It may come from the policy's `leeway`, from the accuracy of their reserves, from the
+    days on which they are made, or from `detours`, which can reach a reserve that no single move
+    does. Each move takes a share by its own uncertainty. A wider gap is in neither result, and so
+    stays unexplained.
     """
-    doubts = moves.chances * moves.by_move(moved["accuracy"])
-    suspects = moves.among(np.abs(gaps) > leeway + doubts.sum(axis=1))
-    if suspects.chances.any():
-        span = moves.span
-        ends = span.valued([suspects.made_on(day) for day in (span.start + timedelta(1), span.end)])
-        reserves = [
-            moves.by_move(moved["reserve"]),
-            *(suspects.by_move(e["reserve"]) for e in ends),
-        ]
-        doubts += suspects.chances * np.ptp(reserves, axis=0)
+    span, doubts = moves.span, moves.chances * moves.by_move(moved["accuracy"])
+    largest = moves.by_move(moved["gross"]).max(axis=1)
+    beyond = np.abs(gaps) > leeway + detours * largest + doubts.sum(axis=1)
+    if (suspects := moves.among(beyond)).chances.any():
+        states = np.arange(moves.chances.shape[1]) < len(span.basis.states.living)
+        claiming = beyond & (detours > 0) & span.policies["in_claim"].to_numpy()
+        again = Moves(span, np.outer(claiming, states).astype(np.float64))
+        days = span.start + timedelta(days=1), span.end
+        found = span.valued(
+            [*map(suspects.made_on, days), *(again.made_on(day, afresh=True) for day in days)]
+        )
+        dated = [suspects.by_move(one["reserve"]) for one in found[:2]]
+        doubts += suspects.chances * np.ptp([moves.by_move(moved["reserve"]), *dated], axis=0)
+        for one in found[2:]:
+            largest = np.maximum(largest, again.by_move(one["gross"]).max(axis=1))
+    leeway = leeway + detours * largest
     whole = doubts.sum(axis=1)
     accepted = gaps * (np.abs(gaps) <= leeway + whole)
     shares = doubts / np.where(whole > 0, whole, 1)[:, None]
