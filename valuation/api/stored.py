@@ -247,7 +247,7 @@ def run_risk(
     workers: int | None = None,
     cluster: str | None = None,
 ) -> Risk:
-    """The risk of a run's whole portfolio, or of one of its policies."""
+    """The risk of a run's whole portfolio, or of one of its policies with all its covers."""
     with pool_of(workers_of(workers, cluster)) as pool:
         found = explaining.run_risk(database, run_id, policy_id, pool)
     if isinstance(found, BoundedRisk):
