@@ -80,6 +80,7 @@ def test_an_own_column_of_that_form_keeps_its_meaning_until_the_file_is_loaded_a
         run = valuation.run_valuation(book, DATE, "flat")
     assert rows(book, "SELECT sum(reserve) FROM bi_totals") == [(pytest.approx(TOTAL),)]
     assert load(book, tmp_path, **own).is_new
+    assert not load(book, tmp_path, **{"Capital fallecimiento@ACCOUNTING": 7}).is_new
     later = valuation.run_valuation(book, DATE, "flat")
     assert valuation.diff_runs(book, run.id, later.id).totals["reserve_to"][0] == pytest.approx(21)
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from valuation.errors import InputError
 from valuation.model.policies import AMOUNTS, COLUMNS, KNOWN, REQUIRED, extra_columns
-from valuation.model.purposes import purpose_key, purpose_of, replaced, replacements
+from valuation.model.purposes import column_of, purpose_key, purpose_of, replaced, replacements
 from valuation.model.snapshot import Extract
 from valuation.model.unpaid import holdings
 from valuation.store.own_columns import view_names
@@ -104,7 +104,9 @@ def _sum_of_hashes(
     """128 bits from each row's filled cells, added up. Polars's own hash varies by release."""
     labels = {name: name for name in frame.columns} | view_names(extra_columns(frame.columns))
     # The same cells mean something else as a column of the user's own.
-    labels |= {name: f"\x1d{name}" for name in for_purposes}
+    labels |= {
+        name: f"{column_of(name)}\x1d{purpose_key(purpose_of(name))}" for name in for_purposes
+    }
     cells = []
     for name in sorted(labels, key=labels.__getitem__):
         cell = pl.nth(frame.get_column_index(name)).cast(KNOWN.get(name, frame.schema[name]))

@@ -47,3 +47,8 @@ def test_covers_that_disagree_about_the_life_are_all_refused(tmp_path, column, f
 def test_blank_identifiers_are_not_one_policy(tmp_path):
     faults = faults_of(read, covers(tmp_path, policy_id=["", "", ""]))
     assert {fault.problem for fault in faults} == {"this cell is blank"}
+
+
+def test_covers_agree_on_a_state_however_its_accent_is_encoded(tmp_path):
+    policies, _ = read(covers(tmp_path, state=["d\u00e9pendant", "active", "de\u0301pendant"]))
+    assert policies["state"][0] == policies["state"][2]

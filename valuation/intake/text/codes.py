@@ -1,6 +1,7 @@
 """Columns of codes: sexes, states, product names, yes or no, and frequencies."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 import polars as pl
@@ -132,7 +133,7 @@ def respell(policies: pl.DataFrame, products: Iterable[str], states: Iterable[st
 
 
 def _spaced(text: str) -> str:
-    return " ".join(text.casefold().split())
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
 def _standard_state(text: str) -> str | None:
