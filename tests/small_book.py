@@ -81,6 +81,14 @@ def valued(database, frame=None, **others):
     return run_valuation(database, REQUEST)
 
 
+def two_runs(database):
+    """Ten policies, and a year later the first eight of them."""
+    later = DATE.replace(year=DATE.year + 1)
+    valued(database, policies(10))
+    save_snapshot(database, extract_of(policies(8)), later)
+    run_valuation(database, RunRequest(later, "flat", prepared_by="preparer"))
+
+
 def rows(database, query):
     """What a BI tool would get."""
     with database.reading() as connection:

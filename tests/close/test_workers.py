@@ -4,14 +4,19 @@ import os
 import socket
 from dataclasses import replace
 from datetime import timedelta
+from pathlib import Path
 
+import polars as pl
 import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
+import valuation
 from tests.databases import PASSWORD
-from tests.small_book import DATE, REQUEST, policies, rows, stock, valued
+from tests.small_book import DATE, REQUEST, policies, rows, stock, two_runs, valued
+from tests.small_close import write_close
 from valuation.analysis.parts import Pool
+from valuation.close import workers_cluster
 from valuation.close.demo import OPENING, lay_out
 from valuation.close.ranges import value_rows
 from valuation.close.valuing import run_valuation
@@ -56,6 +61,41 @@ def test_an_existing_cluster_values_a_run_and_is_left_running(cli, database, cli
     assert outcome.json["method_exact"] + outcome.json["method_tabulated"] == 10
     assert outcome.json["method_annual"] == 0
     assert len(client.nthreads()) == 2
+
+
+def test_every_analysis_is_the_same_on_workers_as_in_one_process(cli, client, monkeypatch):
+    applied = []
+
+    def noted(client, slots, work, parts, apply=workers_cluster._in_order):
+        applied.append(len(parts))
+        return apply(client, slots, work, parts)
+
+    monkeypatch.setattr(workers_cluster, "_in_order", noted)
+    client.wait_for_workers(2)
+    with open_database() as database:
+        two_runs(database)
+    for command in (
+        ("project", "--run", 1),
+        ("stress", "--run", 1, "--scenarios", "solvency2", "--capital"),
+        ("risk", "--run", 1),
+        ("risk", "--run", 1, "--by-policy"),
+        ("movement", 1, 2),
+        ("experience", 1, 2),
+    ):
+        alone, spread = (
+            pl.read_csv(cli(*command, "--format", "csv", *where).out.encode())
+            for where in ((), ("--cluster", client.scheduler.address))
+        )
+        assert_frame_equal(spread, alone, rel_tol=1e-9, abs_tol=1e-6)
+    assert applied == [2] * 6
+
+    with open_database() as database:
+        found = valuation.explain_movement(database, 1, 2, cluster=client.scheduler.address)
+        assert found.steps["amount"].sum() == pytest.approx(-19_000)
+        top = f'cluster = "{client.scheduler.address}"'
+        close = write_close(Path(), DATE, top=top, valuation='purpose = "other"\nrunoff = "year"')
+        valuation.close_period(database, close, DATE)
+    assert len(applied) == 6 + 3
 
 
 def test_a_local_cluster_listens_on_loopback_only(client):

@@ -25,7 +25,7 @@ from valuation.bases.review.audit import stale_sources, unused_durations
 from valuation.engine import reserves
 from valuation.errors import InputError
 from valuation.model.basis import Basis
-from valuation.model.covers import LIFE
+from valuation.model.covers import LIFE, repeated_hashes
 from valuation.model.defaults import PURPOSE
 from valuation.model.periods import Period
 from valuation.model.product import Product
@@ -103,7 +103,8 @@ def portfolio_risk(
     """The `mean`, `standard_deviation` and `skewness` of the present value of independent lives."""
     named, policies = by_name(products), checked(policies, purpose)
     independent = risk.portfolio_risk([(basis, policies)], named, date)
-    found = with_covers(independent, [(basis, covers_in(policies))], named, date)
+    shared = covers_in(policies)
+    found = with_covers(independent, [(basis, shared)], repeated_hashes([shared]), named, date)
     warn_of([found.warning] if isinstance(found, BoundedRisk) else [])
     warn_of(_unpaid(policies, named, basis, date))
     return found

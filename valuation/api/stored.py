@@ -17,12 +17,12 @@ from valuation.api.inputs import decisions_of
 from valuation.api.notices import log_decisions, warn_of
 from valuation.close import analysing, analysing_change, comparing, explaining, loading
 from valuation.close import period as periods
-from valuation.close.analysing_change import simulate_run
 from valuation.close.audit import diff_runs, reproduce_run
 from valuation.close.exporting import export_view, write_explanation
 from valuation.close.interest import run_interest
 from valuation.close.planning import RunRequest
 from valuation.close.reporting import write_report
+from valuation.close.simulating import simulate_run
 from valuation.close.workers import pool_of, run_on, workers_of
 from valuation.intake.settings.close_file import read_close
 from valuation.intake.sources.sql import source_of

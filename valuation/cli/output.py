@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 
@@ -19,14 +19,17 @@ from valuation.reports.spreadsheet_text import as_inert_text
 
 # Wide enough that no figure is ever cut short; a narrow terminal wraps the line instead.
 TABLE_WIDTH = 10_000
+# As text, and more so as objects, rows take many times the memory of their frame.
+ROWS_AT_ONCE = 20_000
 
 
 def print_frame(frame: pl.DataFrame, form: Format, title: str | None = None) -> None:
     """Print rows: a table, CSV, or a JSON list of objects. Only a table shows the title."""
     if form is Format.JSON:
-        print(json.dumps(frame.to_dicts(), default=str, indent=2))
+        _write_json_rows([frame], "")
+        print()
     elif form is Format.CSV:
-        sys.stdout.write(as_inert_text(frame).write_csv())
+        print_csv([frame])
     else:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
         for name, kind in frame.schema.items():
@@ -36,6 +39,33 @@ def print_frame(frame: pl.DataFrame, form: Format, title: str | None = None) -> 
         if title is not None:
             print(title)
         Console(width=TABLE_WIDTH).print(table)
+
+
+def print_csv(chunks: Iterable[pl.DataFrame]) -> None:
+    """Print frames of one schema as one CSV table."""
+    for number, chunk in enumerate(chunks):
+        if number == 0:
+            sys.stdout.write(as_inert_text(chunk.clear()).write_csv())
+        for rows in chunk.iter_slices(ROWS_AT_ONCE):
+            sys.stdout.write(as_inert_text(rows).write_csv(include_header=False))
+
+
+def print_json_with(
+    record: Mapping[str, object], name: str, chunks: Iterable[pl.DataFrame]
+) -> None:
+    """Print a JSON object whose last field, `name`, lists the rows of some frames."""
+    sys.stdout.write(json.dumps({**record, name: []}, default=str, indent=2).removesuffix("[]\n}"))
+    _write_json_rows(chunks, "  ")
+    print("\n}")
+
+
+def _write_json_rows(chunks: Iterable[pl.DataFrame], margin: str) -> None:
+    lead = "["
+    for rows in (some for chunk in chunks for some in chunk.iter_slices(ROWS_AT_ONCE)):
+        listed = json.dumps(rows.to_dicts(), default=str, indent=2)
+        sys.stdout.write(lead + listed[1:-2].replace("\n", f"\n{margin}"))
+        lead = ","
+    sys.stdout.write("[]" if lead == "[" else f"\n{margin}]")
 
 
 def print_record(record: Mapping[str, object], form: Format) -> None:

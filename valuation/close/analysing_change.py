@@ -1,8 +1,7 @@
-"""The analyses between two stored runs, and the simulation of a run's next snapshot."""
+"""The analyses between two stored runs."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -10,21 +9,18 @@ from pydantic import JsonValue
 
 from valuation.analysis.change.experience import Experience, experience
 from valuation.analysis.change.movement import Movement, movement
-from valuation.analysis.change.pairs import PART_ROWS, RESERVE, Position
-from valuation.analysis.parts import IN_TURN, Pool
-from valuation.analysis.synthetic.simulation import Simulated, simulate
+from valuation.analysis.change.pairs import RESERVE, Position
+from valuation.analysis.parts import IN_TURN, PART_ROWS, Pool
 from valuation.close.analysing import booked_reserves
 from valuation.close.engine_version import is_todays_engine
-from valuation.close.inputs import RunInputs, inputs_of, run_inputs
+from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.interest_change import interest_change
 from valuation.intake.policies.exits import read_exits
 from valuation.model.basis import Basis
-from valuation.model.run_interest import RunInterest
 from valuation.store.analyses import save_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
 from valuation.store.results import load_reserves
-from valuation.store.runs import finished_run
 
 
 def explain_movement(
@@ -77,17 +73,6 @@ def compare_experience(
         database, Kind.EXPERIENCE, to_run_id, found.cells, definition, from_run_id=from_run_id
     )
     return found
-
-
-def simulate_run(
-    database: Database, run_id: int, date: date, seed: int, new_business: int = 0
-) -> Simulated:
-    """A synthetic snapshot at a later `date`, drawn from the run's own bases. Nothing is stored."""
-    # Interest plays no part in the draws, so the policies keep their own technical rates.
-    inputs = inputs_of(database, replace(finished_run(database, run_id), interest=RunInterest()))
-    books = inputs.books(inputs.lasting_columns)
-    bare = ((basis, policies.drop("row_number")) for basis, policies in books)
-    return simulate(bare, inputs.products, inputs.date, date, seed, new_business)
 
 
 def _position(inputs: RunInputs, stored: bool) -> Position:

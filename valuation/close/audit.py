@@ -1,24 +1,32 @@
 """Checking a stored run: against a fresh calculation, and against another run."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from valuation.analysis.accuracy import PROMISE, gross_value, promised_accuracy
+from valuation.analysis.parts import IN_TURN, PART_ROWS, by_policy
 from valuation.close.engine_version import code_version, is_todays_engine
 from valuation.close.inputs import CHUNK_ROWS, run_inputs
 from valuation.close.planning import Change, changes
 from valuation.engine.reserves import value_policies
+from valuation.intake.policies.spool import spool
 from valuation.model.covers import COVER, side_by_side
 from valuation.store.database import Database
 from valuation.store.results import GROUP, SUMS, load_results, load_totals, totals_of
 from valuation.store.runs import Run, finished_run
 from valuation.store.schema import BY_KIND, RESULTS
-from valuation.store.snapshots import load_policies, snapshot_by_id
+from valuation.store.snapshots import Snapshot, load_policies, snapshot_by_id
 
 # Of a policy's gross present value: far below a cent, and above another processor's rounding.
 TOLERANCE = 1e-9
 BEFORE, AFTER = "_from", "_to"
+_FROM, _TO = pl.col(f"reserve{BEFORE}"), pl.col(f"reserve{AFTER}")
+_CHANGE = _TO.fill_null(0) - _FROM.fill_null(0)
+_SAMPLED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,32 +143,62 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
 
 def diff_runs(database: Database, from_run_id: int, to_run_id: int) -> Difference:
     """Compare the inputs, totals and policies of any two finished runs."""
-    earlier, later = finished_run(database, from_run_id), finished_run(database, to_run_id)
-    before, after = pl.col(f"reserve{BEFORE}"), pl.col(f"reserve{AFTER}")
-    change = after.fill_null(0) - before.fill_null(0)
+    with streamed_difference(database, from_run_id, to_run_id) as (found, _, chunks):
+        return replace(found, policies=pl.concat([found.policies, *chunks]))
+
+
+@contextmanager
+def streamed_difference(
+    database: Database, from_run_id: int, to_run_id: int
+) -> Iterator[tuple[Difference, Counter[str], Iterator[pl.DataFrame]]]:
+    """As `diff_runs` with no policies; their number by status; and the policies in chunks."""
+    runs = finished_run(database, from_run_id), finished_run(database, to_run_id)
     totals = _side_by_side(
-        load_totals(database, earlier.id), load_totals(database, later.id), GROUP
+        load_totals(database, from_run_id), load_totals(database, to_run_id), GROUP
     )
-    policies = side_by_side(
-        _suffixed(_by_policy(database, earlier), BEFORE),
-        _suffixed(_by_policy(database, later), AFTER),
-        AFTER,
-    )
-    product = pl.coalesce(f"product{AFTER}", "product")
+    totals = totals.select(*GROUP, _FROM.fill_null(0), _TO.fill_null(0), change=_CHANGE)
+    size, counts, samples = -pl.col("change").abs(), Counter[str](), []
+    with spool() as found, spool() as by_size:
+        for part in _changed_policies(database, *runs):
+            found.add(part)
+            counts.update(dict(part["status"].value_counts().iter_rows()))
+            samples.append(part.select(size).gather_every(_SAMPLED))
+        # A sample of the changes tells where to cut them into ranges that can each be sorted.
+        cuts = pl.concat(samples).to_series().sort().gather_every(PART_ROWS // _SAMPLED)
+        for part in found:
+            ranges = cuts.search_sorted(part.select(size).to_series()).alias("range")
+            for (number,), rows in part.group_by(ranges):
+                by_size.add(rows, number)
+        blank = part.clear()
+        in_order = (
+            pl.concat([blank, *by_size.part(number)]).sort(size, *COVER)
+            for number in range(len(cuts) + 1)
+        )
+        yield Difference(changes(database, *runs), totals.sort(GROUP), blank), counts, in_order
+
+
+def _changed_policies(database: Database, earlier: Run, later: Run) -> Iterator[pl.DataFrame]:
+    first, second = (snapshot_by_id(database, run.snapshot_id) for run in (earlier, later))
+    parts = IN_TURN.parts(max(first.policies, second.policies))
     status = (
-        pl.when(before.is_null())
+        pl.when(_FROM.is_null())
         .then(pl.lit("added"))
-        .when(after.is_null())
+        .when(_TO.is_null())
         .then(pl.lit("removed"))
         .otherwise(pl.lit("changed"))
     )
-    return Difference(
-        changes(database, earlier, later),
-        totals.select(*GROUP, before.fill_null(0), after.fill_null(0), change=change).sort(GROUP),
-        policies.filter(_differs(policies, _rounding()))
-        .select("policy_id", status.alias("status"), before, after, change=change, product=product)
-        .sort(-pl.col("change").abs(), *COVER),
-    )
+    product = pl.coalesce(f"product{AFTER}", "product")
+    with (
+        by_policy(_results(database, earlier, first), parts) as before,
+        by_policy(_results(database, later, second), parts) as after,
+    ):
+        for part in range(parts):
+            both = side_by_side(
+                _suffixed(before(part), BEFORE), _suffixed(after(part), AFTER), AFTER
+            )
+            yield both.filter(_differs(both, _rounding())).select(
+                "policy_id", status.alias("status"), _FROM, _TO, change=_CHANGE, product=product
+            )
 
 
 def _differing(both: pl.DataFrame, limit: pl.Expr, *keys: str) -> pl.DataFrame:
@@ -168,10 +206,11 @@ def _differing(both: pl.DataFrame, limit: pl.Expr, *keys: str) -> pl.DataFrame:
     return both.filter(_differs(both, limit)).select(*keys, **reserves)
 
 
-def _by_policy(database: Database, run: Run) -> pl.DataFrame:
-    identifiers = load_policies(database, snapshot_by_id(database, run.snapshot_id), COVER)
-    results = load_results(database, run.id)
-    return identifiers[results["row_number"] - 1].hstack(results.select(RESULTS))
+def _results(database: Database, run: Run, snapshot: Snapshot) -> Iterator[pl.DataFrame]:
+    for rows in snapshot.row_ranges():
+        results = load_results(database, run.id, rows)
+        covers = load_policies(database, snapshot, COVER, rows)
+        yield covers[results["row_number"] - rows[0]].hstack(results.select(RESULTS))
 
 
 def _side_by_side(before: pl.DataFrame, after: pl.DataFrame, on: tuple[str, ...]) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from valuation.analysis.change.reconciliation import COLUMNS, Reconciliation, reconcile
+from valuation.analysis.parts import IN_TURN
 from valuation.store.bases import find_basis, list_bases, load_basis_by_id
 from valuation.store.database import Database
 from valuation.store.snapshots import Snapshot, policy_chunks
@@ -38,5 +39,6 @@ def compare_snapshots(
         policy_chunks(database, closing, COLUMNS),
         load_basis_by_id(database, basis.id, inputs=False) if basis else None,
         closing.date,
+        IN_TURN.parts(max(opening.policies, closing.policies)),
     )
     return Comparison(opening, closing, basis, reconciliation)

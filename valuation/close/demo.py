@@ -6,8 +6,8 @@ from importlib.resources import as_file, files
 from pathlib import Path
 
 from valuation.analysis.synthetic.portfolio import DEMO_PRODUCTS, generate_policies
-from valuation.close.analysing_change import simulate_run
 from valuation.close.period import Closed, analyse_period, value_period
+from valuation.close.simulating import simulate_run
 from valuation.close.steps import Step, directly
 from valuation.intake.settings.close_file import CloseFile, read_close
 from valuation.intake.settings.products import read_product

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from valuation.analysis.books import Books
 from valuation.analysis.explain.covers import together
 from valuation.analysis.explain.explanation import Explanation, Facts, explain_policy
 from valuation.analysis.parts import IN_TURN, Pool
@@ -14,7 +15,7 @@ from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.summary import run_heading
 from valuation.close.workers import RunBooks
 from valuation.model.basis import Basis
-from valuation.model.covers import repeated_hashes, suspects
+from valuation.model.covers import repeated_hashes
 from valuation.model.periods import Period
 from valuation.store.database import Database
 from valuation.store.results import load_results
@@ -59,7 +60,7 @@ def run_risk(
     inputs = run_inputs(database, run_id)
     books = RunBooks(inputs, pool) if policy_id is None else inputs.covers(policy_id)
     risk = portfolio_risk(books, inputs.products, inputs.date)
-    return _with_covers(inputs, risk, policy_id)
+    return _with_covers(inputs, risk, books, policy_id)
 
 
 def run_risk_by_policy(database: Database, run_id: int, pool: Pool = IN_TURN) -> pl.DataFrame:
@@ -75,14 +76,12 @@ def run_risk_by_policy(database: Database, run_id: int, pool: Pool = IN_TURN) ->
     return pl.concat(RunBooks(inputs, pool).map(risks)).sort("row_number").drop("row_number")
 
 
-def _with_covers(inputs: RunInputs, independent: Risk, policy_id: str | None) -> Risk:
+def _with_covers(inputs: RunInputs, independent: Risk, books: Books, policy_id: str | None) -> Risk:
     if inputs.snapshot.lives == inputs.snapshot.policies:
         return independent
-    if policy_id is not None:
-        return with_covers(independent, inputs.covers(policy_id), inputs.products, inputs.date)
-    repeated = repeated_hashes(policy_chunks(inputs.database, inputs.snapshot, ["policy_id"]))
-    shared = ((basis, suspects(book, repeated)) for basis, book in inputs.books())
-    return with_covers(independent, shared, inputs.products, inputs.date)
+    everyone = policy_chunks(inputs.database, inputs.snapshot, ["policy_id"])
+    repeated = repeated_hashes(everyone if policy_id is None else (one for _, one in books))
+    return with_covers(independent, books, repeated, inputs.products, inputs.date)
 
 
 def _disagreement(run: Run, stored: dict[str, float], found: Explanation) -> list[str]:

@@ -140,7 +140,7 @@ def test_the_results_do_not_depend_on_the_parts(monkeypatch):
     strangers = pl.DataFrame({"policy_id": ["X2", "X1"], "cause": "lapse"})
     given = opening, closing, pl.concat([exits[2:], strangers], how="diagonal")
     whole = movement(*given), experience(*given)
-    monkeypatch.setattr(pairs, "PART_ROWS", 30)
+    monkeypatch.setattr("valuation.analysis.parts.PART_ROWS", 45)
     parted = movement(*given), experience(*given)
     assert_frame_equal(whole[0].steps, parted[0].steps, rel_tol=1e-9, abs_tol=1e-6)
     assert_frame_equal(whole[1].cells, parted[1].cells, rel_tol=1e-9)

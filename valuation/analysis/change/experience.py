@@ -69,6 +69,7 @@ def experience(
     with paired(opening, closing, exits, pool) as pairs:
         parts = pool.map(partial(_of_part, band_years), pairs, opening.size)
         counted, doubts, unknown = zip(*parts, strict=True)
+        first = pairs[0]
     counts, vanished = pl.concat(counted), sum(unknown)
     warnings += warnings_of(doubts, vanished, opening.date, exits is not None)
     if vanished and exits is None:
@@ -78,7 +79,7 @@ def experience(
     lives, years = pl.sum("actual"), years_between(opening.date, closing.date)
     counts = counts.group_by(*_GROUP, "to_state").sum()
     counts = counts.with_columns(exposure=lives.over(_GROUP) * years)
-    counts = _in_order(counts.filter(pl.col("from_state") != pl.col("to_state")), pairs.blank)
+    counts = _in_order(counts.filter(pl.col("from_state") != pl.col("to_state")), first)
     band = pl.format("{}-{}", "first_age", pl.col("first_age") + band_years - 1)
     cells = counts.select(*_MOVE, "sex", band.alias("age_band"), "exposure", *_COUNTS)
     return Experience(_rated(cells, confidence), by_transition(cells, confidence), tuple(warnings))

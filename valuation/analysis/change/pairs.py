@@ -1,23 +1,19 @@
 """Two snapshots in parts that hold the same policy numbers, so that neither is ever whole."""
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from math import ceil
+from dataclasses import dataclass
 from typing import Any, Self
 
 import polars as pl
 
 from valuation.analysis.books import Books, Products
-from valuation.analysis.parts import Pool
+from valuation.analysis.parts import Pool, by_policy, part_number
 from valuation.engine.inputs.refusals import typed
-from valuation.intake.policies.spool import Spool, spool
 from valuation.model.basis import Basis
 from valuation.model.policies import REQUIRED, extra_columns
 
-#: A part's policies are valued in several states at once, so it is smaller than a run's range.
-PART_ROWS = 150_000
 #: The column that holds each policy's reserve by today's engine.
 RESERVE = "known_reserve"
 
@@ -66,53 +62,45 @@ class Pair:
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs(Sequence[Pair]):
-    """The parts, each read from disk when it is asked for. `blank` is a pair with no policies."""
+class _Pairs(Sequence[Pair]):
+    """The parts, each read from disk when it is asked for."""
 
-    blank: Pair
-    spools: tuple[Spool, Spool]
+    opening: Callable[[int], Holding]
+    closing: Callable[[int], Holding]
+    exits: pl.DataFrame | None
     parts: int
 
     def __len__(self) -> int:
         return self.parts
 
     def __getitem__(self, index: Any) -> Any:
-        part, blank = range(self.parts)[index], self.blank
-        opening, closing = (
-            replace(
-                one, policies=pl.concat([one.policies, *kept.part(part)], how="diagonal").rechunk()
-            )
-            for one, kept in zip((blank.opening, blank.closing), self.spools, strict=True)
-        )
-        exits = None if blank.exits is None else blank.exits.filter(_part(self.parts) == part)
-        return Pair(opening, closing, exits)
+        part, exits = range(self.parts)[index], self.exits
+        own = None if exits is None else exits.filter(part_number(self.parts) == part)
+        return Pair(self.opening(part), self.closing(part), own)
 
 
 @contextmanager
 def paired(
     opening: Position, closing: Position, exits: pl.DataFrame | None, pool: Pool
-) -> Iterator[Pairs]:
-    """Read both positions once, and share out their policies by a hash of the identifier."""
-    size = max(opening.size, closing.size, 1)
-    parts = ceil(size / pool.part_size(size, PART_ROWS))
-    with spool() as earlier, spool() as later:
-        blank = Pair(_spooled(opening, earlier, parts), _spooled(closing, later, parts), exits)
-        yield Pairs(blank, (earlier, later), parts)
+) -> Iterator[Sequence[Pair]]:
+    """Read both positions once, and share out their policies among parts."""
+    parts = pool.parts(max(opening.size, closing.size))
+    with _held(opening, parts) as earlier, _held(closing, parts) as later:
+        yield _Pairs(earlier, later, exits, parts)
 
 
-def _spooled(position: Position, kept: Spool, parts: int) -> Holding:
-    """Keep the policies, without the user's own columns."""
-    bases, blanks = {}, [pl.DataFrame(schema=_LEAST)]
-    for basis, policies in position.books:
-        bases[basis.name] = basis
-        own = set(extra_columns(policies.columns)) - {RESERVE}
-        known = typed(policies.select(c for c in policies if c.name not in own), REQUIRED)
-        known = known.with_columns(basis=pl.lit(basis.name))
-        blanks.append(pl.DataFrame(schema=known.schema))
-        for (part,), some in known.group_by(_part(parts), maintain_order=True):
-            kept.add(some, part)
-    return Holding(position.date, pl.concat(blanks, how="diagonal"), position.products, bases)
+@contextmanager
+def _held(position: Position, parts: int) -> Iterator[Callable[[int], Holding]]:
+    """The policies on disk, without the user's own columns."""
+    bases = {}
 
+    def chunks() -> Iterator[pl.DataFrame]:
+        yield pl.DataFrame(schema=_LEAST)
+        for basis, policies in position.books:
+            bases[basis.name] = basis
+            own = set(extra_columns(policies.columns)) - {RESERVE}
+            known = pl.DataFrame([column for column in policies if column.name not in own])
+            yield typed(known, REQUIRED).with_columns(basis=pl.lit(basis.name))
 
-def _part(parts: int) -> pl.Expr:
-    return (pl.col("policy_id").hash() % parts).alias("part")
+    with by_policy(chunks(), parts) as read:
+        yield lambda part: Holding(position.date, read(part), position.products, bases)

@@ -1,6 +1,6 @@
 """One snapshot against the one before: the movement by state, and the changes to look into."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
@@ -8,6 +8,7 @@ from enum import StrEnum
 import numpy as np
 import polars as pl
 
+from valuation.analysis.parts import by_policy
 from valuation.intake.text.codes import state_of
 from valuation.model.basis import Basis
 from valuation.model.covers import side_by_side
@@ -15,8 +16,6 @@ from valuation.model.states import DEAD
 
 COLUMNS = ("policy_id", "product", "sex", "birth_date", "state", "end_date", "cover_end_date")
 
-# Policies are matched a part at a time, so that the join's memory is a fraction of theirs.
-_PARTS = 16
 _BEFORE, _AFTER = pl.col("state"), pl.col("state_now")
 
 
@@ -49,8 +48,9 @@ def reconcile(
     closing: pl.DataFrame | Iterable[pl.DataFrame],
     basis: Basis | None = None,
     closing_date: date | None = None,
+    parts: int = 1,
 ) -> Reconciliation:
-    """Match two sets of policies, each a frame or its chunks, by their identifiers.
+    """Match two sets of policies, each a frame or its chunks, in some `parts` by identifier.
 
     A policy has vanished if it is gone, was not dead, and had not ended by `closing_date`; so has
     one cover of a policy that stays. A move is impossible if no chain of the basis's transitions
@@ -59,14 +59,17 @@ def reconcile(
     states = basis.states.names if basis else ()
     impossible = _impossible(basis)
     moves, moves_of_lives, findings = [], [], []
-    parts = zip(_parts(opening, states), _parts(closing, states), strict=True)
-    for before, after in parts:
-        covers = lives = side_by_side(before, after, "_now")
-        if covers["policy_id"].n_unique() < covers.height:
-            lives = side_by_side(_lives(before), _lives(after), "_now")
-        moves.append(_moves(covers))
-        moves_of_lives.append(_moves(lives))
-        findings.append(_findings(lives, covers, impossible, closing_date))
+    with (
+        by_policy(_compared(opening, states), parts) as earlier,
+        by_policy(_compared(closing, states), parts) as later,
+    ):
+        for before, after in ((earlier(part), later(part)) for part in range(parts)):
+            covers = lives = side_by_side(before, after, "_now")
+            if covers["policy_id"].n_unique() < covers.height:
+                lives = side_by_side(_lives(before), _lives(after), "_now")
+            moves.append(_moves(covers))
+            moves_of_lives.append(_moves(lives))
+            findings.append(_findings(lives, covers, impossible, closing_date))
     found = pl.concat(findings).sort("finding", "policy_id", "before").cast({"finding": pl.String})
     by_state, by_life = (_by_state(pl.concat(one), states) for one in (moves, moves_of_lives))
     return Reconciliation(by_state, found, by_life)
@@ -81,26 +84,21 @@ def _moves(pairs: pl.DataFrame) -> pl.DataFrame:
     return pairs.group_by(_BEFORE.cast(pl.String), _AFTER.cast(pl.String)).len()
 
 
-def _parts(
+def _compared(
     policies: pl.DataFrame | Iterable[pl.DataFrame], states: tuple[str, ...]
-) -> list[pl.DataFrame]:
-    """The columns that are compared, split by a hash of the identifier."""
-    parts: list[list[pl.DataFrame]] = [[] for _ in range(_PARTS)]
+) -> Iterator[pl.DataFrame]:
+    """The columns that are compared."""
     for chunk in [policies] if isinstance(policies, pl.DataFrame) else policies:
         spelt = {name: state_of(name, states) or name for name in chunk["state"].unique()}
         ends = [name for name in ("end_date", "cover_end_date") if name in chunk.columns]
-        compact = chunk.select(
+        yield chunk.select(
             "policy_id",
             "birth_date",
-            pl.lit(chunk.get_column("product", default="")).cast(pl.Categorical).alias("product"),
-            pl.col("sex").cast(pl.Categorical),
-            _BEFORE.replace(spelt).cast(pl.Categorical),
+            pl.lit(chunk.get_column("product", default="")).alias("product"),
+            "sex",
+            _BEFORE.replace(spelt),
             end=pl.min_horizontal(pl.lit(date.max), *ends),
         )
-        part_of = chunk["policy_id"].hash() % _PARTS
-        for number, part in enumerate(parts):
-            part.append(compact.filter(part_of == number))
-    return [pl.concat(part) for part in parts]
 
 
 def _impossible(basis: Basis | None) -> pl.Expr:

@@ -16,6 +16,7 @@ from valuation.analysis.books import (
     on_own_curves,
     single_premium_commission,
 )
+from valuation.analysis.parts import each_book
 from valuation.analysis.runoff.in_force import (
     added_up,
     grouping_keys,
@@ -100,7 +101,7 @@ def run_off_with_entrants(
         part for basis, sales in entrants.books for part in on_own_curves(basis, products, sales)
     )
     new = chain.from_iterable(cohorts(*part) for part in sold)
-    return added_up(chain(new, (in_force(*book) for book in books)), keys)
+    return added_up(chain(new, each_book(in_force, books)), keys)
 
 
 def _check_at_issue(sales: pl.DataFrame, basis: Basis) -> None:

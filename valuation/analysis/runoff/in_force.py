@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.books import Books, Products
+from valuation.analysis.parts import each_book
 from valuation.engine.projection import last_date, project_totals
 from valuation.errors import InputError
 from valuation.model.added_columns import name_beside
@@ -42,7 +43,7 @@ def run_off(
         ends = period_ends(date, last_date(policies, basis, date), period)
         return period_rows(policies, products, basis, [date, *ends], keys)
 
-    return added_up((rows(*book) for book in books), keys)
+    return added_up(each_book(rows, books), keys)
 
 
 def period_ends(start: date, last: date, period: Period) -> list[date]:

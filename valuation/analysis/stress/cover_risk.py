@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from valuation.analysis.books import Books, Products
+from valuation.analysis.parts import each_book
 from valuation.analysis.stress.risk import Risk, policy_risks
+from valuation.model.basis import Basis
+from valuation.model.covers import suspects
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,16 @@ class BoundedRisk(Risk):
         )
 
 
-def with_covers(independent: Risk, shared: Books, products: Products, date: datetime.date) -> Risk:
-    """The risk found for independent rows, given those rows that may share a policy number."""
-    frames = [policy_risks(book, products, basis, date) for basis, book in shared if book.height]
-    if not frames:
-        return independent
-    covers, spread = pl.concat(frames), pl.col("standard_deviation")
+def with_covers(
+    independent: Risk, books: Books, repeated: pl.Series, products: Products, date: datetime.date
+) -> Risk:
+    """The risk found for independent rows, given the hashes of the `repeated` policy numbers."""
+
+    def shared(basis: Basis, book: pl.DataFrame) -> pl.DataFrame:
+        risks = policy_risks(suspects(book, repeated), products, basis, date)
+        return risks.select("policy_id", "standard_deviation")
+
+    covers, spread = pl.concat(each_book(shared, books)), pl.col("standard_deviation")
     lives = covers.group_by("policy_id").agg(added=spread.sum() ** 2 - (spread**2).sum())
     if lives.height == covers.height:
         return independent

@@ -1,15 +1,16 @@
 """A portfolio's reserve under each of several scenarios, in one pass over its policies."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cache
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from valuation.analysis.books import Books, Products, codes_of, on_own_curves
+from valuation.analysis.parts import each_book
 from valuation.analysis.stress.mass_lapse import lapse_strain, unpaid_surrenders
 from valuation.analysis.stress.shocks import (
     shocked,
@@ -42,28 +43,56 @@ class Stress:
 
 def stress(books: Books, products: Products, date: date, scenarios: Sequence[Scenario]) -> Stress:
     """Value every policy in full under each scenario."""
+    return combined(each_book(stressing(products, date, scenarios), books), scenarios)
+
+
+def stressing(
+    products: Products, date: date, scenarios: Sequence[Scenario]
+) -> Callable[[Basis, pl.DataFrame], list[Stress]]:
+    """The work to do on each book, whose results are to be `combined`."""
     _check(scenarios, products)
-    shocked_once = cache(shocked)
+    known: dict[tuple[Basis, Scenario, frozenset[str]], Basis] = {}
+
+    def shocked_once(basis: Basis, scenario: Scenario, claim_states: frozenset[str]) -> Basis:
+        if (key := (basis, scenario, claim_states)) not in known:
+            known[key] = shocked(*key)
+        return known[key]
+
+    def of_alike(basis: Basis, claim_states: frozenset[str], policies: pl.DataFrame) -> Stress:
+        names, codes = _product_codes(policies)
+        variants = {
+            scenario: shocked_once(basis, scenario, claim_states)
+            for scenario in scenarios
+            if any(map(scenario.covers, names))
+        }
+        before, by_scenario = _changes(policies, products, basis, date, variants)
+        base, rows, warnings = dict(zip(names, np.bincount(codes, before), strict=True)), [], {}
+        for scenario, change in by_scenario:
+            warnings[scenario.name] = variants[scenario].provenance.warnings
+            if scenario.lapse and scenario.lapse.mass:
+                warnings[scenario.name] += tuple(unpaid_surrenders(policies, products))
+            rows += [
+                (scenario.name, name, base[name] + total, total)
+                for name, total in zip(names, np.bincount(codes, change), strict=True)
+                if scenario.covers(name)
+            ]
+        return Stress(pl.DataFrame(rows, _SCHEMA, orient="row"), base, warnings)
+
+    return lambda basis, book: [of_alike(basis, *one) for one in _by_claim_states(book, products)]
+
+
+def combined(books: Iterable[list[Stress]], scenarios: Sequence[Scenario]) -> Stress:
+    """The sum over some books, with a row for each scenario and product."""
     base: dict[str, float] = defaultdict(float)
     changes: dict[tuple[str, str], float] = defaultdict(float)
     warnings: dict[str, dict[str, None]] = {scenario.name: {} for scenario in scenarios}
-    for basis, book in books:
-        for claim_states, policies in _by_claim_states(book, products):
-            names, codes = _product_codes(policies)
-            variants = {
-                scenario: shocked_once(basis, scenario, claim_states)
-                for scenario in scenarios
-                if any(map(scenario.covers, names))
-            }
-            before, by_scenario = _changes(policies, products, basis, date, variants)
-            for name, total in zip(names, np.bincount(codes, before), strict=True):
-                base[name] += total
-            for scenario, change in by_scenario:
-                warnings[scenario.name] |= dict.fromkeys(variants[scenario].provenance.warnings)
-                if scenario.lapse and scenario.lapse.mass:
-                    warnings[scenario.name] |= dict.fromkeys(unpaid_surrenders(policies, products))
-                for name, total in zip(names, np.bincount(codes, change), strict=True):
-                    changes[scenario.name, name] += total if scenario.covers(name) else 0
+    for part in chain.from_iterable(books):
+        for name, reserve in part.base.items():
+            base[name] += reserve
+        for scenario, name, _, change in part.results.iter_rows():
+            changes[scenario, name] += change
+        for scenario, lines in part.warnings.items():
+            warnings[scenario] |= dict.fromkeys(lines)
     rows = [
         (one.name, name, base[name] + changes[one.name, name], changes[one.name, name])
         for one in scenarios

@@ -1,6 +1,6 @@
 """Solvency II capital for health business similar to life, and the risk margin."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.books import Books, Products, own_term
+from valuation.analysis.parts import each_book
 from valuation.analysis.runoff.in_force import period_ends
-from valuation.analysis.stress.scenarios import Stress, stress
+from valuation.analysis.stress.scenarios import Stress, combined, stressing
 from valuation.analysis.stress.solvency_rules import (
     PREFIX,
     RULES_2016,
@@ -70,18 +71,18 @@ def solvency(books: Books, products: Products, date: date, rules: Rules) -> Solv
     Later years' capital is in proportion to the value of the benefits and expenses still to be
     paid, a simplification under art. 58. The interest shocks are on the liabilities alone.
     """
-    outgoes: list[tuple[Curve, FloatArray]] = []
-    warnings = dict.fromkeys(rules.caveats)
+    of_book = stressing(products, date, rules.scenarios)
 
-    def projected() -> Iterator[tuple[Basis, pl.DataFrame]]:
-        for basis, policies in books:
-            yield basis, policies
-            outgoes.append((basis.curve, _outgo_ahead(policies, products, basis, date)))
-            rate = own_term(policies, "technical_rate", products, lambda p: p.technical_rate)
-            if policies.select(rate.is_not_null().any()).item():
-                warnings[_OWN_RATES] = None
+    def work(basis: Basis, book: pl.DataFrame) -> tuple[list[Stress], Curve, FloatArray, bool]:
+        stressed = of_book(basis, book)
+        rate = own_term(book, "technical_rate", products, lambda one: one.technical_rate)
+        own_rates = book.select(rate.is_not_null().any()).item()
+        return stressed, basis.curve, _outgo_ahead(book, products, basis, date), own_rates
 
-    stressed = stress(projected(), products, date, rules.scenarios)
+    found = list(each_book(work, books))
+    stressed = combined((part for part, *_ in found), rules.scenarios)
+    outgoes = [(curve, outgo) for _, curve, outgo, _ in found]
+    warnings = dict.fromkeys([*rules.caveats, *(_OWN_RATES for *_, own in found if own)])
     loss = {
         one.name: float(stressed.results.filter(scenario=one.name)["change"].sum())
         for one in rules.scenarios

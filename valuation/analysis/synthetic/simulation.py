@@ -39,19 +39,29 @@ class Simulated:
 
 
 def simulate(
-    books: Books, products: Products, start: date, end: date, seed: int, new_business: int = 0
+    books: Books,
+    products: Products,
+    start: date,
+    end: date,
+    seed: int,
+    new_business: int = 0,
+    among: tuple[int, int] = (0, 1),
 ) -> Simulated:
     """Move each life by its basis from `start` to `end`, and index its amounts, to the cent.
 
     The covers of one `policy_id` share its moves and its death, but each lapses and ends alone.
     The `new_business` policies copy contracts in the first state, at the same age at issue, and
-    are issued on days drawn from the period. The same arguments give the same result.
+    are issued on days drawn from the period. The same arguments give the same result. Books that
+    are one part `among` several (its number, and how many) take their share of the new business.
     """
     if end <= start:
         raise InputError.of(f"{end} is not after {start}", "Give a later date")
     if seed < 0 or new_business < 0:
         raise InputError.of("a seed or a number of policies is negative", "Give 0 or more")
-    random, in_force = np.random.default_rng(seed), list(_in_force(books, products, start))
+    random, in_force = (
+        np.random.default_rng([seed, among[0]]),
+        list(_in_force(books, products, start)),
+    )
     if not in_force:
         raise InputError.of(f"no policy is in force on {start}", "Start from another portfolio")
     covers = _covers(in_force, products)
@@ -84,8 +94,8 @@ def simulate(
         staying, leaving = _snapshot(book, products, basis, start, end, paths)
         stayers.append(staying)
         exits.append(leaving.drop("product") if covers["leads"].all() else leaving)
-    if new_business:
-        stayers.append(_sold(in_force, new_business, start, end, random))
+    if numbers := range(1, new_business + 1)[among[0] :: among[1]]:
+        stayers.append(_sold(in_force, numbers, start, end, random))
     policies = pl.concat(stayers, how="diagonal")
     amounts = [name for name, one in COLUMNS.items() if one.kind is Kind.MONEY and name in policies]
     amounts += state_annuity_columns(policies.columns).values()
@@ -155,7 +165,7 @@ def _snapshot(
 
 
 def _sold(
-    books: Sequence[Book], count: int, start: date, end: date, random: np.random.Generator
+    books: Sequence[Book], numbers: range, start: date, end: date, random: np.random.Generator
 ) -> pl.DataFrame:
     whole = (
         book.filter(column(book, "paid_up_date").is_null(), state=basis.states.names[0])
@@ -165,8 +175,9 @@ def _sold(
     if models.is_empty():
         problem = "no policy is in the first state with its full cover, for new business to copy"
         raise InputError.of(problem, "Ask for no new business")
+    count = len(numbers)
     days = pl.Series(random.integers(1, (end - start).days, count, endpoint=True))
-    number = pl.int_range(1, count + 1).cast(pl.String).str.zfill(6)
+    number = pl.int_range(numbers.start, numbers.stop, numbers.step).cast(pl.String).str.zfill(6)
     models = models[random.integers(0, models.height, count)]
     sold = reissued(models, start + pl.duration(days=pl.lit(days)))
     if "premiums_paid" in models:

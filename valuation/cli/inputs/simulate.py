@@ -26,14 +26,14 @@ def simulate(
 ) -> None:
     """Write a synthetic snapshot at a later date, drawn from a run's own basis."""
     from valuation.cli.output import print_record
-    from valuation.close.analysing_change import simulate_run
+    from valuation.close.simulating import write_simulation
     from valuation.reports.export import export_rows
     from valuation.store.database import open_database
 
     with open_database(db) as database:
-        drawn = simulate_run(database, run, date, seed, new_business)
-    record = {"file": str(output), "policies": export_rows([drawn.policies], output)}
+        written, left = write_simulation(database, run, date, seed, new_business, output)
+    record = {"file": str(output), "policies": written}
     if exits is not None:
-        export_rows([drawn.exits], exits)
-    record |= {"exits": drawn.exits.height, "date": date, "seed": seed, "data": "synthetic"}
+        export_rows([left], exits)
+    record |= {"exits": left.height, "date": date, "seed": seed, "data": "synthetic"}
     print_record(record, form)

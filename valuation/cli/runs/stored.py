@@ -154,32 +154,34 @@ def diff(
     db: DatabaseOption = None,
 ) -> None:
     """Show how two runs differ: in inputs, totals and policies. CSV lists every such policy."""
-    from valuation.cli.output import print_frame, print_record
-    from valuation.close.audit import diff_runs
+    import polars as pl
 
-    with _opened(db) as database:
-        found = diff_runs(database, from_run, to_run)
-    if form is Format.CSV:
-        print_frame(found.policies, form)
-        return
-    record = {
-        "from_run_id": from_run,
-        "to_run_id": to_run,
-        **found.totals.select("reserve_from", "reserve_to", "change").sum().row(0, named=True),
-        **{
-            kind: (found.policies["status"] == kind).sum()
-            for kind in ("added", "removed", "changed")
-        },
-    }
-    if form is Format.JSON:
-        details = {"inputs": list(map(asdict, found.inputs)), "totals": found.totals.to_dicts()}
-        print_record(record | details | {"policies": found.policies.to_dicts()}, form)
-        return
+    from valuation.cli.output import print_csv, print_frame, print_json_with, print_record
+    from valuation.close.audit import streamed_difference
+
+    with _opened(db) as database, streamed_difference(database, from_run, to_run) as streamed:
+        found, counts, policies = streamed
+        record = {
+            "from_run_id": from_run,
+            "to_run_id": to_run,
+            **found.totals.select("reserve_from", "reserve_to", "change").sum().row(0, named=True),
+            **{kind: counts[kind] for kind in ("added", "removed", "changed")},
+        }
+        if form is Format.CSV:
+            print_csv(policies)
+            return
+        if form is Format.JSON:
+            details = {"inputs": list(map(asdict, found.inputs)), "totals": found.totals.to_dicts()}
+            print_json_with(record | details, "policies", policies)
+            return
+        largest = found.policies
+        while largest.height < POLICIES_SHOWN and (chunk := next(policies, None)) is not None:
+            largest = pl.concat([largest, chunk])
     inputs = {c.input: f"{c.before or 'none'} -> {c.after or 'none'}" for c in found.inputs}
     print_record(record | (inputs or {"inputs": "the same"}), form)
     print_frame(found.totals, form)
-    if found.policies.height:
-        print_frame(found.policies.head(POLICIES_SHOWN), form, "Largest changes")
+    if largest.height:
+        print_frame(largest.head(POLICIES_SHOWN), form, "Largest changes")
 
 
 @app.command()

@@ -1,0 +1,61 @@
+"""Work that goes part by part, to keep memory flat, on parts of a few policies."""
+
+import json
+
+import polars as pl
+import pytest
+
+import valuation
+from tests.small_book import DATE, two_runs
+from valuation.analysis.parts import Pool
+from valuation.close import audit
+from valuation.close.analysing import project_run
+from valuation.close.analysing_change import explain_movement
+
+LATER = DATE.replace(year=DATE.year + 1)
+
+
+@pytest.fixture
+def book(cli, monkeypatch):
+    monkeypatch.setattr("valuation.analysis.parts.PART_ROWS", 5)
+    monkeypatch.setattr("valuation.close.workers.CHUNK_ROWS", 5)
+    monkeypatch.setattr(audit, "PART_ROWS", 1)
+    monkeypatch.setattr(audit, "_SAMPLED", 1)
+    with valuation.open_database() as database:
+        two_runs(database)
+        yield database
+
+
+def test_long_analyses_tell_their_progress(book):
+    told = []
+    pool = Pool(lambda done, total: told.append((done, total)))
+    project_run(book, 1, pool=pool)
+    explain_movement(book, 1, 2, pool=pool)
+    assert told == [(5, 10), (10, 10)] * 2
+
+
+def test_a_difference_lists_the_largest_changes_first_in_every_format(book, cli):
+    assert valuation.diff_runs(book, 1, 2).policies["policy_id"].to_list() == ["P10", "P9"]
+    printed = cli("runs", "diff", 1, 2, "--format", "json")
+    assert [one["change"] for one in printed.json["policies"]] == pytest.approx([-10_000, -9000])
+    assert (printed.json["removed"], printed.json["changed"]) == (2, 0)
+    assert printed.out == json.dumps(printed.json, indent=2) + "\n"
+    assert cli("runs", "diff", 1, 1, "--format", "json").json["policies"] == []
+    lines = cli("runs", "diff", 1, 2, "--format", "csv").out.splitlines()
+    assert [line.split(",")[0] for line in lines] == ["policy_id", "P10", "P9"]
+    assert "P9" in cli("runs", "diff", 1, 2).out
+
+
+def test_snapshots_are_reconciled_across_parts(book):
+    found = valuation.compare_snapshots(book, DATE, LATER)
+    assert found.by_state.select("opening", "exits", "closing").rows() == [(10, 2, 8)]
+    assert found.findings["policy_id"].to_list() == ["P10", "P9"]
+
+
+def test_a_simulation_in_parts_accounts_for_every_policy_and_numbers_each_new_one(book, cli):
+    given = ("--date", LATER, "--new-business", 3, "-o", "next.csv", "--exits", "exits.csv")
+    assert cli("policies", "simulate", "--run", 1, *given).code == 0
+    written = pl.read_csv("next.csv")["policy_id"].to_list()
+    expected = [f"P{n}" for n in range(1, 11)] + [f"SYN-20271231-00000{n}" for n in (1, 2, 3)]
+    assert sorted([*written, *pl.read_csv("exits.csv")["policy_id"]]) == sorted(expected)
+    assert valuation.simulate_run(book, 1, LATER, 1, 3).policies["policy_id"].to_list() == written
