@@ -16,7 +16,7 @@ Part = TypeVar("Part")
 Result = TypeVar("Result")
 
 #: Work on the policies of two snapshots, or in several states, takes more memory than a run's.
-PART_ROWS = 150_000
+PART_ROWS = 100_000
 
 #: Is told the policies done so far, and their total.
 Progress = Callable[[int, int], None]

@@ -135,6 +135,22 @@ def test_a_simulated_book_with_every_term_is_explained_and_needs_no_correction(t
     assert abs(found["data corrections"]) < 1e-7 * gross
 
 
+@pytest.mark.parametrize("time", list(Time))
+def test_paid_up_cover_that_stays_indexed_is_explained_too(time):
+    terms = TERMS["saver"] | {"annuity": ANNUITY | {"claim_indexation": None}}
+    products, basis = {"simple": product(**terms)}, replace(BASIS, time=time)
+    policies = (
+        book(90)
+        .unique("policy_id", keep="first")
+        .sort("policy_id")
+        .with_columns(product=pl.lit("simple"))
+    )
+    drawn = simulate([(basis, policies)], products, DATE, on(1), seed=1)
+    opening = Position.of([(basis, policies)], products, DATE)
+    found = steps(opening, Position.of([(basis, drawn.policies)], products, on(1)), drawn.exits)
+    assert (found["unexplained"], found["data corrections"]) == pytest.approx((0, 0), abs=0.5)
+
+
 def test_the_results_do_not_depend_on_the_parts(monkeypatch):
     opening, closing, exits = simulated(replace(BASIS, time=Time.ANNUAL), book(60), on(1))
     strangers = pl.DataFrame({"policy_id": ["X2", "X1"], "cause": "lapse"})

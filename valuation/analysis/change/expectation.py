@@ -16,7 +16,7 @@ from valuation.model.periods import Period
 from valuation.model.projection import Workings
 
 #: Few enough policies to hold a projection of each one.
-CHUNK_ROWS = 50_000
+CHUNK_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)

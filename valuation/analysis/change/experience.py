@@ -8,7 +8,7 @@ import polars as pl
 from scipy.special import gammaincinv
 
 from valuation.analysis.ageing import whole_months, within_limit, years_between
-from valuation.analysis.books import column
+from valuation.analysis.books import Products, column
 from valuation.analysis.change.expectation import expectation
 from valuation.analysis.change.outcomes import (
     Doubts,
@@ -151,8 +151,7 @@ def _one_row_a_life(covers: pl.DataFrame) -> pl.DataFrame:
 
 
 def _expected(book: pl.DataFrame, basis: Basis, pair: Pair) -> pl.DataFrame:
-    opening = pair.opening
-    ahead = expectation(book, opening.products, basis, opening.date, pair.closing.date)
+    ahead = expectation(*_lives_only(book, pair), basis, pair.opening.date, pair.closing.date)
     lapses = ahead.made_paid_up.sum(axis=1), ahead.lapses
     chances = np.column_stack([ahead.lives - ahead.made_paid_up, *lapses, ahead.expiries])
     targets = [*basis.states.names, _PAID_UP, LAPSED, EXIT]
@@ -162,6 +161,17 @@ def _expected(book: pl.DataFrame, basis: Basis, pair: Pair) -> pl.DataFrame:
         for place, target in enumerate(targets, len(_GROUP))
     )
     return pl.concat(by_target).filter(pl.col("expected") > 0)
+
+
+def _lives_only(book: pl.DataFrame, pair: Pair) -> tuple[pl.DataFrame, Products]:
+    """Without the payments that move no life, which take most of a projection's time."""
+    products, unlimited = dict(pair.opening.products), {"deferred_months": 0, "max_months": None}
+    for name, product in pair.opening.products.items():
+        if product.annuity is not None:
+            annuity = product.annuity.model_copy(update=unlimited)
+            products[name] = product.model_copy(update={"annuity": annuity})
+    bare = book.drop("annuity", "lump_sum", "death_benefit", *unlimited, strict=False)
+    return bare.with_columns(premium_frequency=1), products
 
 
 def _in_order(counts: pl.DataFrame, pair: Pair) -> pl.DataFrame:

@@ -38,7 +38,8 @@ def roll_forward(span: Span, closing: pl.DataFrame, ledger: Ledger) -> pl.DataFr
     """
     policies = span.policies
     expected = expectation(policies, span.products, span.basis, span.start, span.end)
-    moves, staying = Moves.of(span, expected), _staying(span, closing)
+    staying = _staying(span, closing)
+    moves = Moves.of(span, staying, expected)
     changed = policies.select(pl.arg_where(pl.col("cause").is_null() & ~pl.col("as_closed")))
     rows = changed.to_series().to_numpy()
     kept, actual = _as_it_turned_out(span, closing, staying, rows)

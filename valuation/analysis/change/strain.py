@@ -1,7 +1,7 @@
 """The moves that a policy may make in a period, and the change of reserve expected of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from itertools import pairwise
@@ -22,6 +22,8 @@ from valuation.analysis.change.expectation import Expectation
 from valuation.engine.reserves import value_policies
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.basis import Basis
+from valuation.model.policies import extra_columns
+from valuation.model.product import Product
 
 #: A smaller chance is only rounding.
 _POSSIBLE = 1e-12
@@ -48,7 +50,7 @@ class Span:
 
     def valued(self, frames: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
         """The `reserve` at the end, its `gross` value and `accuracy`, all in one valuation."""
-        rows = within_limit(pl.concat(frames, how="diagonal"), self.basis, self.end)
+        rows = within_limit(pl.concat(map(_bare, frames), how="diagonal"), self.basis, self.end)
         later = basis_after(self.basis, years_between(self.start, self.end))
         values = value_policies(rows, self.products, later, self.end)
         accuracy = promised_accuracy(rows, values, self.products, self.basis)
@@ -59,20 +61,24 @@ class Span:
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """Each array is (policy, move): to each living state, and last, being made paid-up."""
+    """`chances` is (policy, move): to each living state, and last, being made paid-up.
+
+    `staying` has each policy's row at the end, had it made no move.
+    """
 
     span: Span
+    staying: pl.DataFrame
     chances: FloatArray
 
     @classmethod
-    def of(cls, span: Span, expected: Expectation) -> "Moves":
+    def of(cls, span: Span, staying: pl.DataFrame, expected: Expectation) -> "Moves":
         chances = np.column_stack([expected.lives[:, :-1], expected.made_paid_up.sum(axis=1)])
         chances[np.arange(len(chances)), span.states] = 0
-        return cls(span, chances * (chances > _POSSIBLE))
+        return cls(span, staying, chances * (chances > _POSSIBLE))
 
     def among(self, chosen: BoolArray) -> "Moves":
         """The moves of the chosen policies alone."""
-        return Moves(self.span, self.chances * chosen[:, None])
+        return replace(self, chances=self.chances * chosen[:, None])
 
     def made_on(self, day: date, *, afresh: bool = False) -> pl.DataFrame:
         """A row at the end for each possible move, had it been made on `day`.
@@ -80,20 +86,24 @@ class Moves:
         An open claim keeps its date, unless it has ended and begun `afresh`.
         """
         span, (rows, moves) = self.span, np.nonzero(self.chances)
-        living, policies = span.basis.states.living, span.policies[rows]
+        living, on_path = span.basis.states.living, any(map(_rises_by_path, span.products.values()))
+        claims = span.policies.select(
+            "in_claim",
+            claim_date=column(span.policies, "claim_date"),
+            lump_sum_paid=lump_sum_paid(span.policies, span.products),
+        )
+        policies = _bare(span.policies if on_path else self.staying).with_columns(claims)[rows]
         lapsing = pl.Series(moves == len(living))
         policies = made_paid_up(policies, span.products, span.basis, pl.when(lapsing).then(day))
         states = np.where(lapsing, span.states[rows], moves)
-        products = codes_of(policies["product"], tuple(span.products))
+        products = codes_of(span.policies["product"], tuple(span.products))[rows]
         pays = _paying_moves(span.products, living)[products, span.states[rows], states]
-        outcomes = policies.with_columns(
+        outcomes = policies.select(
             state=pl.Series(living).gather(states),
-            claim_date=pl.when(pl.col("in_claim") & (not afresh))
-            .then(column(policies, "claim_date"))
-            .otherwise(day),
-            lump_sum_paid=lump_sum_paid(policies, span.products) | pl.Series(pays),
+            claim_date=pl.when(pl.col("in_claim") & (not afresh)).then("claim_date").otherwise(day),
+            lump_sum_paid=pl.col("lump_sum_paid") | pl.Series(pays),
         )
-        return span.aged(policies, outcomes.select("state", "claim_date", "lump_sum_paid"))
+        return span.aged(policies, outcomes) if on_path else policies.with_columns(outcomes)
 
     def made_midway(self) -> pl.DataFrame:
         return self.made_on(self.span.end - (self.span.end - self.span.start) // 2)
@@ -126,7 +136,7 @@ def shared_out(
     if (suspects := moves.among(beyond)).chances.any():
         states = np.arange(moves.chances.shape[1]) < len(span.basis.states.living)
         claiming = beyond & (detours > 0) & span.policies["in_claim"].to_numpy()
-        again = Moves(span, np.outer(claiming, states).astype(np.float64))
+        again = replace(moves, chances=np.outer(claiming, states).astype(np.float64))
         days = span.start + timedelta(days=1), span.end
         found = span.valued(
             [*map(suspects.made_on, days), *(again.made_on(day, afresh=True) for day in days)]
@@ -140,6 +150,17 @@ def shared_out(
     accepted = gaps * (np.abs(gaps) <= leeway + whole)
     shares = doubts / np.where(whole > 0, whole, 1)[:, None]
     return shares * accepted[:, None], accepted * (whole == 0)
+
+
+def _rises_by_path(product: Product) -> bool:
+    """Whether a move changes how amounts rise, so that they must be indexed again for each."""
+    in_claim = product.annuity is not None and product.annuity.claim_indexation is not None
+    return in_claim or (product.paid_up is not None and not product.paid_up.indexed)
+
+
+def _bare(policies: pl.DataFrame) -> pl.DataFrame:
+    """Only the columns that a valuation reads."""
+    return policies.drop("basis", *extra_columns(policies.columns), strict=False)
 
 
 def _paying_moves(products: Products, living: Sequence[str]) -> BoolArray:
