@@ -263,3 +263,13 @@ def test_a_cover_added_to_a_policy_is_new_business():
     found = steps(at(DATE, [SAVER], LEVEL), at(QUARTER, [added, SAVER], LEVEL))
     value = solve(added, PRODUCTS["capital"], LEVEL, QUARTER).reserve
     assert (found["new business"], found["data corrections"]) == pytest.approx((value, 0), abs=0.5)
+
+
+def test_parts_that_one_snapshot_lacks_and_a_file_with_no_exits_do_no_harm(tmp_path, monkeypatch):
+    monkeypatch.setattr("valuation.analysis.parts.PART_ROWS", 1)
+    earlier = [SAVER | {"policy_id": f"P{number}"} for number in range(4)]
+    sold = CAPITAL | {"policy_id": "N", "issue_date": on(1, 2, 1)}
+    exits = exits_from(tmp_path, "policy_id,cause\n")
+    given = at(DATE, earlier, LEVEL), at(QUARTER, [sold], LEVEL), exits
+    assert steps(*given)["unexplained"] == pytest.approx(0, abs=0.01)
+    assert actual(*given) == {"exit": 4}
