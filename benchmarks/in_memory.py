@@ -16,12 +16,12 @@ TOLERANCE = 0.0005
 # The name, the book, its policies and the target, as a multiple of heavylight's plain speed.
 AGAINST_HEAVYLIGHT = (
     ("Plain", "plain", MILLION, 100),
-    ("Yield curve and generational table", "generational", MILLION, 50),
+    ("Yield curve and generational table", "realistic", MILLION, 50),
     ("Market-style", "market", MILLION, 20),
-    ("Market-style on the yield curve", "market_on_curve", MILLION, None),
-    ("With end dates and lapses", "with_terms", MILLION, None),
+    ("Market-style on the yield curve", "deferred period", MILLION, None),
+    ("With end dates and lapses", "end date", MILLION, None),
     ("Annual time", "annual", MILLION, None),
-    ("Rates by claim duration", "by_duration", 1_000, None),
+    ("Rates by claim duration", "rates by duration", 1_000, None),
 )
 
 
@@ -65,11 +65,11 @@ def analyses(settings: Settings) -> Iterator[Row]:
     for name, case, book, policies, target in (
         ("Yearly run-off", "yearly_run_off", "plain", MILLION, 3),
         ("Sixteen scenarios", "sixteen_scenarios", "plain", MILLION, 16),
-        ("Yearly run-off with end dates and lapses", "yearly_run_off", "with_terms", MILLION, None),
+        ("Yearly run-off with end dates and lapses", "yearly_run_off", "end date", MILLION, None),
         (
             "Yearly run-off on a curve and by generation",
             "yearly_run_off",
-            "generational",
+            "realistic",
             MILLION,
             None,
         ),

@@ -75,8 +75,8 @@ def scale(settings: Settings) -> Iterator[Row]:
 
 def workers(settings: Settings) -> Iterator[Row]:
     """Dask workers on PostgreSQL, with rates by claim duration"""
-    url, count = _new_database(POSTGRES, "by_duration"), settings.size(20_000)
-    stock(url, "by_duration", count)
+    url, count = _new_database(POSTGRES, "rates by duration"), settings.size(20_000)
+    stock(url, "rates by duration", count)
     sides = [Side("database_cases:run_on_new_workers", (url, number)) for number in (1, 2)]
     one, two = (run.seconds for run in in_turn(settings.few_repeats, *sides))
     name = f"{count:,} policies, start-up included, at most 3 repeats"

@@ -16,6 +16,7 @@ from valuation.engine.inputs.portfolio import Portfolio
 from valuation.engine.inputs.rates import Rates
 from valuation.engine.inputs.refusals import Refusal, refuse_among
 from valuation.engine.jit.threads import in_threads
+from valuation.engine.tabulated.method import NOT_ACCEPTED, tabulate
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.basis import Basis
 
@@ -91,11 +92,13 @@ def contract_of(batch: Batch, variant: Basis | None = None, degree: int = 1) -> 
 
 def values_by_leg(contract: Contract, rates: Rates) -> tuple[FloatArray, BoolArray]:
     """The present values (policy, leg), and which policies the tabulated method accepted."""
-    batch, contracts = contract.batch, records_of(contract)
-    values = np.zeros((len(batch), len(contracts.legs)))
-    tabulated = np.zeros(len(batch), dtype=bool)
-    add_exact_values(batch, rates, contracts, np.flatnonzero(~tabulated), values)
-    return values, tabulated
+    values, resolutions = tabulate(contract, rates)
+    rows = np.flatnonzero(resolutions == NOT_ACCEPTED)
+    if len(rows):
+        others = np.zeros(values.T.shape)
+        add_exact_values(contract.batch, rates, records_of(contract), rows, others)
+        values[:, rows] = others[rows].T
+    return values.T, resolutions != NOT_ACCEPTED
 
 
 def add_exact_values(

@@ -14,6 +14,7 @@ from valuation.engine.exact import annual, continuous
 from valuation.engine.inputs.batches import Batch, numbered
 from valuation.engine.inputs.portfolio import Portfolio
 from valuation.engine.inputs.rates import rates_of
+from valuation.engine.tabulated import method as tabulated
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis, Time
@@ -98,14 +99,19 @@ def _project(
 
     def project(batch: Batch) -> tuple[IntArray, FloatArray]:
         contract = contract_of(batch)
-        contracts, (numbers, models) = records_of(contract), numbered([groups[batch.rows]])
-        totals = np.zeros((len(models), len(days), first_leg + len(contracts.legs), living))
-        values, rows = np.zeros((len(batch), len(contracts.legs))), np.arange(len(batch))
-        exact = continuous.follow if dates == len(days) else continuous.project
-        (annual.follow if batch.annual else exact)(
-            rates, contracts, rows, numbers, days, totals, values
-        )
-        check_solved(batch, values)
+        numbers, models = numbered([groups[batch.rows]])
+        totals = np.zeros((len(models), len(days), first_leg + len(contract.legs), living))
+        rows = np.arange(len(batch))
+        if tabulate:
+            rows = rows[~tabulated.project(contract, rates, numbers, days, totals)]
+        if len(rows):
+            exact = continuous.follow if dates == len(days) else continuous.project
+            method, values = (
+                annual.follow if batch.annual else exact,
+                np.zeros((len(batch), len(contract.legs))),
+            )
+            method(rates, records_of(contract), rows, numbers, days, totals, values)
+            check_solved(batch, values)
         check_solved(batch, totals, numbers)
         cash = shares_of(contract).T @ totals[:, :dates, first_leg:]
         return groups[batch.rows[models]], np.concatenate([totals[:, :dates, :first_leg], cash], 2)

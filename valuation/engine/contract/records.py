@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from valuation.engine.contract.legs import Kind, When
+from valuation.engine.contract.legs import Kind, Leg, When
 from valuation.engine.contract.payments import Contract
 from valuation.engine.contract.schedules import LEVEL
 from valuation.engine.inputs.calendar import NEVER
@@ -81,6 +81,11 @@ def shares_of(contract: Contract) -> FloatArray:
     return np.array(shares, dtype=np.float64).reshape(-1, len(Kind))
 
 
+def outgo_of(leg: Leg) -> float:
+    """The cost of paying 1 of a leg, with its expenses. For income, it is negative."""
+    return sum(-share if kind is Kind.PREMIUMS else share for kind, share in leg.counts_as.items())
+
+
 def records_of(contract: Contract) -> Contracts:
     """Lay a contract out."""
     batch, graph, legs = contract.batch, contract.graph, contract.legs
@@ -100,7 +105,6 @@ def records_of(contract: Contract) -> Contracts:
         )
         for move in graph.moves
     ]
-    outgoes = shares_of(contract) @ [-1.0 if kind is Kind.PREMIUMS else 1.0 for kind in Kind]
     leg_records = [
         (
             *(leg.when, leg.frequency, leg.in_advance, leg.windowed),
@@ -110,9 +114,9 @@ def records_of(contract: Contract) -> Contracts:
                 day(leg.since, ALWAYS),
                 day(leg.until, FOR_EVER),
             ),
-            *(np.log1p(leg.inflation), outgo),
+            *(np.log1p(leg.inflation), outgo_of(leg)),
         )
-        for leg, outgo in zip(legs, outgoes, strict=True)
+        for leg in legs
     ]
     payments = [
         (number, graph.moves[place].origin, place, leg.multiples[place])
@@ -122,7 +126,7 @@ def records_of(contract: Contract) -> Contracts:
         for place in np.flatnonzero(leg.multiples)
     ]
     return Contracts(
-        policies=_policies(contract),
+        policies=policies_of(contract),
         dates=_side_by_side(day.arrays, len(batch)),
         amounts=_side_by_side([leg.amount for leg in legs], len(batch)),
         start=graph.start(contract.lump_sum_paid),
@@ -145,7 +149,8 @@ def _side_by_side(columns: Iterable[FloatArray | float], count: int) -> FloatArr
     return table
 
 
-def _policies(contract: Contract) -> Records:
+def policies_of(contract: Contract) -> Records:
+    """A `POLICY` for each."""
     batch = contract.batch
     fields = {
         "sex": batch.sex,

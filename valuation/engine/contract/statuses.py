@@ -101,7 +101,7 @@ class Graph:
         found = [
             Status(state, bool(in_claim), paid, paid_up, kept, claimed)
             for paid_up, kept in self._covers
-            for paid in ((False, True) if self._recalls_lump_sum(kept) else (False,))
+            for paid in ((False, True) if self.recalls_lump_sum(kept) else (False,))
             for state, in_claim in enumerate(self.batch.claim_states)
             for claimed, _ in self._claim_copies(paid_up, kept if in_claim else None)
         ]
@@ -147,7 +147,7 @@ class Graph:
         start = np.zeros((len(batch), len(self.statuses)))
         for number, status, level in self._entered():
             here = batch.state == status.state
-            if self._recalls_lump_sum(status.kept):
+            if self.recalls_lump_sum(status.kept):
                 here &= lump_sum_paid == status.lump_sum_paid
             weight = 1.0 if level is LEVEL else self.profiles.at(level, self._claim_year)
             start[:, number] = here * weight
@@ -157,7 +157,7 @@ class Graph:
         """The statuses of a life that enters each state on some date, with their shares."""
         usually_paid = self.paid_once.sum(axis=0) > 0
         for number, status, level in self._entered():
-            paid = usually_paid[status.state] and self._recalls_lump_sum(status.kept)
+            paid = usually_paid[status.state] and self.recalls_lump_sum(status.kept)
             if status.lump_sum_paid == paid:
                 yield number, level
 
@@ -171,7 +171,8 @@ class Graph:
         ]
         return bool(recovers) and any((rise != 1).any() for rise in rises)
 
-    def _recalls_lump_sum(self, kept: Weights) -> bool:
+    def recalls_lump_sum(self, kept: Weights) -> bool:
+        """Whether a cover keeps a lump sum that is paid only once."""
         return bool(self.paid_once.any() and dict(kept).get("lump_sum", 1))
 
     def _entered(self) -> Iterator[tuple[int, Status, Schedule]]:
@@ -297,7 +298,7 @@ class Graph:
         if state == len(claims):
             yield Move(origin, ENDED, state, Outcome.DEATH)
             return
-        pays = bool(self.paid_once[status.state, state]) and self._recalls_lump_sum(status.kept)
+        pays = bool(self.paid_once[status.state, state]) and self.recalls_lump_sum(status.kept)
         paid = status.lump_sum_paid or pays
         arrived = replace(status, state=state, in_claim=bool(claims[state]), lump_sum_paid=paid)
         if status.in_claim == arrived.in_claim:
@@ -327,7 +328,7 @@ class Graph:
         yield Move(origin, ENDED, LAPSE, Outcome.LAPSE, level=self._leaving, until=until)
         for kept, force in self._paid_up_copies:
             for claimed, share in self._claim_kept(status, kept):
-                paid = status.lump_sum_paid and self._recalls_lump_sum(kept)
+                paid = status.lump_sum_paid and self.recalls_lump_sum(kept)
                 target = self._numbers[
                     Status(status.state, status.in_claim, paid, True, kept, claimed)
                 ]

@@ -317,7 +317,7 @@ def _shape_keys(portfolio: Portfolio) -> Iterator[NDArray[Any]]:
         if name in columns:
             yield np.nan_to_num(columns[name], nan=-1).astype(np.int64)
     # Of these, only whether they are blank, 0 or something else matters.
-    for name in ("indexation", *state_annuity_columns(columns).values()):
+    for name in ("indexation", "premium_indexation", *state_annuity_columns(columns).values()):
         if name in columns:
             yield (columns[name] != 0).view(np.int8) + np.isnan(columns[name])
     if "paid_up_date" in columns:

@@ -15,7 +15,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ENGINE = "valuation.engine"
 _compile: Any = partial(numba.njit, error_model="numpy", fastmath={"contract"})
-_compile_part: Any = partial(_compile, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def _digest(function: Callable[..., Any]) -> str:
@@ -65,16 +64,24 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def _compile_part(function: Function, **options: bool) -> Function:
+    compiled = _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    for_call, general = compiled.get_call_template, cast(Any, numba.types.unliteral)
+    # Otherwise numba compiles a part again for each constant that it is called with.
+    compiled.get_call_template = lambda args, named: for_call(tuple(map(general, args)), named)
+    return cast(Function, compiled)
+
+
 def routine(function: Function) -> Function:
     """A part of a kernel that may allocate arrays."""
-    return cast(Function, _compile_part(function))
+    return _compile_part(function)
 
 
 def part(function: Function) -> Function:
     """A part of a kernel that allocates nothing, and so need not count references."""
-    return cast(Function, _compile_part(function, _nrt=False))
+    return _compile_part(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """A small `part`, which is copied into its callers."""
-    return cast(Function, _compile_part(function, _nrt=False, forceinline=True))
+    return _compile_part(function, _nrt=False, forceinline=True)

@@ -1,0 +1,134 @@
+"""Puts a group of policies in the lanes.
+
+Times are years since the cohort's last birthday. Due dates are taken as evenly spaced from the next
+anniversary, and a date that bounds instalments is moved to halfway between two of those.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from valuation.engine.contract.records import Record
+from valuation.engine.inputs.calendar import DAYS_A_MONTH
+from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, monthly_date
+from valuation.engine.jit.compiled import inlined, part, routine
+from valuation.engine.jit.lanes import (
+    WIDTH,
+    Lanes,
+    greatest,
+    load,
+    same,
+    store,
+)
+from valuation.engine.tabulated.calendars import DAYS_BEFORE
+from valuation.engine.tabulated.plan import LAST_DAY, Plan
+from valuation.engine.tabulated.table import Table, entries_slot
+from valuation.model.arrays import BoolArray, FloatArray, IntArray
+from valuation.model.curve import DAYS_A_YEAR
+
+#: The rows of `Group.places`, and of `Group.notes`.
+ROW, PROFILE, YEAR, NOW, CURVE, DAY = range(6)
+COUNTS, HOLDS, RENEWED = range(3)
+#: It keeps an even due date from falling exactly on a birthday, and so into two steps or none.
+_NUDGE = 1e-9 * math.sqrt(2)
+
+
+class Group(NamedTuple):
+    """The policies that are in the lanes."""
+
+    work: FloatArray  # (slot, lane)
+    places: IntArray  # (row, lane): where each is in the plan's arrays
+    notes: FloatArray  # (row, timing): whether it counts in this step, and until when it repeats
+    changes: BoolArray  # (step in the ring): whether a flow starts or stops in it, in any lane
+
+
+@routine
+def new_group(plan: Plan, at: Record, table: Table) -> Group:
+    slots = entries_slot(at, table, len(plan.channels), table.ring - 1, len(plan.channels))
+    return Group(
+        np.zeros((slots + table.ring, WIDTH)),
+        np.zeros((DAY + 1, WIDTH), np.int64),
+        np.zeros((RENEWED + 1, len(plan.timings))),
+        np.zeros(table.ring, np.bool_),
+    )
+
+
+@inlined
+def changes_slot(group: Group, step: int) -> int:
+    """It has 1 in the lanes in which a flow starts or stops in a step."""
+    return len(group.work) - 1 - step % len(group.changes)
+
+
+@inlined
+def small_exp(power: Lanes) -> Lanes:
+    """To nine digits, for a power of at most a quarter."""
+    value = same(1.0)
+    for k in range(7, 0, -1):
+        value = value * power * (1 / k) + 1.0
+    return value
+
+
+@part
+def fill(rates: Rates, plan: Plan, at: Record, age: int, rows: IntArray, group: Group) -> float:
+    """Put some policies in the lanes, the last in any left over. Return when the last one ends."""
+    work, places, flat = group.work, group.places, len(rates.interest) == 1
+    for lane in range(WIDTH):
+        row = rows[min(lane, len(rows) - 1)]
+        policy = plan.policies[row]
+        born, now = policy.birth + age * DAYS_A_YEAR, policy.months // 12
+        of_year = policy.issue_month % 12 * 31 + int(policy.issue_day)
+        month = policy.issue_month + 12 * (now + 1)
+        offset = monthly_date(plan.firsts, month, policy.issue_day) - month * DAYS_A_MONTH
+        issue = (offset + policy.issue_month * DAYS_A_MONTH - born) * YEARS_A_DAY + _NUDGE
+        work[at.issue, lane], work[at.anniversary, lane] = issue, issue - math.floor(issue)
+        work[at.today, lane], work[at.loading, lane] = -born * YEARS_A_DAY, 1 + policy.loading
+        work[at.last_day, lane] = (plan.dates[LAST_DAY, row] - born) * YEARS_A_DAY
+        own = not math.isnan(policy.interest)
+        work[at.interest, lane] = policy.interest if own else rates.interest[0] * flat
+        places[ROW, lane], places[PROFILE, lane] = row, policy.profile
+        places[YEAR, lane], places[CURVE, lane] = -math.floor(issue), own
+        places[NOW, lane] = now
+        places[DAY, lane] = round(policy.birth) + DAYS_BEFORE
+        for number, timing in enumerate(plan.timings):
+            if timing.frequency > 0:
+                shift = plan.offsets[timing.offsets, of_year] - offset
+                work[at.shifts + number, lane] = shift * YEARS_A_DAY
+            for piece in range(timing.first, timing.beyond):
+                since = max(plan.dates[plan.pieces[piece].since, row], 0.0)
+                until = plan.dates[plan.pieces[piece].until, row]
+                if timing.frequency > 0:
+                    first = months_run(rates.firsts, policy, since) if since else policy.months
+                    last = months_run(rates.firsts, policy, until - timing.in_advance)
+                    since, until = issue + (first + 0.5) / 12, issue + (last + 0.5) / 12
+                else:
+                    since, until = (since - born) * YEARS_A_DAY, (until - born) * YEARS_A_DAY
+                work[at.bounds + 2 * piece, lane], work[at.bounds + 2 * piece + 1, lane] = (
+                    since,
+                    until,
+                )
+        for number, reading in enumerate(plan.readings):
+            work[at.amounts + number, lane] = plan.amounts[reading.amount, row]
+        for status in range(at.walked):
+            work[at.held + status, lane] = plan.start[status, row]
+    today = load(work, at.today)
+    store(work, at.discount, small_exp(load(work, at.interest) * today))
+    for number, reading in enumerate(plan.readings):
+        if reading.inflation:
+            store(
+                work,
+                at.amounts + number,
+                load(work, at.amounts + number) * small_exp(today * -reading.inflation),
+            )
+        store(work, at.sums + number, same(0.0))
+        store(work, at.errors + number, same(0.0))
+    return greatest(load(work, at.last_day))
+
+
+@inlined
+def months_run(firsts: FloatArray, policy: Record, day: float) -> int:
+    """The whole months from a policy's issue to a day."""
+    day = min(max(day, 0.0), firsts[len(firsts) - 4])
+    month = int((day - firsts[0] - 8) * (1 / DAYS_A_MONTH))
+    month += firsts[month + 1] <= day
+    return int(month - policy.issue_month - (monthly_date(firsts, month, policy.issue_day) > day))

@@ -1,0 +1,232 @@
+"""Which policies the tabulated method accepts, and at which resolution."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from valuation.engine.contract.legs import When
+from valuation.engine.contract.payments import Contract
+from valuation.engine.contract.records import Records, policies_of
+from valuation.engine.contract.schedules import LEVEL
+from valuation.engine.contract.statuses import LAPSE
+from valuation.engine.contract.totals import PAID_UP, POLICIES
+from valuation.engine.inputs.batches import Batch, numbered
+from valuation.engine.inputs.rates import Rates
+from valuation.engine.jit.lanes import WIDTH
+from valuation.engine.tabulated import runoff
+from valuation.engine.tabulated.plan import COHORT, SLOTS, Plan
+from valuation.engine.tabulated.planner import Planner
+from valuation.engine.tabulated.resolutions import RESOLUTIONS, Resolution
+from valuation.engine.tabulated.values import ERROR, GROSS, value
+from valuation.model.arrays import BoolArray, FloatArray, IntArray
+from valuation.model.curve import DAYS_A_YEAR
+
+NOT_ACCEPTED = -1
+#: The most that a policy's estimated error may be, as a share of its gross value: a third of what
+#: is promised, and a quarter where claim duration matters. A tenth of a cent is always allowed.
+_ALLOWED, _ALLOWED_BY_DURATION, _NEGLIGIBLE = 1.7e-4, 5e-4, 0.001
+#: The greatest force of interest or of inflation, beyond which `small_exp` would not do.
+_GREATEST_GROWTH = 0.25
+#: A policy with fewer days left is nearly all first step, and is quick to follow on its own dates.
+_SHORTEST = 180
+
+
+def accepts(contract: Contract) -> bool:
+    """Policies on real dates in continuous time, whose claims move by the basis's rates alone.
+
+    Their only term may be the end of cover, which decides where a recovery leads.
+    """
+    batch, statuses = contract.batch, contract.graph.statuses
+    if batch.annual or batch.calendar.ideal or 2 * batch.claim_states.sum() > WIDTH:
+        return False
+    out_of_claims = (move for move in contract.graph.moves if statuses[move.origin].in_claim)
+    return all(
+        move.cause != LAPSE
+        and (move.level is LEVEL and move.share == 1 and not move.loaded)
+        and all(day is None or day is batch.cover_end for day in (move.since, move.until))
+        for move in out_of_claims
+    ) and all(
+        leg.when in (When.IN_STATUS, When.ON_MOVE, When.AT_END)
+        and abs(np.log1p(leg.inflation)) <= _GREATEST_GROWTH
+        for leg in contract.legs
+    )
+
+
+def tabulate(contract: Contract, rates: Rates) -> tuple[FloatArray, IntArray]:
+    """The present values (leg, policy), and each policy's resolution or else `NOT_ACCEPTED`."""
+    batch = contract.batch
+    values, taken = (
+        np.zeros((len(contract.legs) + 2, len(batch))),
+        np.full(len(batch), NOT_ACCEPTED),
+    )
+    if not accepts(contract):
+        return values[:GROSS], taken
+    policies = policies_of(contract)
+    interest = np.where(
+        np.isnan(policies["interest"]), np.abs(rates.interest).max(), policies["interest"]
+    )
+    timed = batch.deferred_months or batch.max_months or len(rates.band_starts) > 1
+    allowed, first = _ALLOWED_BY_DURATION if timed else _ALLOWED, _first_resolutions(contract)
+    for plan, left in plans(
+        contract,
+        policies,
+        (np.abs(interest) <= _GREATEST_GROWTH) & (batch.stop > _SHORTEST),
+        run_off=False,
+    ):
+        for number, resolution in enumerate(RESOLUTIONS):
+            rows = np.flatnonzero(left & (first <= number))
+            if len(rows):
+                value(
+                    rates,
+                    plan,
+                    resolution,
+                    slots_of(plan, resolution),
+                    *cohorts_of(batch, resolution, rows),
+                    values,
+                )
+                accurate = (
+                    values[ERROR].take(rows)
+                    <= allowed / (1 + number / 2) * values[GROSS].take(rows) + _NEGLIGIBLE
+                )
+                taken[rows[accurate]], left[rows[accurate]] = number, False
+    return values[:GROSS], taken
+
+
+def project(
+    contract: Contract, rates: Rates, groups: IntArray, days: FloatArray, totals: FloatArray
+) -> BoolArray:
+    """Add the policies that a valuation accepts to their groups' `totals`. Return which they are.
+
+    The lives on a date are read off a polynomial, which the first resolution is too coarse for.
+    """
+    batch, (_, taken) = contract.batch, tabulate(contract, rates)
+    accepted: BoolArray = taken != NOT_ACCEPTED
+    for plan, own in plans(contract, policies_of(contract), accepted, run_off=True):
+        for number, resolution in enumerate(RESOLUTIONS):
+            rows = np.flatnonzero(own & (np.maximum(taken, 1) == number))
+            if len(rows):
+                rows = rows[np.lexsort([batch.birth[rows], groups[rows]])]
+                slots, cohorts = slots_of(plan, resolution), cohorts_of(batch, resolution, rows)
+                runoff.project(rates, plan, resolution, slots, *cohorts, groups, days, totals)
+    if accepted.any():
+        for item, counted in ((POLICIES, 1), (PAID_UP, batch.is_paid_up)):
+            np.add.at(totals[:, 0, item], (groups[accepted], batch.state[accepted]), counted)
+    return accepted
+
+
+def _first_resolutions(contract: Contract) -> BoolArray:
+    """Instalments that are less than monthly seldom pass at the first resolution, so skip it."""
+    sparse = np.zeros(len(contract.batch), dtype=bool)
+    for leg in contract.legs:
+        if leg.when is When.IN_STATUS and 0 < leg.frequency < 12:
+            sparse |= np.not_equal(leg.amount, 0)
+    return sparse
+
+
+def plans(
+    contract: Contract, policies: Records, chosen: BoolArray, *, run_off: bool
+) -> Iterator[tuple[Plan, BoolArray]]:
+    """A plan for those of the chosen policies that are out of claim, and one for the others."""
+    start = contract.graph.start(contract.lump_sum_paid)
+    for rows in (chosen & ~contract.batch.in_claim, chosen & contract.batch.in_claim):
+        if rows.any():
+            own = start if rows.all() else start * rows[:, None]
+            yield Planner(contract, policies, own, run_off=run_off).plan(), rows
+
+
+def cohorts_of(
+    batch: Batch, resolution: Resolution, rows: IntArray
+) -> tuple[Records, FloatArray, IntArray, IntArray]:
+    """The cohorts, the years that each lasts, where its rows start, and the rows in that order."""
+    basis, ages = batch.basis, batch.birth.take(rows) * (-1 / DAYS_A_YEAR)
+    whole = ages.astype(np.int64)
+    parts = resolution.parts if basis.phases else 1
+    own = {
+        "sex": batch.sex.take(rows),
+        "age": whole,
+        "switch": (np.floor((ages - whole) * parts) + 0.5) / parts if basis.phases else 0.5,
+        "birth_year": batch.birth_year.take(rows) if basis.transitions.first_year else 0,
+        "loading": 2.0
+        if batch.medical_loading.max() <= 1
+        else np.exp2(np.ceil(np.log2(np.maximum(1 + batch.medical_loading.take(rows), 2)))),
+    }
+    numbers, models = numbered(key for key in own.values() if isinstance(key, np.ndarray))
+    cohorts = np.zeros(len(models), COHORT)
+    for name, key in own.items():
+        cohorts[name] = key[models] if isinstance(key, np.ndarray) else key
+    cohorts["claims"] = sum(1 << int(state) for state in np.flatnonzero(batch.claim_states))
+    cohorts["open"], cohorts["sparse"] = batch.in_claim[rows[0]], 0 < batch.annuity_frequency < 12
+    cohorts["lapse"] = -np.log1p(-basis.lapse.rates[-1])
+    cohorts["settling"] = _settling(batch)
+    order = np.argsort(numbers.astype(np.uint16) if len(models) < 2**16 else numbers, kind="stable")
+    edges = np.append(0, np.bincount(numbers).cumsum())
+    last = np.maximum.reduceat(batch.stop.take(rows[order]), edges[:-1])
+    return cohorts, last / DAYS_A_YEAR + 1.1, edges, rows[order]
+
+
+def _settling(batch: Batch) -> float:
+    """The first year. Instalments that are less than monthly also feel corners that come later."""
+    years = 1.0
+    if 0 < batch.annuity_frequency < 12:
+        years += 1 + (batch.deferred_months + batch.max_months * (batch.max_months <= 24)) / 12
+    if 0 < batch.premium_frequency < 4:
+        years = max(years, min(len(batch.basis.lapse.rates), 5))
+    return years
+
+
+def slots_of(plan: Plan, resolution: Resolution) -> Records:
+    """Lay the workspace out."""
+
+    def count(records: Records, field: str) -> int:
+        return int(records[field].max(initial=-1)) + 1
+
+    points, walked, readings = len(resolution.nodes), len(plan.start), len(plan.readings)
+    largest = int((plan.circles["beyond"] - plan.circles["first"]).max()) * points
+    sizes = dict.fromkeys(
+        (
+            "anniversary",
+            "today",
+            "issue",
+            "interest",
+            "loading",
+            "last_day",
+            "discount",
+        ),
+        1,
+    ) | {
+        "growth": points + 1,
+        "discounts": points,
+        "bounds": 2 * len(plan.pieces),
+        "shifts": len(plan.timings),
+        "period": 4,
+        "scratch": 2,
+        "timings": 2 * len(plan.timings) * (points + 1),
+        "weights": len(plan.weights) * (points + 1),
+        "levels": 2 * len(plan.levels),
+        "amounts": readings,
+        "sums": readings,
+        "errors": readings,
+        "held": walked,
+        "flows": len(plan.flows) * points,
+        "matrix": largest**2,
+        "moments": 2 * (points + 1),
+        "densities": max(readings, walked) * points,
+        "discounted": max(len(plan.weights), walked) * points,
+        "occupancy": walked * points,
+        "carried": 0,
+    }
+    fields = dict(zip(sizes, np.cumsum([0, *sizes.values()]), strict=False)) | {
+        "points": points,
+        "rates": count(plan.rate_parts, "rate"),
+        "features": count(plan.feature_parts, "feature"),
+        "inner": count(plan.inner_moves, "origin"),
+        "ways": count(plan.channels, "way"),
+        "blocks": count(plan.channels, "block"),
+        "walked": walked,
+        "outputs": walked + readings,
+        "most_channels": np.bincount(plan.channels["block"], minlength=1).max(),
+    }
+    slots = np.zeros(1, SLOTS)
+    for name, number in fields.items():
+        slots[name] = number
+    return slots

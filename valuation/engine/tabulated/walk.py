@@ -1,0 +1,155 @@
+"""Takes the policies' walked statuses through a step, by collocation at Gauss's nodes.
+
+At each node the slope of a status's polynomial equals its gains less its losses. Those are linear,
+so each circle of statuses is one small system of equations, solved in every lane at once.
+"""
+
+from valuation.engine.contract.records import Record
+from valuation.engine.jit.compiled import inlined
+from valuation.engine.jit.lanes import add, load, same, store
+from valuation.engine.tabulated.group import COUNTS, Group
+from valuation.engine.tabulated.plan import Plan
+from valuation.engine.tabulated.resolutions import Resolution
+from valuation.engine.tabulated.table import Table, entries_slot, row_of
+from valuation.model.arrays import FloatArray
+
+
+@inlined
+def start_afresh(at: Record, table: Table, work: FloatArray) -> None:
+    for slot in range(at.carried, at.carried + table.carried):
+        store(work, slot, same(0.0))
+
+
+@inlined
+def walk(
+    plan: Plan, resolution: Resolution, at: Record, table: Table, index: int, group: Group
+) -> None:
+    """Find the occupancy and the new claims at each node, and what is held and carried after."""
+    work, points, step, starts = group.work, at.points, table.steps[index], table.starts[0, index]
+    entries = entries_slot(at, table, len(plan.channels), index, 0)
+    for slot in range(entries, entries + len(plan.channels) * points):
+        store(work, slot, same(0.0))
+    for slot in range(at.occupancy, at.occupancy + at.walked * points):
+        store(work, slot, same(0.0))
+    for circle in plan.circles:
+        first, size = circle.first * points, (circle.beyond - circle.first) * points
+        # Until it is solved for, the occupancy holds what a status gains from outside its circle.
+        for row in range(first, first + size):
+            if starts[row] < starts[row + 1]:
+                add(work, at.occupancy + row, row_of(table, work, starts[row], starts[row + 1]))
+        start_equations(resolution, at, circle, step, work, at.occupancy, at.held)
+        for number in range(circle.first_flow, circle.beyond_flows):
+            flow = plan.flows[number]
+            for node in range(
+                points if group.notes[COUNTS, plan.weights[flow.weight].timing] else 0
+            ):
+                force = load(work, at.weights + flow.weight * (points + 1) + node)
+                force *= table.rates[index, flow.rate, node]
+                store(work, at.flows + number * points + node, force)
+                column = flow.origin * points + node - first
+                if flow.target < 0 and flow.channel < 0:
+                    add(work, at.matrix + column * size + column, force)
+                elif circle.first <= flow.target < circle.beyond:
+                    row = flow.target * points + node - first
+                    add(work, at.matrix + row * size + column, force * -1.0)
+        for number in range(circle.first_return, circle.beyond_returns):
+            one = plan.returns[number]
+            flow = plan.flows[one.flow]
+            for entry in range(
+                points if group.notes[COUNTS, plan.weights[flow.weight].timing] else 0
+            ):
+                force = load(work, at.flows + one.flow * points + entry)
+                slot = (
+                    at.matrix
+                    + (one.target * points - first) * size
+                    + flow.origin * points
+                    + entry
+                    - first
+                )
+                for node in range(points):
+                    add(
+                        work, slot + node * size, force * -table.returns[index, number, node, entry]
+                    )
+        solve(resolution, at, circle, work, at.occupancy, at.held)
+        for number in range(circle.first_flow, circle.beyond_flows):
+            flow = plan.flows[number]
+            if flow.channel >= 0 or flow.target >= circle.beyond:
+                slot = (
+                    entries + flow.channel * points
+                    if flow.channel >= 0
+                    else at.occupancy + flow.target * points
+                )
+                for node in range(
+                    points if group.notes[COUNTS, plan.weights[flow.weight].timing] else 0
+                ):
+                    lives = load(work, at.occupancy + flow.origin * points + node)
+                    add(work, slot + node, lives * load(work, at.flows + number * points + node))
+    later, first = at.carried + (index + 1) % 2 * table.carried, at.outputs * points
+    for row in range(table.carried):
+        store(work, later + row, row_of(table, work, starts[first + row], starts[first + row + 1]))
+
+
+@inlined
+def start_equations(
+    resolution: Resolution,
+    at: Record,
+    circle: Record,
+    step: Record,
+    work: FloatArray,
+    unknown: int,
+    known: int,
+) -> None:
+    """Set the matrix to the slopes alone, and add the part of the `known` values at the start."""
+    points, per_year = at.points, 1 / (step.high - step.low)
+    size = (circle.beyond - circle.first) * points
+    for slot in range(at.matrix, at.matrix + size * size if size > points else 0):
+        store(work, slot, same(0.0))
+    for status in range(circle.first, circle.beyond):
+        corner = at.matrix + (status - circle.first) * points * (size + 1)
+        for node in range(points):
+            lead = resolution.nodes[node].lead * per_year
+            add(work, unknown + status * points + node, load(work, known + status) * lead)
+            for other in range(points):
+                store(
+                    work,
+                    corner + node * size + other,
+                    same(resolution.slopes[node, other] * per_year),
+                )
+
+
+@inlined
+def solve(
+    resolution: Resolution, at: Record, circle: Record, work: FloatArray, unknown: int, known: int
+) -> None:
+    """Gauss's elimination, with no need for pivots. The `known` values move to the step's end."""
+    points, matrix = at.points, at.matrix
+    size, right = (circle.beyond - circle.first) * points, unknown + circle.first * points
+    for pivot in range(size):
+        inverse = same(1.0) / load(work, matrix + pivot * size + pivot)
+        store(work, right + pivot, load(work, right + pivot) * inverse)
+        for column in range(pivot + 1, size):
+            store(
+                work,
+                matrix + pivot * size + column,
+                load(work, matrix + pivot * size + column) * inverse,
+            )
+        for row in range(pivot + 1, size):
+            factor = load(work, matrix + row * size + pivot) * -1.0
+            add(work, right + row, load(work, right + pivot) * factor)
+            for column in range(pivot + 1, size):
+                add(
+                    work,
+                    matrix + row * size + column,
+                    load(work, matrix + pivot * size + column) * factor,
+                )
+    for row in range(size - 2, -1, -1):
+        value = load(work, right + row)
+        for column in range(row + 1, size):
+            value -= load(work, matrix + row * size + column) * load(work, right + column)
+        store(work, right + row, value)
+    for status in range(circle.first, circle.beyond):
+        change = same(0.0)
+        for node in range(points):
+            excess = load(work, unknown + status * points + node) - load(work, known + status)
+            change += excess * resolution.nodes[node].ending
+        add(work, known + status, change)
