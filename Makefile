@@ -5,14 +5,17 @@ BIN := .venv/bin
 UV := .tools/uv/bin/uv
 INSTALLED := .venv/.installed
 
-.PHONY: demo install test lint bench lock
+.PHONY: demo environment install test lint bench lock
 
 demo: $(INSTALLED)
 	$(BIN)/valuation demo
 
-install: $(INSTALLED)
+environment: $(INSTALLED)
 
-test: $(INSTALLED)
+install: $(INSTALLED)
+	$(BIN)/valuation compile
+
+test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 # mypy and import-linter see flows/ and migrations/ as parts of the package only through links.
@@ -37,7 +40,6 @@ $(UV):
 $(INSTALLED): pyproject.toml uv.lock | $(UV)
 	$(UV) sync --quiet --locked --all-extras --python $(PYTHON)
 	$(BIN)/python -m compileall -q valuation flows migrations
-	$(BIN)/valuation compile
 	touch $@
 
 .tools/peers/.installed: benchmarks/peers/requirements.txt | $(UV)
