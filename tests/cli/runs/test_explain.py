@@ -84,8 +84,8 @@ def test_the_workbooks_reserve_follows_its_interest_rate(cli, stored):
     cli("explain", "SYNTHETIC-3", "--run", 1, "-o", "policy.xlsx")
     book = openpyxl.load_workbook("policy.xlsx")
     next(value for name, value in book["Inputs"].rows if name.value == "interest").value = 0
-    periods = cli("explain", "SYNTHETIC-3", *JSON).json["periods"]
-    undiscounted = sum(row["net_outgo"] for row in periods)
+    found = cli("explain", "SYNTHETIC-3", *JSON).json
+    undiscounted = sum(row["net_outgo"] for row in found["periods"]) + found["short_cuts"]
     # Only the interest on a month's per-policy expenses is left at the old rate.
     assert evaluated(book, "Summary", "B2") == pytest.approx(undiscounted, abs=1)
 
