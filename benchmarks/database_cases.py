@@ -1,47 +1,24 @@
-"""The work that is timed against a database, and what stocks one for it."""
+"""The work that is timed against a database."""
 
-import shutil
-import subprocess
-import sysconfig
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks.books import BOOKS, NAME
+from benchmarks.databases import NEXT_QUARTER, REQUEST, WARM_UP
 from benchmarks.job import DATE
 from benchmarks.timing import Case
+from valuation.close.analysing_change import compare_experience, explain_movement
+from valuation.close.explaining import run_risk
 from valuation.close.loading import load_policy_file
-from valuation.close.valuing import RunRequest, run_valuation
+from valuation.close.period import close_period
+from valuation.close.steps import Result
+from valuation.close.valuing import run_valuation
 from valuation.close.workers import Workers, run_on
-from valuation.model.snapshot import Controls, Extract
-from valuation.store.bases import save_basis
+from valuation.engine.precompile import compile_engine
+from valuation.intake.settings.close_file import read_close
 from valuation.store.database import open_database
-from valuation.store.products import save_product
-from valuation.store.runs import runs_at
-from valuation.store.signoff import approve_run
-from valuation.store.snapshots import save_snapshot
 from valuation.store.views import read_view
-
-REQUEST = RunRequest(DATE, NAME)
-WARM_UP = RunRequest(DATE, NAME, portfolio="warm-up")
-
-
-def stock(url: str, book: str, count: int, request: RunRequest = REQUEST) -> None:
-    """Store a book's basis, product and policies."""
-    stored = BOOKS[book](count)
-    extract = Extract(NAME, stored.policies.iter_slices, controls=Controls(count, count))
-    with open_database(url) as database:
-        save_basis(database, stored.basis)
-        save_product(database, stored.products[NAME])
-        save_snapshot(database, extract, DATE, request.portfolio)
-
-
-def store_runs(url: str, count: int) -> None:
-    """Run until `count` runs are stored, and approve the last."""
-    stored_runs = partial(runs_at, portfolio=REQUEST.portfolio, date=DATE, purpose=REQUEST.purpose)
-    with open_database(url) as database:
-        while len(runs := stored_runs(database)) < count:
-            run_valuation(database, REQUEST)
-        approve_run(database, runs[-1].id, "benchmark")
 
 
 def load(url: str, path: str) -> Case:
@@ -50,11 +27,48 @@ def load(url: str, path: str) -> Case:
         yield partial(load_policy_file, database, Path(path), date=DATE)
 
 
+def _on_database(work: Callable[..., object], url: str, *arguments: object) -> Case:
+    compile_engine()  # This reads every kernel from disk.
+    with open_database(url) as database:
+        yield partial(work, database, *arguments)
+
+
 def run(url: str) -> Case:
     """A run, from the stored policies to the stored results."""
-    with open_database(url) as database:
-        run_valuation(database, WARM_UP)
-        yield partial(run_valuation, database, REQUEST)
+    yield from _on_database(run_valuation, url, REQUEST)
+
+
+def movement(url: str, exits: str) -> Case:
+    """From run 1 to run 2."""
+    yield from _on_database(explain_movement, url, 1, 2, Path(exits))
+
+
+def experience(url: str, exits: str) -> Case:
+    """From run 1 to run 2."""
+    yield from _on_database(compare_experience, url, 1, 2, Path(exits))
+
+
+def risk(url: str) -> Case:
+    """Of the whole of run 1."""
+    yield from _on_database(run_risk, url, 1)
+
+
+def close(path: str, *urls: str) -> Case:
+    """The next quarter's close, with each step's seconds. Each repeat takes a new database."""
+    compile_engine()
+    unused, seconds = list(urls), {}
+
+    def timed(name: str, work: Callable[[], Result]) -> Result:
+        start, result = time.perf_counter(), work()
+        seconds[name] = time.perf_counter() - start
+        return result
+
+    def whole() -> dict[str, float]:
+        with open_database(unused.pop()) as database:
+            close_period(database, read_close(Path(path)), NEXT_QUARTER, step=timed)
+        return seconds
+
+    yield whole
 
 
 def run_on_new_workers(url: str, workers: int) -> Case:
@@ -69,11 +83,3 @@ def summaries(url: str) -> Case:
     views = ("bi_runs", "bi_totals", "bi_official_totals")
     with open_database(url) as database:
         yield lambda: tuple(read_view(database, view) for view in views)
-
-
-def command(*arguments: str) -> Case:
-    """A whole `valuation` command, from the start of Python to its exit."""
-    program = shutil.which("valuation", path=sysconfig.get_path("scripts")) or "valuation"
-    call = partial(subprocess.run, [program, *arguments], stdout=subprocess.DEVNULL, check=True)
-    call()
-    yield call

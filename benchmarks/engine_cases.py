@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from benchmarks.books import BOOKS, Book
-from benchmarks.job import DATE
+from benchmarks.job import DATE, TOTALS
 from benchmarks.timing import Case
 from valuation.analysis.runoff.in_force import run_off
 from valuation.analysis.stress.scenario_sets import LEUNG_16
@@ -14,9 +14,11 @@ from valuation.engine.reserves import value_policies
 from valuation.model.periods import Period
 
 
-def _totals(book: Book) -> list[float]:
+def _totals(book: Book) -> dict[str, float]:
+    """With the number of policies that took each method."""
     values = value_policies(book.policies, book.products, book.basis, DATE)
-    return list(values.select("pv_benefits", "pv_premiums").sum().row(0))
+    methods = dict(values["method"].drop_nulls().value_counts().iter_rows())
+    return values.select(TOTALS).sum().row(0, named=True) | methods
 
 
 def _run_off(period: Period, book: Book) -> object:

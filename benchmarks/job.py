@@ -18,6 +18,8 @@ TODAY = np.datetime64(DATE)
 DAYS_A_YEAR = 365.25
 LIMITING_AGE = 120
 INTEREST = 0.02
+#: What the engine and each peer add up.
+TOTALS = ("pv_benefits", "pv_premiums")
 SEXES = ("male", "female")
 LIVING = ("active", "grade1", "grade2", "grade3")
 ANNUITY_MULTIPLES = np.array([0.0, 0.5, 0.75, 1.0])
@@ -53,3 +55,8 @@ def policies(count: int, seed: int = 0) -> Policies:
         "annuity": 600.0 * random.integers(10, 41, count),
         "lump_sum": 500.0 * random.integers(6, 31, count),
     }
+
+
+def totals(values: Array) -> dict[str, float]:
+    """The `TOTALS` of present values (policy, 2)."""
+    return dict(zip(TOTALS, values.sum(axis=0).tolist(), strict=True))

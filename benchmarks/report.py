@@ -17,16 +17,29 @@ MILLION = 1_000_000
 
 @dataclass(frozen=True)
 class Settings:
-    """`peers` is the Python of the peers' environment. `scale` multiplies the policies."""
+    """`peers` is the Python of the peers' environment. `scale` multiplies the policies.
+
+    Any `books` take the place of each section's own.
+    """
 
     peers: str
     scale: float
     repeats: int
+    books: tuple[str, ...] = ()
 
     @property
     def few_repeats(self) -> int:
         """For the cases that take long."""
         return min(self.repeats, 3)
+
+    @property
+    def judged(self) -> bool:
+        """The targets are for each section's own books, at their full size."""
+        return self.scale >= 1 and not self.books
+
+    def books_or(self, *usual: str) -> tuple[str, ...]:
+        """The books asked for, or else a section's own."""
+        return self.books or usual
 
     def size(self, policies: int, least: int = 20) -> int:
         """A count of policies at this scale."""
@@ -85,7 +98,7 @@ def conditions(settings: Settings) -> str:
         f"- Scale {settings.scale:g}; medians of {settings.repeats}, unless marked as once. Set-up "
         "is included; imports and compilation are not. MB is the process's peak memory.\n"
         "- The sides of each ratio are timed in turn, round by round.\n"
-        f"- Threads: {thread_count()} for the engine, and 1 for each peer."
+        f"- Threads: {thread_count()} for the engine unless marked, and 1 for each peer."
     )
 
 

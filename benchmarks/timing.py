@@ -1,7 +1,7 @@
 """Times each case in a process of its own. The peers run this too, so it needs no package.
 
 A case is a generator function. It prepares its inputs, runs once on a few policies so that imports
-and compilation are over, and yields the work to time. The work may return totals to compare.
+and compilation are over, and yields the work to time. The work may return figures by name.
 """
 
 import json
@@ -23,11 +23,11 @@ Case = Iterator[Callable[[], object]]
 
 @dataclass(frozen=True)
 class Measured:
-    """The median time, the process's peak memory, and the totals of the last repeat."""
+    """The median time, the process's peak memory, and the figures of the last repeat."""
 
     seconds: float
     megabytes: float
-    totals: list[float]
+    figures: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def _time_case(case: str, arguments: list[object]) -> None:
             start = time.perf_counter()
             result = work()
             seconds = time.perf_counter() - start
-            say(json.dumps([seconds, _peak_megabytes(), result if type(result) is list else []]))
+            say(json.dumps([seconds, _peak_megabytes(), result if type(result) is dict else {}]))
 
 
 if __name__ == "__main__":

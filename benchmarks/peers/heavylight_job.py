@@ -105,4 +105,4 @@ def valuation(count: int, batch_size: int) -> Case:
     """The totals of `count` policies."""
     policies = job.policies(count)
     present_values(policies, batch_size)
-    yield lambda: present_values(policies, batch_size).sum(axis=0).tolist()
+    yield lambda: job.totals(present_values(policies, batch_size))

@@ -65,4 +65,4 @@ def valuation(count: int) -> Case:
     """The totals of `count` policies."""
     policies = job.policies(count)
     present_values(job.policies(1))
-    yield lambda: present_values(policies).sum(axis=0).tolist()
+    yield lambda: job.totals(present_values(policies))
