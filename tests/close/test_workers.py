@@ -3,7 +3,7 @@
 import os
 import socket
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 import polars as pl
@@ -55,10 +55,11 @@ def test_each_policy_has_the_same_result_on_workers_as_in_one_process(cli, datab
 
 
 def test_an_existing_cluster_values_a_run_and_is_left_running(cli, database, client):
-    stock(database, policies(10))
+    # The last three are weeks from the limiting age, and so take the exact method.
+    stock(database, policies(10, birth_date=[date(1966, 3, 15)] * 7 + [date(1957, 2, 1)] * 3))
     outcome = cli(*RUN, "--cluster", client.scheduler.address)
     assert outcome.json["reserve"] == pytest.approx(55_000)
-    assert outcome.json["method_exact"] + outcome.json["method_tabulated"] == 10
+    assert (outcome.json["method_tabulated"], outcome.json["method_exact"]) == (7, 3)
     assert outcome.json["method_annual"] == 0
     assert len(client.nthreads()) == 2
 

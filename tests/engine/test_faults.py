@@ -1,15 +1,21 @@
 """Faults that similar software has had. The engine and the reference solver both face each one."""
 
+from dataclasses import replace
 from datetime import date, timedelta
-from math import log
+from math import exp, log
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
+from tests.engine.agreement import assert_agrees
+from tests.long_cover import BASIS
+from tests.reference.cases import Case
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
 from tests.reference.solver import Values, solve
 from valuation.engine.reserves import value_policies
 from valuation.model.basis import Time
+from valuation.model.curve import Curve
 
 CERTAIN = 50.0
 
@@ -94,3 +100,43 @@ def test_a_negative_reserve_is_kept_and_its_floor_is_zero():
     net_outgo_today = -1
     assert net_outgo_today + values["reserve"] == pytest.approx(-6.4875, abs=5e-5)
     assert values["reserve_floored"] == 0
+
+
+@pytest.mark.parametrize("issue", [on(1), on(0, 6, 30), on(-2, 3, 15)], ids=str)
+def test_a_young_lifes_short_benefit_is_valued_in_full_on_a_falling_curve(issue):
+    curve = Curve(maturities=(1, 2, 5, 10), spots=(0.09, 0.05, 0.03, 0.02))
+    terms = {"frequency": 1, "deferred_months": 6, "max_months": 6, "indexation": 0.03}
+    contract = product(annuity={"multiple": {"mild": 0.5, "severe": 1}, **terms})
+    life = policy(birth_date=date(2001, 9, 14), issue_date=issue, annuity=12_000)
+    assert_agrees(Case([life], contract, replace(BASIS, curve=curve), on(1)))
+
+
+def test_the_months_of_a_window_are_added_to_the_claim_date_not_taken_off_the_due_date(value):
+    forces = {"active.ill": 0.02, "active.dead": 0.08, "ill.dead": 0.3}
+    basis = simple_basis(forces, interest=0.03, ages=(18, 100))
+    terms = {"frequency": 1, "deferred_months": 1, "max_months": 1}
+    contract = product(annuity={"multiple": {"ill": 1}, **terms})
+    life = policy(birth_date=date(1946, 5, 17), issue_date=date(2020, 3, 31), annuity=12_000)
+    assert value(life, contract, basis, on(1)).pv_benefits == pytest.approx(138.3, abs=0.05)
+
+
+@pytest.mark.parametrize("days", [3, 7, 30])
+def test_a_first_band_of_a_few_days_is_not_overrun(value, days):
+    band, years, delta = days / 365.25, 8, log(1.03)
+    forces = {"active.ill": 0.02, "active.dead": 0.08, "ill.dead": [[0.55], [0.2]]}
+    basis = simple_basis(forces, interest=0.03, bands=(0, band))
+    contract = product(annuity={"multiple": {"ill": 1}, "frequency": "continuous"})
+    life = policy(annuity=12_000, end_date=on(years))
+
+    def claim(left):
+        early, late = min(left, band), max(left - band, 0)
+        first, second = 0.55 + delta, 0.2 + delta
+        return (1 - exp(-first * early)) / first + exp(-first * band) * (
+            1 - exp(-second * late)
+        ) / second
+
+    exact, _ = quad(lambda t: 12_000 * 0.02 * exp(-(0.1 + delta) * t) * claim(years - t), 0, years)
+    assert value(life, contract, basis, DATE).pv_benefits == pytest.approx(exact, rel=2e-3)
+    opened = life | {"state": "ill", "claim_date": DATE}
+    found = value(opened, contract, basis, DATE).pv_benefits
+    assert found == pytest.approx(12_000 * claim(years), rel=2e-3)

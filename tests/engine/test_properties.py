@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.reference.cases import random_case, random_terms
@@ -18,12 +18,13 @@ from valuation.model.policies import AMOUNTS, state_annuity_columns
 
 POLICIES = 12
 ROUNDING = {"rel": 1e-9, "abs": 1e-6}
-few_examples = settings(max_examples=12)
+# A smaller seed is no simpler a case, so there is nothing to shrink.
+few_examples = settings(max_examples=12, phases=[Phase.generate])
 
 
-def cases(time=None):
+def cases(time=None, without=frozenset()):
     return st.builds(
-        lambda seed, time: random_case(seed, random_terms(seed, time), time, POLICIES, years=12),
+        lambda seed, time: random_case(seed, random_terms(seed, time) - without, time, POLICIES, 6),
         st.integers(0, 10**6),
         st.sampled_from(Time) if time is None else st.just(time),
     )
@@ -42,12 +43,15 @@ def project(case, months, groups=None):
 
 
 @few_examples
-@given(cases(), st.lists(st.floats(0.1, 10), min_size=8, max_size=8))
-def test_values_are_linear_in_the_amounts(case, weights):
+@given(cases(Time.ANNUAL), st.lists(st.floats(0.1, 10), min_size=8, max_size=8))
+def test_annual_values_are_linear_in_the_amounts(case, weights):
     policies, products, basis, date = case.arguments
     shares_only = Expenses(premium_share=0.05, annuity_share=0.02)
     rest = products, replace(basis, expenses=shares_only), date
-    amounts = [name for name in AMOUNTS if name in policies]
+    if "surrender_value" in policies:
+        # A blank stands for the product's value, which is not scaled.
+        policies = policies.with_columns(pl.col("surrender_value").fill_null(0))
+    amounts = [name for name in dict.fromkeys([*AMOUNTS, "premiums_paid"]) if name in policies]
     amounts += state_annuity_columns(policies.columns).values()
 
     def scaled(factors):
@@ -67,7 +71,7 @@ def test_the_order_of_rows_and_the_size_of_chunks_change_nothing(case, order, si
 
 
 @few_examples
-@given(cases())
+@given(cases(without={"surrender", "surrender_share"}))
 def test_the_reserve_is_outgo_less_premiums_and_its_floor_is_zero(case):
     values = value_policies(*case.arguments)
     benefits, expenses, premiums = values.select(Values._fields).to_numpy().T

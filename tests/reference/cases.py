@@ -5,26 +5,27 @@ from datetime import date
 
 import numpy as np
 
+from tests.reference.ordinary import OrdinaryDraw
 from tests.reference.simple import frame
 from tests.reference.sold_terms import SoldDraw
 from tests.reference.solver import solve
 from valuation.model.basis import Basis, Time
 from valuation.model.product import Product
 
-CONTINUOUS_ONLY = ("continuous", "frequencies", "slopes", "deferred", "maximum", "bands")
+CONTINUOUS_ONLY = (
+    *("continuous", "frequencies", "slopes", "deferred", "maximum", "bands", "short_bands"),
+    # In annual time the first year's only premium is past by the end of the day of issue.
+    *("month_ends", "first_year_share"),
+)
 ANNUAL_TERMS = (
     *("recovery", "steep", "generational", "phases", "curve", "lapses", "expenses"),
     *("advance", "indexation", "waiting", "refund", "once", "maturity", "cover_end"),
     *("state_annuities", "medical_loading", "technical_rate", "no_annuity", "overrides"),
-)
-TERMS = ANNUAL_TERMS + CONTINUOUS_ONLY
-NEW_ANNUAL_TERMS = (
     *("paid_up", "paid_up_level", "paid_up_states", "paid_up_keeps", "paid_up_share"),
     *("already_paid_up", "surrender", "surrender_share", "tariff", "revisions", "premiums_paid"),
     *("causes", "claim_indexation", "claim_expenses", "product_expenses", "falling_curve", "young"),
 )
-# In annual time the first year's only premium is past by the end of the day of issue.
-NEW_TERMS = (*NEW_ANNUAL_TERMS, "first_year_share", "month_ends", "short_bands")
+TERMS = ANNUAL_TERMS + CONTINUOUS_ONLY
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,12 @@ class Case:
         )
 
 
-def random_terms(seed, time=Time.CONTINUOUS, offered=None):
-    """Some of the terms `offered`: by default, of all that have a meaning in `time`."""
+def random_terms(seed, time=Time.CONTINUOUS):
+    """Some of the terms that have a meaning in `time`. "young" is slow, so it must be asked for."""
     rng = np.random.default_rng([seed, 1])
     share = rng.uniform(0.15, 0.6)
-    offered = offered or (ANNUAL_TERMS if time is Time.ANNUAL else TERMS)
-    terms = {term for term in offered if rng.random() < share}
+    offered = ANNUAL_TERMS if time is Time.ANNUAL else TERMS
+    terms = {term for term in offered if rng.random() < share} - {"young"}
     if time is Time.ANNUAL and "medical_loading" in terms:
         # Nobody stays a whole year at the steepest rates, so a loading has nothing to take from.
         terms.discard("steep")
@@ -68,9 +69,17 @@ def random_terms(seed, time=Time.CONTINUOUS, offered=None):
 def random_case(seed, terms, time=Time.CONTINUOUS, policies=6, years=25, states=4):
     """Policies with the named `terms`, on lives within `years` of the limiting age.
 
-    A lump sum paid once doubles the living `states`. Above four, the engine is compiled again.
+    A lump sum paid once counts twice towards the most living `states`.
     """
-    draw = SoldDraw(seed, set(terms), time, years, states)
+    return _drawn(SoldDraw(seed, set(terms), time, years, states), policies)
+
+
+def ordinary_case(seed, terms, policies=6, states=4):
+    """As `random_case`, in continuous time, on lives of 40 to 85 with years of cover left."""
+    return _drawn(OrdinaryDraw(seed, set(terms), states), policies)
+
+
+def _drawn(draw, policies):
     basis, product = draw.basis(), draw.product()
     return Case(
         [draw.policy(n, basis, product) for n in range(policies)], product, basis, draw.date

@@ -8,14 +8,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from tests.reference.cases import (
-    ANNUAL_TERMS,
-    NEW_ANNUAL_TERMS,
-    NEW_TERMS,
-    TERMS,
-    random_case,
-    random_terms,
-)
+from tests.reference.cases import random_case, random_terms
 from tests.reference.simple import DATE, on, policy, product, simple_basis
 from tests.reference.solver import flows, solve, solve_by_kind
 from tests.reference.test_solver import (
@@ -283,15 +276,10 @@ def test_flows_count_each_event_in_its_period_and_state():
     assert found.expiries[:, 1] == close([0, 0, 0, 0, last_claims])
 
 
-def combination(seed, time):
-    offered = (*ANNUAL_TERMS, *NEW_ANNUAL_TERMS) if time is Time.ANNUAL else (*TERMS, *NEW_TERMS)
-    return random_case(seed, random_terms(seed, time, offered) - {"young"}, time, years=4)
-
-
 @pytest.mark.parametrize("time", Time)
 @pytest.mark.parametrize("seed", range(5))
 def test_every_life_is_accounted_for_on_every_date(seed, time):
-    case = combination(seed, time)
+    case = random_case(seed, random_terms(seed, time), time, years=4)
     for holder in case.policies:
         found = flows(holder, case.product, case.basis, case.date, [on(4), on(5), on(20)])
         gone = (found.lapses + found.expiries).sum(axis=1).cumsum()

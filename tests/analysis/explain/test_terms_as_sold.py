@@ -7,14 +7,7 @@ import polars as pl
 import pytest
 from openpyxl import load_workbook
 
-from tests.reference.cases import (
-    ANNUAL_TERMS,
-    NEW_ANNUAL_TERMS,
-    NEW_TERMS,
-    TERMS,
-    random_case,
-    random_terms,
-)
+from tests.reference.cases import random_case, random_terms
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
 from tests.reference.solver import flows, solve, solve_by_kind
 from valuation.analysis.explain.explanation import OUTGO, explain_policy
@@ -131,9 +124,7 @@ def test_the_facts_and_the_workbook_show_the_terms_that_apply(sold, tmp_path):
 @pytest.mark.parametrize("time", Time)
 @pytest.mark.parametrize("seed", range(8))
 def test_an_explanation_agrees_with_the_independent_solver_whatever_the_terms(seed, time):
-    offered = ANNUAL_TERMS + NEW_ANNUAL_TERMS if time is Time.ANNUAL else TERMS + NEW_TERMS
-    terms = random_terms(seed, time, offered) - {"young"}
-    case = random_case(seed, terms, time, policies=2, years=10)
+    case = random_case(seed, random_terms(seed, time), time, policies=2, years=10)
     policies, *rest = case.arguments
     for row, holder in enumerate(case.policies):
         found, given = explain_policy(policies[row], *rest), (holder, case.product, case.basis)

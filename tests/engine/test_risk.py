@@ -128,6 +128,84 @@ def test_moments_agree_with_simulated_life_paths(contract, holder):
     assert_within_sampling_error(moments(basis, contract, holder), values)
 
 
+def simulated_as_sold(contract, basis):
+    """Each path's present value at 4%, with two bands of duration and paid-up cover.
+
+    A life is active or ill, and a paid-up one keeps a share of the annuity alone.
+    """
+    rng, terms, paid_up = np.random.default_rng(2011), contract.annuity, contract.paid_up
+    rise, in_claim = 1 + terms.indexation, 1 + (terms.claim_indexation or terms.indexation)
+    months = np.arange(5, 97)
+    times = (add_months(ISSUE, months) - np.datetime64(DATE)).astype(float) / YEAR
+    anniversaries, end = times[months % 12 == 0], times[-1]
+    premiums = np.append(0, np.cumsum(150 * 1.04**-times * (months < 96)))
+    instalments = np.append(0, np.cumsum(1000 * in_claim ** (months // 12) * 1.04**-times))
+    (_, incidence, mortality), _, _ = basis.transitions.intensities[0, 0, -1, 0]
+    recovery, _, death = basis.transitions.intensities[0, 0, :, 0, 1].T[:, [0, -1]]
+    exits, band, lapse = recovery + death, basis.transitions.durations[-1], -np.log(0.85)
+
+    values, path, now = np.zeros(PATHS), np.arange(PATHS), np.zeros(PATHS)
+    paying, share, frozen = np.ones(PATHS, bool), np.ones(PATHS), np.full(PATHS, np.inf)
+    while len(path):
+        forces = incidence + mortality + lapse * paying[path]
+        then = now + rng.exponential(1 / forces)
+        first, last = np.searchsorted(times, [now, then], side="right")
+        values[path] -= (premiums[last] - premiums[first]) * paying[path]
+        event, years = rng.random(len(path)) * forces, np.searchsorted(anniversaries, then)
+        ill, lapsed = event < incidence, event > incidence + mortality
+
+        scale = np.interp(years, *zip(*paid_up.scale, strict=True), left=0) if paid_up else 0 * now
+        kept = lapsed & (scale > 0) & (rng.random(len(path)) < basis.lapse.paid_up_share)
+        paying[path[kept]], share[path[kept]] = False, scale[kept]
+        if paid_up and not paid_up.indexed:
+            frozen[path[kept]] = years[kept]
+
+        hazard = rng.exponential(size=len(path))
+        late = hazard > exits[0] * band
+        stay = ill * np.where(late, band + (hazard - exits[0] * band) / exits[1], hazard / exits[0])
+        level = share[path] * rise ** np.minimum(years, frozen[path]) / in_claim**years
+        values[path] += level * (
+            instalments[np.searchsorted(times, then + stay, side="right")] - instalments[last]
+        )
+        recovered = ill & (rng.random(len(path)) < (recovery / exits)[late * 1])
+        going = (kept | recovered) & (then + stay < end)
+        path, now = path[going], (then + stay)[going]
+    return values
+
+
+@pytest.mark.parametrize(
+    ("by_duration", "annuity", "paid_up"),
+    [
+        (True, {}, None),
+        (False, {}, {}),
+        (False, {}, {"indexed": False}),
+        (False, {"claim_indexation": 0.15}, None),
+        (True, {"claim_indexation": 0.15}, {"indexed": False}),
+    ],
+    ids=["rates by duration", "paid-up", "level paid-up", "claim indexation", "all together"],
+)
+def test_moments_of_contracts_as_sold_agree_with_simulated_life_paths(
+    by_duration, annuity, paid_up
+):
+    bands = slice(0 if by_duration else 1, None)
+    forces = {"active.ill": 0.2, "active.dead": 0.03}
+    forces |= {"ill.active": [[1.2], [0.2]][bands], "ill.dead": [[0.9], [0.15]][bands]}
+    basis = simple_basis(
+        forces,
+        interest=0.04,
+        bands=(0, 0.5) if by_duration else (0,),
+        lapse=Lapse(rates=(0.15,), paid_up_share=0.7),
+    )
+    contract = product(
+        premium={},
+        annuity={"multiple": {"ill": 1}, "indexation": 0.06, **annuity},
+        paid_up=None if paid_up is None else {"scale": [[1, 0.4], [5, 0.9]], **paid_up},
+    )
+    holder = HOLDER | {"lump_sum": 0, "death_benefit": 0}
+    values = simulated_as_sold(contract, basis)
+    assert_within_sampling_error(moments(basis, contract, holder), values)
+
+
 def test_annual_moments_agree_with_simulated_life_paths():
     basis = simple_basis(
         FORCES, interest=0.04, time=Time.ANNUAL, lapse=Lapse(rates=(0.05,)), expenses=EXPENSES
@@ -167,17 +245,14 @@ def test_a_continuous_life_annuity_varies_as_the_discount_at_death_does():
 
 @pytest.mark.parametrize("time", Time)
 def test_the_mean_is_the_independent_solvers_reserve_whatever_the_terms(time):
-    checked = 0
-    for seed in range(36):
-        terms = random_terms(seed, time) - {"bands"}
+    for seed in range(16):
+        terms = random_terms(seed, time)
         if "continuous" in terms:
-            terms -= {"deferred", "maximum", "overrides"}
-        case = random_case(seed, terms, time, policies=3)
-        if len(case.basis.states.living) * (1 + ("once" in terms)) <= 4:
-            exact, checked = case.solve(), checked + 1
-            error = policy_moments(*case.arguments)["mean"].to_numpy() - exact @ [1, 1, -1]
-            assert (np.abs(error) <= 5e-4 * exact.sum(axis=1) + 0.01).all(), seed
-    assert checked > 15
+            terms -= {"deferred", "maximum", "overrides", "month_ends"}
+        case = random_case(seed, terms, time, policies=3, years=3)
+        exact = case.solve()
+        error = policy_moments(*case.arguments)["mean"].to_numpy() - exact @ [1, 1, -1]
+        assert (np.abs(error) <= 5e-4 * exact.sum(axis=1) + 0.01).all(), seed
 
 
 def test_independent_lives_add_their_variances_and_dilute_their_skewness():

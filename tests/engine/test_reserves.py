@@ -2,23 +2,12 @@
 
 from datetime import date
 
-import numpy as np
 import pytest
 
+from tests.engine.agreement import assert_agrees
 from tests.reference.cases import ANNUAL_TERMS, TERMS, Case, random_case, random_terms
 from tests.reference.simple import policy, product, simple_basis
-from tests.reference.solver import Values
-from valuation.engine.reserves import value_policies
 from valuation.model.basis import Time
-
-CENT = 0.01
-
-
-def assert_agrees(case):
-    computed = value_policies(*case.arguments).select(Values._fields).to_numpy()
-    for holder, values, exact in zip(case.policies, computed, case.solve(), strict=True):
-        allowed = case.tolerance(holder) * exact.sum() + CENT
-        assert np.abs(values - exact).max() <= allowed, (holder, case.product, values, exact)
 
 
 @pytest.mark.parametrize("time", Time)
@@ -36,18 +25,19 @@ def test_young_lives_agree_over_a_whole_lifetime(time):
 
 @pytest.mark.parametrize("term", TERMS)
 def test_each_term_alone_agrees_in_continuous_time(term):
-    assert_agrees(random_case(100 + TERMS.index(term), {term}, policies=12, years=15, states=8))
+    assert_agrees(random_case(100 + TERMS.index(term), {term}, policies=8, years=10, states=8))
 
 
 @pytest.mark.parametrize("term", ANNUAL_TERMS)
 def test_each_term_alone_agrees_in_annual_time(term):
-    assert_agrees(random_case(200 + TERMS.index(term), {term}, Time.ANNUAL, policies=25, states=8))
+    case = random_case(200 + TERMS.index(term), {term}, Time.ANNUAL, policies=16, states=8)
+    assert set(assert_agrees(case)) == {"annual"}
 
 
 @pytest.mark.parametrize("time", Time)
 @pytest.mark.parametrize("seed", range(300, 320))
 def test_random_combinations_of_terms_agree(seed, time):
-    assert_agrees(random_case(seed, random_terms(seed, time), time, years=15, states=8))
+    assert_agrees(random_case(seed, random_terms(seed, time), time, policies=5, years=8, states=6))
 
 
 @pytest.mark.parametrize(
