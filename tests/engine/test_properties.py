@@ -45,6 +45,16 @@ def project(case, months, groups=None):
 @few_examples
 @given(cases(Time.ANNUAL), st.lists(st.floats(0.1, 10), min_size=8, max_size=8))
 def test_annual_values_are_linear_in_the_amounts(case, weights):
+    assert_linear(case, weights)
+
+
+@pytest.mark.xfail(strict=True, reason="the amounts can decide the method: linear only to 1e-5")
+def test_continuous_values_are_linear_in_the_amounts():
+    for seed in range(210, 220):
+        assert_linear(random_case(seed, random_terms(seed), policies=POLICIES, years=6), [0.1] * 8)
+
+
+def assert_linear(case, weights):
     policies, products, basis, date = case.arguments
     shares_only = Expenses(premium_share=0.05, annuity_share=0.02)
     rest = products, replace(basis, expenses=shares_only), date

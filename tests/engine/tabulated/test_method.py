@@ -9,8 +9,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from tests.engine.agreement import assert_agrees
-from tests.long_cover import AMOUNTS, BASIS, CURVES, HOLDERS
-from tests.reference.cases import TERMS, Case, ordinary_case, random_terms
+from tests.long_cover import AMOUNTS, BASIS, CURVES, HOLDERS, basis_of
+from tests.reference.cases import TERMS, Case, ordinary_case, random_case, random_terms
 from tests.reference.simple import DATE, on, policy, product, simple_basis
 from valuation.engine.reserves import value_policies
 from valuation.model.basis import Expenses, Lapse
@@ -21,6 +21,7 @@ ANNUITIES = {
     "continuous": {"frequency": "continuous"},
     "deferred and limited": {"deferred_months": 6, "max_months": 36, "indexation": 0.05},
 }
+YEARLY = {"frequency": 1, "timing": "advance", "indexation": 0.03}
 
 
 def case_of(annuity, basis, premiums=4):
@@ -32,6 +33,11 @@ def case_of(annuity, basis, premiums=4):
         cover={"waiting_months": 12},
     )
     return Case([AMOUNTS | holder for holder in HOLDERS], contract, basis, DATE)
+
+
+def with_cover_ending(case, ending):
+    chosen = [one for one in case.policies if ("cover_end_date" in one) == ending]
+    return replace(case, policies=chosen)
 
 
 def assert_close(case):
@@ -64,6 +70,54 @@ def test_long_cover_agrees_with_the_independent_solver(annuity, curve):
 @pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)
 def test_monthly_instalments_agree_with_the_independent_solver(curve):
     assert_tabulated(case_of({"indexation": 0.01}, replace(BASIS, curve=curve), premiums=12))
+
+
+@pytest.mark.parametrize("limiting_age", [95, 105])
+@pytest.mark.parametrize("last_force", [0.3, 50])
+def test_the_lives_who_reach_the_last_age_are_valued_in_full(limiting_age, last_force):
+    case = case_of(YEARLY, basis_of(limiting_age, last_force), premiums=1)
+    assert "tabulated" in assert_close(with_cover_ending(case, False))
+
+
+@pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)
+def test_a_yearly_annuity_in_advance_agrees_with_the_independent_solver(curve):
+    case = case_of(YEARLY, replace(BASIS, curve=curve))
+    assert_close(with_cover_ending(case, False))
+    assert_agrees(with_cover_ending(case, True))
+
+
+@pytest.mark.xfail(strict=True, reason="it is out by half of what is promised, not a fifth")
+def test_a_yearly_annuity_due_as_cover_ends_is_as_close_as_the_others():
+    assert_close(with_cover_ending(case_of(YEARLY, basis_of(95, 0.3), premiums=1), True))
+
+
+def test_a_refund_is_right_for_lives_who_leave_within_months():
+    case = random_case(2648, random_terms(2648), policies=12, years=6)
+    assert_agrees(replace(case, policies=case.policies[2:3]))
+
+
+@pytest.mark.parametrize(
+    "birth", [date(1961, 12, 31), date(1962, 1, 1), date(1961, 12, 20)], ids=str
+)
+@pytest.mark.parametrize("frequency", [1, 4, 12])
+@pytest.mark.parametrize(
+    "forces",
+    [
+        {"active.ill": 0.05, "active.dead": 0.01, "ill.active": 12},
+        {"active.ill": 0.05, "active.dead": 0.01, "ill.dead": 2},
+        {"active.mild": 0.4, "mild.worse": 0.4, "worse.ill": 0.4, "ill.dead": 0.4},
+    ],
+    ids=["quick recovery", "quick death", "three moves away"],
+)
+def test_a_short_term_annuity_in_a_state_that_is_yet_to_be_reached(
+    request, forces, frequency, birth
+):
+    if ("ill.active" in forces, frequency, birth.day) == (True, 4, 20):
+        request.applymarker(pytest.mark.xfail(strict=True, reason="out by 0.019%, not 0.01%"))
+    contract = product(annuity={"multiple": {"ill": 1}, "frequency": frequency})
+    life = policy(birth_date=birth, issue_date=date(2020, 1, 9), annuity=1e4)
+    lives = [life | {"end_date": end} for end in (date(2027, 3, 9), date(2028, 1, 9), None)]
+    assert_close(Case(lives, contract, simple_basis(forces, interest=0.03), DATE))
 
 
 @pytest.mark.parametrize("indexation", [0.1, 0.5, 0.99])

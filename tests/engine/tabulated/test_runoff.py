@@ -9,7 +9,8 @@ import pytest
 from tests.engine.agreement import ends_of
 from tests.long_cover import AMOUNTS, BASIS, CURVES, HOLDERS, basis_of
 from tests.reference.cases import Case
-from tests.reference.simple import DATE, product
+from tests.reference.dates import add_months
+from tests.reference.simple import DATE, policy, product, simple_basis
 from tests.reference.solver import Flows, flows
 from valuation.engine.projection import LEAST_TABULATED, project_policies, project_totals
 from valuation.engine.tabulated import method
@@ -142,3 +143,55 @@ def test_the_reserve_rolls_forward_until_nobody_is_left(tabulated, period, last_
     reserve = found.reserve[0].sum(axis=1)
     left = reserve[0] - found.pv_net_outgo[0].sum(axis=1).cumsum()
     assert reserve * discount == pytest.approx(left, abs=1e-9 * reserve[0])
+
+
+@pytest.mark.xfail(strict=True, reason="a late period's instalments are out by up to 0.2%")
+@pytest.mark.parametrize("today", [DATE, date(2026, 8, 28)], ids=str)
+@pytest.mark.parametrize("period", [Period.MONTH, Period.YEAR])
+def test_each_periods_instalments_are_right_after_february_2100(tabulated, period, today):
+    life = policy(birth_date=date(2005, 6, 15), issue_date=date(2020, 1, 31), annuity=1e4)
+    case, a_year = Case([life], CONTRACT, BASIS, today), 12 // period.months
+    ends = ends_of(case, period)
+    found, copies = each_repeated(case, ends)
+    exact = project_policies(*case.arguments, ends, np.zeros(1, np.int64))
+    assert set(tabulated) == {True}
+    around = slice(73 * a_year, 80 * a_year)
+    assert found.annuities[0, around] / copies == pytest.approx(
+        exact.annuities[0, around], rel=FLOWS
+    )
+
+
+def test_survivors_and_premiums_follow_a_constant_force(tabulated):
+    holder = policy(premium=1200.0, issue_date=date(2020, 6, 15))
+    lives = [one | {"state": "active"} for one in like(holder, LEAST_TABULATED, seed=1)]
+    case = Case(lives, product(premium={}), simple_basis({"active.dead": 0.2}), DATE)
+    found = project_totals(*case.arguments, ends_of(case, Period.YEAR), np.zeros(len(lives), int))
+    assert tabulated == [True] * len(lives)
+    assert found.policies[0, 8, 0] == pytest.approx(len(lives) * np.exp(-0.2 * 8))
+    dues = np.concatenate([add_months(one["issue_date"], np.arange(200)) for one in lives])
+    in_2030 = dues[dues.astype("datetime64[Y]") == np.datetime64("2030")]
+    years = (in_2030 - np.datetime64(DATE)).astype(float) / 365.25
+    assert found.premiums[0, 5, 0] == pytest.approx(100 * np.exp(-0.2 * years).sum(), rel=1e-6)
+
+
+@pytest.mark.xfail(strict=True, reason="the counts add up to within 0.02%, not to a millionth")
+@pytest.mark.parametrize("period", Period)
+def test_lives_are_conserved(tabulated, period):
+    case = mixed_book(BASIS)
+    groups = np.zeros(len(case.policies), np.int64)
+    found = project_totals(*case.arguments, ends_of(case, period), groups)
+    gone = (found.lapses + found.expiries).sum(axis=2).cumsum(axis=1)
+    assert found.policies.sum(axis=2) + gone == pytest.approx(len(case.policies), rel=1e-6)
+
+
+def test_a_policy_that_ends_with_a_period_expires_in_it(tabulated):
+    today = date(2028, 2, 29)
+    lives = [
+        one | {"end_date": date(2029 + number % 9, 2, 28)}
+        for number, one in enumerate(like(LIVES[1], LEAST_TABULATED, seed=2))
+    ]
+    case = Case(lives, CONTRACT, BASIS, today)
+    arguments = *case.arguments, ends_of(case, Period.YEAR), np.zeros(len(lives), np.int64)
+    found, exact = project_totals(*arguments), project_policies(*arguments)
+    assert np.mean(tabulated) > 0.5
+    assert_within(found.expiries, exact.expiries, FLOWS, "expiries")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from valuation.engine.contract.records import Records
-from valuation.engine.exact.occupancy import AFTER, GIVEN, TILT, YEARS, Generator, forwards
+from valuation.engine.exact.occupancy import AFTER, GIVEN, MEMBERS, TILT, YEARS, Generator, forwards
 from valuation.engine.jit.compiled import inlined, part, routine
 from valuation.model.arrays import FloatArray
 
@@ -100,17 +100,21 @@ def advance(generator: Generator, steps: Records, index: int, lives: Lives, slid
     for band in range(bands):
         shares = lives.in_band[band]
         first, beyond = members(lives, band, step.oldest, newest) if followed else (0, 0)
+        # Those out of claim go with the band of any claim that they begin in this step.
+        anyone = False
+        for status in range(statuses):
+            given = lives.others[status] * shares[newest]
+            for cohort in range(first, beyond if status < followed else 0):
+                given += cohorts[status, cohort] * shares[cohort]
+            work[MEMBERS, status], anyone = given, anyone or given != 0
+            lives.exposure[band, YEARS, status] = lives.exposure[band, TILT, status] = 0.0
+        if not anyone:
+            continue
         if first < beyond:
             set_unbroken(generator, band, steps, index, lives)
-        # Those out of claim go with the band of any claim that they begin in this step.
-        for status in range(statuses):
-            work[GIVEN, status] = lives.others[status] * shares[newest]
-        for origin in range(followed):
-            given = 0.0
-            for cohort in range(first, beyond):
-                given += cohorts[origin, cohort] * shares[cohort]
-            work[GIVEN, origin] = given
-            for status in range(followed if given else 0):
+        for origin in range(statuses):
+            given = work[GIVEN, origin] = work[MEMBERS, origin]
+            for status in range(followed if given and origin < followed else 0):
                 chance = lives.unbroken[origin, status]
                 if chance:
                     later[status, newest] -= given * chance

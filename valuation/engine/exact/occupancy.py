@@ -16,8 +16,8 @@ from valuation.engine.jit.compiled import inlined, part, routine
 from valuation.model.arrays import FloatArray, IntArray
 
 #: The rows of a series' workspace. The first three are its results going forwards, and `RATE` and
-#: `RISE` are what it is given going backwards.
-AFTER, YEARS, TILT, _TERM, _NEXT, GIVEN, RATE, RISE, _ROWS = range(9)
+#: `RISE` are what it is given going backwards. `MEMBERS` is its callers' own.
+AFTER, YEARS, TILT, _TERM, _NEXT, GIVEN, RATE, RISE, MEMBERS, _ROWS = range(10)
 
 
 class Generator(NamedTuple):

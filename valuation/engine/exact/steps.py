@@ -8,7 +8,14 @@ import math
 
 import numpy as np
 
-from valuation.engine.contract.records import STOP, Contracts, Record, Records, record_type
+from valuation.engine.contract.records import (
+    COVER_END,
+    STOP,
+    Contracts,
+    Record,
+    Records,
+    record_type,
+)
 from valuation.engine.exact.windows import last_claim_day, window_of
 from valuation.engine.inputs.calendar import DAYS_A_MONTH, INSTANT
 from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, monthly_date, year_of
@@ -42,14 +49,16 @@ _EARLY_SHARE = 1 / 24
 def steps_of(rates: Rates, contracts: Contracts, row: int, days: FloatArray) -> Records:
     """The steps to the policy's end, or to the last of `days`. Each of those ends one."""
     policy = contracts.policies[row]
-    steps, count = np.zeros(1024, STEP), 0
+    steps, count = np.zeros(16, STEP), 0
     step = steps[0]
     step.months, step.date, step.discount = policy.months, 1, 1.0
     if rates.ideal:  # A price stands just before the instalments of day 0.
         step.months -= 1
     last, memory = min(contracts.dates[row, STOP], days[-1]), memory_of(rates, contracts)
     while True:
-        _fill_in(rates, contracts, row, days, step)
+        # Long enough after the end of cover, no claim's date matters any more.
+        timed = step.start < contracts.dates[row, COVER_END] + memory
+        _fill_in(rates, contracts, row, days, timed, step)
         # The cohort of step n is numbered n + 1, and that of the open claim 0.
         while step.oldest < count and steps[step.oldest].end + memory <= step.start:
             step.oldest += 1
@@ -57,7 +66,7 @@ def steps_of(rates: Rates, contracts: Contracts, row: int, days: FloatArray) -> 
         if step.end >= last:
             return steps[:count]
         if count == len(steps):
-            longer = np.zeros(2 * count, STEP)
+            longer = np.zeros(4 * count, STEP)
             for number in range(count):
                 longer[number] = steps[number]
             steps = longer
@@ -75,7 +84,9 @@ def memory_of(rates: Rates, contracts: Contracts) -> float:
 
 
 @part
-def _fill_in(rates: Rates, contracts: Contracts, row: int, days: FloatArray, step: Record) -> None:
+def _fill_in(
+    rates: Rates, contracts: Contracts, row: int, days: FloatArray, timed: bool, step: Record
+) -> None:
     policy, start = contracts.policies[row], step.start
     now = start + INSTANT
     while policy.birth + rates.cell_starts[step.cell + 1] <= now:
@@ -108,7 +119,8 @@ def _fill_in(rates: Rates, contracts: Contracts, row: int, days: FloatArray, ste
         longest = min(longest, _SHORT_DAYS, max((start - changed) * 2 * _EARLY_SHARE, 0.5))
         longest = min(longest, DAYS_A_YEAR * _SLOPING_REACH / max(steepness, speed / 5))
     stride, slides = window_of(contracts, row)
-    if slides or len(rates.band_starts) > 1:
+    slides &= timed
+    if slides or (timed and len(rates.band_starts) > 1):
         longest = min(longest, max(DAYS_A_YEAR * _COHORT_REACH / speed, 1.0))
         end = min(end, _next_turn_of_claim(rates, contracts, policy, now))
     if slides:
@@ -116,7 +128,7 @@ def _fill_in(rates: Rates, contracts: Contracts, row: int, days: FloatArray, ste
         if contracts.maximum:
             payable = min(payable, 3 * contracts.maximum * DAYS_A_MONTH)
         longest = min(longest, _SHORT_DAYS, max(payable * _EARLY_SHARE, 1.0))
-    elif stride and not rates.ideal:
+    elif timed and stride and not rates.ideal:
         end = min(end, _next_edge_of_window(rates, contracts, policy, step, stride))
     step.end = end if end <= start + longest + INSTANT else start + longest
     step.is_due = step.end == due

@@ -7,11 +7,13 @@ import numpy as np
 from valuation.engine.inputs.calendar import DAYS_A_MONTH, Calendar
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.curve import DAYS_A_YEAR, Curve
+from valuation.model.policies import FREQUENCIES
 
-FREQUENCIES = (1, 2, 4, 12)
 #: The daily discounts begin this long before today, as a cohort's first step may.
 DAYS_BEFORE = 368
 _CYCLE, _DAYS = 48, 31
+#: Every month has this day, counted from 0. Later ones may be clipped to its end.
+IN_EVERY_MONTH = 27
 
 
 def day_of_year(month: IntArray, day: FloatArray) -> IntArray:
@@ -31,6 +33,16 @@ def due_offsets(calendar: Calendar) -> FloatArray:
     """(frequency, day of the year): a due in month m is on average this plus m equal months."""
     dues = (_dues(calendar, frequency) for frequency in FREQUENCIES)
     return np.array([(days - months * DAYS_A_MONTH).mean(axis=1) for months, days in dues])
+
+
+@lru_cache(maxsize=8)
+def due_sums(calendar: Calendar) -> FloatArray:
+    """(frequency, day from `IN_EVERY_MONTH`, month, 2): earlier dues' days and squares, summed."""
+    months = np.arange(len(calendar.firsts) // 12 * 12)
+    days = calendar.day_in(months, np.arange(IN_EVERY_MONTH, _DAYS, dtype=np.float64)[:, None])
+    powers = np.stack([days, days**2], axis=-1)
+    dues = (powers.reshape(len(days), -1, 12 // frequency, 2) for frequency in FREQUENCIES)
+    return np.array([(one.cumsum(axis=1) - one).reshape(powers.shape) for one in dues])
 
 
 def usual_lag(frequency: int, months: int) -> float:

@@ -26,7 +26,8 @@ _EXTINCT, _MANY = 1e-9, 0.1
 ECHOES = 63
 #: A rate that changes by more than this share within a year of age ends a step there.
 _JUMP = 0.03
-#: The limiting birthday, and the even date of an instalment due on it, can be this many years late.
+#: The limiting birthday, and the even date of an instalment due on it, are within this many years
+#: of the limiting age. The steps on either side are that short, to read the last survivors exactly.
 _SPARE = 0.01
 _MOST_STEPS, _MOST_REACH, _TINY = 1000, 3.0, 1e-6
 
@@ -48,6 +49,8 @@ def grid_of(
         while _switch(rates, cohort, phase) <= year + low + _TINY:
             phase += 1
         high = min(_switch(rates, cohort, phase) - year, limit - year, 1.0)
+        if low + _TINY < limit - 2 * _SPARE - year < high:
+            high = limit - 2 * _SPARE - year
         for duration in durations:
             # Where instalments are few, each needs the chance of being paid on its very day.
             edge = duration.start % 1
@@ -64,6 +67,8 @@ def grid_of(
         if math.isnan(free + claims) or too_young or count == _MOST_STEPS:
             return steps[:count], year + low
 
+        # What accrues month by month is taken as even, which fails if many leave within a month.
+        hurried = (free / 12) ** 3 / 40
         free = max(free + cohort.lapse, claims / 2 * cohort.sparse)
         # The error of a step counts only for those who are left.
         allowed = min(resolution.reach * alive ** (-0.5 / points), _MOST_REACH)
@@ -94,9 +99,9 @@ def grid_of(
                 ):
                     step.echoes |= 1 << back
         _weigh_errors(rates, cohort, cell, points, max(free, claims * cohort.open) * length, step)
-        # Instalments keep their real dates while many lives are left, and leave quickly.
-        step.dated = year == 0 or max(alive * (length < 1), in_claim * cohort.open) > _MANY
-        step.repeats &= not step.dated
+        step.slip += hurried
+        # Instalments keep their real dates while many lives are left.
+        step.dated = max(alive, in_claim * cohort.open) > _MANY
         if year:  # Today can be anywhere in the first year.
             alive *= math.exp(-dying * length)
             in_claim *= math.exp(-ending * length)

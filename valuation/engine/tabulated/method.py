@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from valuation.engine.contract.legs import When
 from valuation.engine.contract.payments import Contract
@@ -22,13 +23,20 @@ from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.curve import DAYS_A_YEAR
 
 NOT_ACCEPTED = -1
-#: The most that a policy's estimated error may be, as a share of its gross value: a third of what
-#: is promised, and a quarter where claim duration matters. A tenth of a cent is always allowed.
-_ALLOWED, _ALLOWED_BY_DURATION, _NEGLIGIBLE = 1.7e-4, 5e-4, 0.001
+#: By resolution, the most that a policy's estimated error may be, as a share of its gross value.
+#: That is two fifths of what is promised, and a quarter for the harder policies that go on. A tenth
+#: of a cent is always allowed.
+_ALLOWED, _ALLOWED_BY_DURATION, _NEGLIGIBLE = (2e-4, 1.25e-4), (8e-4, 5e-4), 0.001
 #: The greatest force of interest or of inflation, beyond which `small_exp` would not do.
 _GREATEST_GROWTH = 0.25
 #: A policy with fewer days left is nearly all first step, and is quick to follow on its own dates.
 _SHORTEST = 180
+#: With fewer days than this, claims are still building up, which the estimate does not allow for.
+#: Such a policy has few steps, so it takes the finest at once.
+_SHORT = 4 * DAYS_A_YEAR
+#: Annuities that are less than monthly read claims at single points, where errors do not cancel. By
+#: resolution, they are allowed this share of the error.
+_SPARSE_SHARES = (0.2, 1.0)
 
 
 def accepts(contract: Contract) -> bool:
@@ -46,6 +54,7 @@ def accepts(contract: Contract) -> bool:
         and all(day is None or day is batch.cover_end for day in (move.since, move.until))
         for move in out_of_claims
     ) and all(
+        # A shape of payment that this method has not been taught must go to the exact one.
         leg.when in (When.IN_STATUS, When.ON_MOVE, When.AT_END)
         and abs(np.log1p(leg.inflation)) <= _GREATEST_GROWTH
         for leg in contract.legs
@@ -54,73 +63,56 @@ def accepts(contract: Contract) -> bool:
 
 def tabulate(contract: Contract, rates: Rates) -> tuple[FloatArray, IntArray]:
     """The present values (leg, policy), and each policy's resolution or else `NOT_ACCEPTED`."""
-    batch = contract.batch
-    values, taken = (
-        np.zeros((len(contract.legs) + 2, len(batch))),
-        np.full(len(batch), NOT_ACCEPTED),
-    )
+    batch, taken = contract.batch, np.full(len(contract.batch), NOT_ACCEPTED)
+    values = np.zeros((len(contract.legs) + 2, len(batch)))
     if not accepts(contract):
         return values[:GROSS], taken
-    policies = policies_of(contract)
-    interest = np.where(
-        np.isnan(policies["interest"]), np.abs(rates.interest).max(), policies["interest"]
-    )
+    policies, order = policies_of(contract), np.argsort(_endings(batch), kind="stable")
+    interest = np.nan_to_num(np.abs(policies["interest"]), nan=np.abs(rates.interest).max())
+    suited = (interest <= _GREATEST_GROWTH) & (batch.stop > _SHORTEST)
     timed = batch.deferred_months or batch.max_months or len(rates.band_starts) > 1
-    allowed, first = _ALLOWED_BY_DURATION if timed else _ALLOWED, _first_resolutions(contract)
-    for plan, left in plans(
-        contract,
-        policies,
-        (np.abs(interest) <= _GREATEST_GROWTH) & (batch.stop > _SHORTEST),
-        run_off=False,
-    ):
+    allowed = _ALLOWED_BY_DURATION if timed else _ALLOWED
+    shares = _SPARSE_SHARES if 0 < batch.annuity_frequency < 12 else (1.0, 1.0)
+    for plan, left in plans(contract, policies, suited, run_off=False):
         for number, resolution in enumerate(RESOLUTIONS):
-            rows = np.flatnonzero(left & (first <= number))
+            tried = left if resolution is RESOLUTIONS[-1] else left & (batch.stop > _SHORT)
+            rows = order[tried.take(order)]
             if len(rows):
-                value(
-                    rates,
-                    plan,
-                    resolution,
-                    slots_of(plan, resolution),
-                    *cohorts_of(batch, resolution, rows),
-                    values,
-                )
-                accurate = (
-                    values[ERROR].take(rows)
-                    <= allowed / (1 + number / 2) * values[GROSS].take(rows) + _NEGLIGIBLE
-                )
-                taken[rows[accurate]], left[rows[accurate]] = number, False
+                slots, cohorts = slots_of(plan, resolution), cohorts_of(batch, resolution, rows)
+                value(rates, plan, resolution, slots, *cohorts, values)
+                most = shares[number] * allowed[number] * values[GROSS].take(rows) + _NEGLIGIBLE
+                accurate = rows[values[ERROR].take(rows) <= most]
+                taken[accurate], left[accurate] = number, False
     return values[:GROSS], taken
 
 
 def project(
     contract: Contract, rates: Rates, groups: IntArray, days: FloatArray, totals: FloatArray
 ) -> BoolArray:
-    """Add the policies that a valuation accepts to their groups' `totals`. Return which they are.
-
-    The lives on a date are read off a polynomial, which the first resolution is too coarse for.
-    """
+    """Add the policies that a valuation accepts to their groups' `totals`. Return which."""
     batch, (_, taken) = contract.batch, tabulate(contract, rates)
     accepted: BoolArray = taken != NOT_ACCEPTED
+    if not accepted.any():
+        return accepted
+    order = np.lexsort((batch.birth, _endings(batch) // 64, groups))
     for plan, own in plans(contract, policies_of(contract), accepted, run_off=True):
         for number, resolution in enumerate(RESOLUTIONS):
-            rows = np.flatnonzero(own & (np.maximum(taken, 1) == number))
+            rows = order[(own & (taken == number)).take(order)]
             if len(rows):
-                rows = rows[np.lexsort([batch.birth[rows], groups[rows]])]
                 slots, cohorts = slots_of(plan, resolution), cohorts_of(batch, resolution, rows)
                 runoff.project(rates, plan, resolution, slots, *cohorts, groups, days, totals)
-    if accepted.any():
-        for item, counted in ((POLICIES, 1), (PAID_UP, batch.is_paid_up)):
-            np.add.at(totals[:, 0, item], (groups[accepted], batch.state[accepted]), counted)
+    for item, counted in ((POLICIES, 1), (PAID_UP, batch.is_paid_up)):
+        np.add.at(totals[:, 0, item], (groups[accepted], batch.state[accepted]), counted)
     return accepted
 
 
-def _first_resolutions(contract: Contract) -> BoolArray:
-    """Instalments that are less than monthly seldom pass at the first resolution, so skip it."""
-    sparse = np.zeros(len(contract.batch), dtype=bool)
-    for leg in contract.legs:
-        if leg.when is When.IN_STATUS and 0 < leg.frequency < 12:
-            sparse |= np.not_equal(leg.amount, 0)
-    return sparse
+def _endings(batch: Batch) -> NDArray[np.uint16]:
+    """Policies side by side in the lanes should end together, and change their terms together."""
+    last, change = (
+        np.minimum((days - batch.birth) * (1 / (4 * DAYS_A_YEAR)), 63).astype(np.uint16)
+        for days in (batch.end, batch.premium_end)
+    )
+    return last * np.uint16(64) + change
 
 
 def plans(
@@ -165,10 +157,10 @@ def cohorts_of(
 
 
 def _settling(batch: Batch) -> float:
-    """The first year. Instalments that are less than monthly also feel corners that come later."""
-    years = 1.0
+    """Until a year after today. Instalments that are less than monthly feel later corners too."""
+    years = 2.0
     if 0 < batch.annuity_frequency < 12:
-        years += 1 + (batch.deferred_months + batch.max_months * (batch.max_months <= 24)) / 12
+        years += (batch.deferred_months + batch.max_months * (batch.max_months <= 24)) / 12
     if 0 < batch.premium_frequency < 4:
         years = max(years, min(len(batch.basis.lapse.rates), 5))
     return years
@@ -200,6 +192,7 @@ def slots_of(plan: Plan, resolution: Resolution) -> Records:
         "shifts": len(plan.timings),
         "period": 4,
         "scratch": 2,
+        "cornered": 2,
         "timings": 2 * len(plan.timings) * (points + 1),
         "weights": len(plan.weights) * (points + 1),
         "levels": 2 * len(plan.levels),

@@ -14,10 +14,12 @@ from valuation.model.arrays import FloatArray, IntArray
 #: Frequencies of a `TIMING` beside those of a leg: once on a date, and on each period's end.
 ONCE, EACH_PERIOD = -1, -2
 #: A timing is when something counts: the sum of its pieces, each a share between two dates. It may
-#: accrue over the policy year, as `mean` + `rise` × (the share gone − ½). `offsets` is its row
-#: there. It is `sided` if it differs on either side of an anniversary, and is `of_flow` or of a
-#: reading.
-TIMING = record_type("frequency in_advance sided of_flow first beyond offsets", "mean rise")
+#: accrue over the policy year, as `mean` + `rise` × (the share gone − ½). `offsets` is its row in
+#: those. It is `sided` if it differs on either side of an anniversary. It is `of_flow` or of a
+#: reading, and `of_entry` if that flow is into a channel.
+TIMING = record_type(
+    "frequency in_advance sided of_flow of_entry first beyond offsets", "mean rise"
+)
 PIECE = record_type("since until", "share")
 #: A weight is a timing times a schedule, or `NONE`; and perhaps the medical loading.
 WEIGHT = record_type("timing level loaded")
@@ -51,14 +53,14 @@ READING = record_type("weight amount leg item state tabulated", "inflation gross
 #: Where each thing starts in the workspace, and how many there are of some.
 SLOTS = record_type(
     "points rates features inner ways blocks walked outputs most_channels "
-    "anniversary today issue interest loading last_day scratch discount growth discounts "
+    "anniversary today issue interest loading last_day scratch cornered discount growth discounts "
     "bounds shifts period timings weights levels amounts sums errors "
     "held flows matrix moments densities discounted occupancy carried"
 )
 
 
 class Plan(NamedTuple):
-    """The first four arrays have a column for each policy."""
+    """`policies` has an entry for each policy, and the next three arrays a column."""
 
     policies: Records
     dates: FloatArray  # the first three are named below
@@ -82,6 +84,7 @@ class Plan(NamedTuple):
     states: IntArray  # of the walked statuses, and then of the inner ones
     firsts: FloatArray  # of the calendar's months
     offsets: FloatArray  # see `due_offsets`
+    sums: FloatArray  # see `due_sums`
     discounts: FloatArray  # see `daily_discounts`
 
 

@@ -22,6 +22,7 @@ from valuation.engine.tabulated.calendars import (
     daily_discounts,
     day_of_year,
     due_offsets,
+    due_sums,
     extra_lags,
     usual_lag,
 )
@@ -124,6 +125,7 @@ class Planner:
             states=np.array([*walked_states, *(state for state, _ in inner)], np.int64),
             firsts=batch.calendar.firsts,
             offsets=due_offsets(batch.calendar),
+            sums=due_sums(batch.calendar),
             discounts=daily_discounts(batch.basis.curve, batch.basis.limiting_age),
         )
 
@@ -144,7 +146,8 @@ class Planner:
                 way = tuple((state, cause, routes.inner_of[to]) for cause, to, _ in group.parts)
                 target, channel = NONE, self.channels[routes.block_of[target], way]
                 gate = Gate(until=self.batch.cover_end)
-            for weight, rate in self._walked(group, Timing(of_flow=True), LEVEL, gate):
+            timing = Timing(of_flow=True, of_entry=channel != NONE)
+            for weight, rate in self._walked(group, timing, LEVEL, gate):
                 walked = NONE if target < 0 else routes.number[target]
                 yield routes.number[status], walked, channel, self.rates[tuple(rate)], weight
 
@@ -230,7 +233,9 @@ class Planner:
                     # A line stands for the steps by which instalments accrue.
                     step = 1 / leg.frequency if leg.frequency else 0.0
                     line = Timing(mean=(1 + step) / 2, rise=1 - step**2)
-                    slack = reading._replace(slack=max(step**2 / 4 * (step < 1), _SLACK_OF_A_DAY))
+                    slack = reading._replace(
+                        slack=step**2 / 4 * (step < 1) if step else _SLACK_OF_A_DAY
+                    )
                     self._read(slack, moves, line, leg.accrual, gate)
             return
         for status in map(int, places):

@@ -64,10 +64,7 @@ def _resolution(
     )
 
 
-#: Gauss's rule with p nodes errs over a step by reach^(2p+1) × p!² / ((2p)!·(2p+1)!). Each reach
-#: keeps that below 3e-5. The other figures only decide how many policies need the next resolution.
-RESOLUTIONS = (
-    _resolution(2, 0.45, 1.0, 0.25, 4),
-    _resolution(3, 0.7, 1.0, 0.25, 8),
-    _resolution(4, 0.5, 0.5, 0.125, 24),
-)
+#: Gauss's rule with p nodes errs over a step by reach^(2p+1) × p!² / ((2p)!·(2p+1)!), which each
+#: reach keeps below a millionth. The other figures decide only how many policies pass at a
+#: resolution.
+RESOLUTIONS = (_resolution(4, 1.2, 1.0, 0.25, 4), _resolution(4, 0.5, 0.5, 0.125, 16))

@@ -25,6 +25,8 @@ from valuation.model.arrays import FloatArray, IntArray
 
 #: An even due date is fewer than this many years from the real one.
 _SLACK = 0.012
+#: What falls on the last day of a period is in it, however the two times were rounded.
+_TIE = 1e-11
 
 
 @kernel
@@ -127,7 +129,7 @@ def _forwards(
 @inlined
 def _set_period_end(plan: Plan, at: Record, group: Group, day: float, end: FloatArray) -> None:
     """A day as a time, and as a bound on instalments."""
-    store(end, 0, load(group.work, at.today) + min(day, 1e6) * YEARS_A_DAY)
+    store(end, 0, load(group.work, at.today) + (min(day, 1e6) * YEARS_A_DAY + _TIE))
     for lane in range(WIDTH):
         months = months_run(plan.firsts, plan.policies[group.places[ROW, lane]], day)
         end[1, lane] = group.work[at.issue, lane] + (months + 0.5) / 12

@@ -76,9 +76,12 @@ def _read(
     plan: Plan, resolution: Resolution, at: Record, table: Table, index: int, group: Group
 ) -> None:
     work, points, step, starts = group.work, at.points, table.steps[index], table.starts[0, index]
-    # An output has a corner where a flow starts or stops, and where that reaches a window's edge.
-    cornered, corners = at.scratch, False
+    # What is walked has a corner where a flow between such statuses starts or stops. What is read
+    # from the table has one where any flow does, and where that reaches an edge of a window.
+    cornered, corners = at.cornered + 1, False
     store(work, cornered, same(0.0))
+    if not group.changes[index % table.ring]:
+        store(work, at.cornered, same(0.0))
     for back in range(min(index + 1 - step.oldest, ECHOES)):
         if step.echoes >> back & 1 and group.changes[(index - back) % table.ring]:
             changed = load(work, changes_slot(group, index - back))
@@ -110,7 +113,9 @@ def _read(
                 * load(work, turned)
                 * (1 / resolution.nodes[0].share)
             )
-            store(work, at.densities, size(top) * load(work, cornered) + sharp)
+            store(
+                work, at.densities, size(top) * load(work, at.cornered + reading.tabulated) + sharp
+            )
             top = same(0.0)
             for node, one in enumerate(resolution.nodes):
                 top += load(work, weight + node) * (one.top * one.share / (2 * points - 1))

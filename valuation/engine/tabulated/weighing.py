@@ -11,9 +11,9 @@ from valuation.engine.contract.records import NONE
 from valuation.engine.contract.schedules import LEVEL, Schedule
 from valuation.engine.inputs.batches import CONTINUOUS
 from valuation.engine.inputs.calendar import NEVER
-from valuation.engine.tabulated.calendars import FREQUENCIES
 from valuation.engine.tabulated.plan import FOR_EVER, PIECE, TIMING, TODAY, WEIGHT
 from valuation.model.arrays import FloatArray
+from valuation.model.policies import FREQUENCIES
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,7 @@ class Timing(NamedTuple):
     in_advance: bool = False
     sided: bool = False
     of_flow: bool = False
+    of_entry: bool = False
     mean: float = 1.0
     rise: float = 0.0
 
@@ -85,7 +86,7 @@ class Weights:
         for timing, own in self._timings:
             row = FREQUENCIES.index(timing.frequency) if timing.frequency > 0 else NONE
             span = len(pieces), len(pieces) + len(own)
-            timings.append((*timing[:4], *span, row, timing.mean, timing.rise))
+            timings.append((*timing[:5], *span, row, timing.mean, timing.rise))
             pieces += own
         return {
             "dates": stacked(self._dates, len(self._batch)),

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from valuation.engine.contract.records import Record
-from valuation.engine.inputs.rates import YEARS_A_DAY, monthly_date
+from valuation.engine.inputs.rates import YEARS_A_DAY
 from valuation.engine.jit.compiled import inlined, part
 from valuation.engine.jit.lanes import (
     WIDTH,
@@ -26,6 +26,7 @@ from valuation.engine.jit.lanes import (
     same,
     store,
 )
+from valuation.engine.tabulated.calendars import IN_EVERY_MONTH
 from valuation.engine.tabulated.group import (
     COUNTS,
     CURVE,
@@ -46,8 +47,8 @@ from valuation.engine.tabulated.table import Table
 from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR
 
-#: Real due dates are up to two days from the even ones. That cancels over the four years of a leap
-#: cycle, so a policy that ends within this many years keeps its real dates.
+#: Real due dates are up to two days from the even ones. That nearly cancels over the four years of
+#: a leap cycle, so a policy that ends within this many years keeps its real dates at any age.
 _SHORT_TERM = 6.0
 
 
@@ -110,11 +111,14 @@ def set_step(
         if timing.of_flow and renewed and group.notes[HOLDS, number] <= step.year + step.high:
             if not group.changes[index % table.ring]:
                 store(work, changed, same(0.0))
+                store(work, at.cornered, same(0.0))
             group.changes[index % table.ring] = True
             for slot in range(at.bounds + 2 * timing.first, at.bounds + 2 * timing.beyond):
                 bound = load(work, slot) - step.year
                 inside = below(bound, step.high) - below(bound, step.low)
                 store(work, changed, greater(load(work, changed), inside))
+                if not timing.of_entry:
+                    store(work, at.cornered, greater(load(work, at.cornered), inside))
     for number, weight in enumerate(plan.weights):
         if group.notes[COUNTS, weight.timing] and (
             weight.level >= 0 or group.notes[RENEWED, weight.timing]
@@ -204,6 +208,8 @@ def set_timing(
             level = (same(step.low + 0.5 - side) - anniversary) * timing.rise + timing.mean
             second = (span * span - spacing**2) * (per_year**2 / 12 * (frequency >= 0))
             fourth = second * (span * span * 3.0 - 7 * spacing**2) * (per_year**2 / 20)
+            if dated:
+                second += load(work, at.scratch + 1) * per_year**2
             middle, rise = (middle - step.low) * per_year, mass * timing.rise
             _add_moments(
                 work,
@@ -227,18 +233,27 @@ def set_timing(
 
 @part
 def _set_real_shifts(plan: Plan, at: Record, step: Record, group: Group, number: int) -> None:
-    """From the first of some dues and their span, in the scratch slots, to their mean delay."""
-    work, stride = group.work, 12 // plan.timings[number].frequency
+    """From the first of some dues and their span, in the scratch slots, to how real ones differ.
+
+    That is their mean delay, and what it adds to their variance.
+    """
+    work, timing, places = group.work, plan.timings[number], group.places
+    stride, row = 12 // timing.frequency, np.uint64(timing.offsets)
     for lane in range(WIDTH):
         shift, months = work[at.shifts + number, lane], int(work[at.scratch + 1, lane] * 12 + 0.5)
+        wider = 0.0
         if months and (step.dated or work[at.last_day, lane] < _SHORT_TERM):
-            policy, days = plan.policies[group.places[ROW, lane]], 0.0
-            first = int(12 * (group.places[YEAR, lane] + step.year + work[at.scratch, lane]) + 0.5)
-            for month in range(first, first + months, stride):
-                days += monthly_date(plan.firsts, policy.issue_month + month, policy.issue_day)
-            real = days * stride / months * YEARS_A_DAY + work[at.today, lane]
-            shift = real - work[at.issue, lane] - (first + (months - stride) / 2) / 12
-        work[at.scratch, lane] = shift
+            policy = plan.policies[np.uint64(places[ROW, lane])]
+            first = int(12 * (places[YEAR, lane] + step.year + work[at.scratch, lane]) + 0.5)
+            late, month = int(policy.issue_day) - IN_EVERY_MONTH, policy.issue_month + first
+            day, low, high = np.uint64(max(late, 0)), np.uint64(month), np.uint64(month + months)
+            each = stride / months
+            mean = (plan.sums[row, day, high, 0] - plan.sums[row, day, low, 0]) * each
+            square = (plan.sums[row, day, high, 1] - plan.sums[row, day, low, 1]) * each
+            real = (mean + min(late, 0)) * YEARS_A_DAY + work[at.today, lane]
+            shift = real - work[at.issue, lane] - (first + (months - stride) * 0.5) * (1 / 12)
+            wider = (square - mean**2) * YEARS_A_DAY**2 - (months**2 - stride**2) * (1 / 12**3)
+        work[at.scratch, lane], work[at.scratch + 1, lane] = shift, wider
 
 
 @inlined
@@ -255,12 +270,11 @@ def _add_moments(
     """Add the means of (`mass` + `rise` × u) × uᵏ, from u's `middle` and even central moments."""
     square = middle * middle
     second_power, third_power = square + second, middle * (square + second * 3.0)
+    fourth_power = square * (square + second * 6.0) + fourth
     add(work, slot, mass + rise * middle)
     add(work, slot + 1, mass * middle + rise * second_power)
     add(work, slot + 2, mass * second_power + rise * third_power)
-    if count > 3:
-        fourth_power = square * (square + second * 6.0) + fourth
-        add(work, slot + 3, mass * third_power + rise * fourth_power)
-        if count > 4:
-            fifth_power = middle * (square * (square + second * 10.0) + fourth * 5.0)
-            add(work, slot + 4, mass * fourth_power + rise * fifth_power)
+    add(work, slot + 3, mass * third_power + rise * fourth_power)
+    if count > 4:
+        fifth_power = middle * (square * (square + second * 10.0) + fourth * 5.0)
+        add(work, slot + 4, mass * fourth_power + rise * fifth_power)
