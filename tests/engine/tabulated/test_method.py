@@ -91,6 +91,12 @@ def test_a_yearly_annuity_due_as_cover_ends_is_as_close_as_the_others():
     assert_close(with_cover_ending(case_of(YEARLY, basis_of(95, 0.3), premiums=1), True))
 
 
+def test_a_continuous_annuity_in_advance_stops_with_an_open_claims_window():
+    case = random_case(40, random_terms(40), policies=24, years=40, states=8)
+    lives = [one for one in case.policies if one["birth_date"] == date(1956, 2, 29)]
+    assert len(assert_agrees(replace(case, policies=lives))) >= 2
+
+
 def test_a_refund_is_right_for_lives_who_leave_within_months():
     case = random_case(2648, random_terms(2648), policies=12, years=6)
     assert_agrees(replace(case, policies=case.policies[2:3]))
@@ -195,3 +201,10 @@ def test_long_cover_has_the_same_result_alone_and_in_any_company(annuity, curve)
 @pytest.mark.parametrize("seed", range(601, 604))
 def test_a_policy_has_the_same_result_alone_and_in_any_company_whatever_its_terms(seed):
     assert_company_changes_nothing(ordinary_case(seed, random_terms(seed), policies=24), alone=6)
+
+
+def test_a_last_quarterly_premium_is_right_when_cover_ends_soon():
+    terms = {term for number, term in enumerate(sorted(random_terms(59))) if number % 2 == 0}
+    case = random_case(59, terms, policies=24, years=60, states=8)
+    lives = [one for one in case.policies if one["birth_date"] == date(1957, 3, 16)]
+    assert len(assert_agrees(replace(case, policies=lives))) == 1

@@ -31,8 +31,8 @@ _ALLOWED, _ALLOWED_BY_DURATION, _NEGLIGIBLE = (2e-4, 1.25e-4), (8e-4, 5e-4), 0.0
 _GREATEST_GROWTH = 0.25
 #: A policy with fewer days left is nearly all first step, and is quick to follow on its own dates.
 _SHORTEST = 180
-#: With fewer days than this, claims are still building up, which the estimate does not allow for.
-#: Such a policy has few steps, so it takes the finest at once.
+#: If a policy or its cover ends within this many days, it ends while claims are still building up.
+#: The estimate does not allow for that, so the policy takes the finest resolution at once.
 _SHORT = 4 * DAYS_A_YEAR
 #: Annuities that are less than monthly read claims at single points, where errors do not cancel. By
 #: resolution, they are allowed this share of the error.
@@ -70,12 +70,13 @@ def tabulate(contract: Contract, rates: Rates) -> tuple[FloatArray, IntArray]:
     policies, order = policies_of(contract), np.argsort(_endings(batch), kind="stable")
     interest = np.nan_to_num(np.abs(policies["interest"]), nan=np.abs(rates.interest).max())
     suited = (interest <= _GREATEST_GROWTH) & (batch.stop > _SHORTEST)
+    lasting = np.fmin(batch.stop, batch.cover_end) > _SHORT
     timed = batch.deferred_months or batch.max_months or len(rates.band_starts) > 1
     allowed = _ALLOWED_BY_DURATION if timed else _ALLOWED
     shares = _SPARSE_SHARES if 0 < batch.annuity_frequency < 12 else (1.0, 1.0)
     for plan, left in plans(contract, policies, suited, run_off=False):
         for number, resolution in enumerate(RESOLUTIONS):
-            tried = left if resolution is RESOLUTIONS[-1] else left & (batch.stop > _SHORT)
+            tried = left if resolution is RESOLUTIONS[-1] else left & lasting
             rows = order[tried.take(order)]
             if len(rows):
                 slots, cohorts = slots_of(plan, resolution), cohorts_of(batch, resolution, rows)

@@ -220,7 +220,9 @@ class Planner:
             leg.level,
             np.flatnonzero(leg.multiples),
         )
-        timing, gate = Timing(leg.frequency, leg.in_advance), Gate(leg.since, leg.until)
+        # What is paid continuously is neither in advance nor in arrears.
+        timing = Timing(leg.frequency, leg.in_advance and leg.frequency > 0)
+        gate = Gate(leg.since, leg.until)
         if leg.when is When.AT_END:
             amount = amount * self.contract.profiles.at(level, batch.months_run(batch.stop) // 12)
             timing, level = Timing(ONCE), LEVEL
