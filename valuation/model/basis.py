@@ -10,6 +10,7 @@ import polars as pl
 from pydantic import Field, JsonValue
 
 from valuation.errors import InputError
+from valuation.model.adjustment import Adjustment, Parent
 from valuation.model.curve import Curve
 from valuation.model.states import StateSpace
 from valuation.model.transitions import Transitions
@@ -133,7 +134,8 @@ class Provenance:
     """The audit trail of a basis. No valuation reads it.
 
     `settings` holds the basis file's keys. `inputs` holds the numbers that were read, by role:
-    frames of text and number columns.
+    frames of text and number columns. `parents` are the bases that it extends, the nearest first.
+    `adjustments` are already in its transitions: its parents' first, and then its own.
     """
 
     settings: dict[str, JsonValue] = field(default_factory=dict)
@@ -141,6 +143,8 @@ class Provenance:
     sources: tuple[Source, ...] = ()
     repairs: tuple[Repair, ...] = ()
     warnings: tuple[str, ...] = ()
+    parents: tuple[Parent, ...] = ()
+    adjustments: tuple[Adjustment, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

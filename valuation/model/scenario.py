@@ -2,16 +2,31 @@
 
 from enum import StrEnum
 from itertools import pairwise
+from math import inf
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from valuation.model.product import Growth
 from valuation.model.value import Value
 
+LAST_PROJECTION_YEAR = 150
+CALENDAR_YEARS = range(1900, 2201)
+
+
+def _is_a_year(year: int) -> int:
+    if not 1 <= year <= LAST_PROJECTION_YEAR and year not in CALENDAR_YEARS:
+        raise ValueError(
+            f"it should be a projection year, from 1 to {LAST_PROJECTION_YEAR}, "
+            "or a calendar year such as 2030"
+        )
+    return year
+
+
 Factor = Annotated[float, Field(ge=0)]
 Age = Annotated[float, Field(ge=0, le=150)]
-ProjectionYear = Annotated[int, Field(ge=1, le=150)]
+Duration = Annotated[float, Field(ge=0, le=150)]
+Year = Annotated[int, AfterValidator(_is_a_year)]
 Names = Annotated[
     tuple[str, ...],
     BeforeValidator(lambda given: (given,) if isinstance(given, str) else given),
@@ -38,7 +53,8 @@ class Shock(Value):
     """A factor on the transitions that meet every condition given.
 
     `to_age` and `to_year` are the last ones included: `to_age = 74` lasts until age 75, and
-    projection year 1 is the twelve months after the valuation date.
+    projection year 1 is the twelve months after the valuation date. A year from 1900 on is a
+    calendar year. Durations are exact years since the claim began: `to_duration = 1` is its first.
     """
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
@@ -50,28 +66,51 @@ class Shock(Value):
     sex: Literal["male", "female"] | None = None
     from_age: Age = 0
     to_age: Annotated[int, Field(ge=0, le=150)] | None = None
-    from_year: ProjectionYear = 1
-    to_year: ProjectionYear | None = None
+    from_year: Year = 1
+    to_year: Year | None = None
+    from_duration: Duration = 0
+    to_duration: Duration | None = None
 
     @model_validator(mode="after")
     def _names_some_transitions(self) -> Self:
         if self.origins is None and self.targets is None and self.kind is None:
-            raise ValueError("a shock needs `from`, `to` or `kind`")
+            raise ValueError("it needs `from`, `to` or `kind`")
         if self.ages[0] >= self.ages[1]:
             raise ValueError("`to_age` is below `from_age`")
-        if self.years[0] >= self.years[1]:
+        if any(start >= stop for start, stop in (self.years, self.calendar_years)):
             raise ValueError("`to_year` is before `from_year`")
+        if self.durations[0] >= self.durations[1]:
+            raise ValueError("`to_duration` must be above `from_duration`")
         return self
 
     @property
     def ages(self) -> tuple[float, float]:
         """The exact ages at which it starts and stops."""
-        return self.from_age, float("inf") if self.to_age is None else self.to_age + 1
+        return self.from_age, inf if self.to_age is None else self.to_age + 1
 
     @property
     def years(self) -> tuple[float, float]:
         """The times from the valuation date at which it starts and stops."""
-        return self.from_year - 1, float("inf") if self.to_year is None else self.to_year
+        first, last = self.from_year, self.to_year
+        start = 0 if first in CALENDAR_YEARS else first - 1
+        return start, inf if last is None or last in CALENDAR_YEARS else last
+
+    @property
+    def calendar_years(self) -> tuple[float, float]:
+        """Its first calendar year, and the first in which it no longer acts."""
+        first, last = self.from_year, self.to_year or 0
+        start = first if first in CALENDAR_YEARS else -inf
+        return start, last + 1 if last in CALENDAR_YEARS else inf
+
+    @property
+    def durations(self) -> tuple[float, float]:
+        """The years since the claim began at which it starts and stops."""
+        return self.from_duration, inf if self.to_duration is None else self.to_duration
+
+    @property
+    def goes_by_duration(self) -> bool:
+        """Whether it acts on only a part of a claim."""
+        return self.durations != (0, inf)
 
 
 class InterestShock(Value):

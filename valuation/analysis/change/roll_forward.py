@@ -12,7 +12,7 @@ from valuation.analysis.change.expectation import CHUNK_ROWS, Expectation, expec
 from valuation.analysis.change.ledger import MADE_PAID_UP, Ledger, Step
 from valuation.analysis.change.pairs import RESERVE
 from valuation.analysis.change.strain import Moves, Span, shared_out
-from valuation.analysis.stress.transition_shocks import kinds_of_move
+from valuation.bases.shocks import kinds_of_move
 from valuation.engine.projection import last_date, project_policies
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis, Time

@@ -137,14 +137,15 @@ def _changes(
     variants: Mapping[Scenario, Basis],
 ) -> tuple[FloatArray, list[tuple[Scenario, FloatArray]]]:
     """Each policy's reserve, and its change under each scenario, whose basis is in `variants`."""
-    shared = [one for one in variants if not _reaches_terms(one) and _differs(basis, variants[one])]
+    apart = [one for one in variants if _reaches_terms(one) or _has_own_axes(basis, variants[one])]
+    shared = [one for one in variants if one not in apart and _differs(basis, variants[one])]
     before, *others = reserves_on(
         policies, products, [basis, *map(variants.__getitem__, shared)], date
     )
     after = dict(zip(shared, others, strict=True))
     changes = []
     for scenario, variant in variants.items():
-        if _reaches_terms(scenario):
+        if scenario in apart:
             after[scenario] = _on_shocked_terms(policies, products, variant, date, scenario)
         change = after.pop(scenario, before) - before
         if scenario.adverse_only:
@@ -158,6 +159,12 @@ def _changes(
 
 def _reaches_terms(scenario: Scenario) -> bool:
     return bool(scenario.interest or scenario.indexation or scenario.annuity)
+
+
+def _has_own_axes(basis: Basis, variant: Basis) -> bool:
+    """Whether it asks more of a policy than the basis does, such as the date of its claim."""
+    before, after = basis.transitions, variant.transitions
+    return (before.first_year, len(before.durations)) != (after.first_year, len(after.durations))
 
 
 def _differs(basis: Basis, variant: Basis) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.books import with_expenses
-from valuation.analysis.stress.transition_shocks import with_shocked_transitions
+from valuation.bases.shocks import with_shocked_transitions
 from valuation.errors import InputError
 from valuation.intake.text.toml_file import validate
 from valuation.model.arrays import FloatArray
