@@ -1,7 +1,7 @@
 """Run-offs, scenarios, movements and the like, stored beside a finished run.
 
-An analysis takes the place of its namesake in the views. Beside an approved run the older one is
-kept all the same, since a signed report may have shown it.
+An analysis takes the place of its namesake in today's views. Beside an approved run the older one
+is kept, and what was signed stays in the `bi_official_` views until the run is approved again.
 """
 
 from collections.abc import Mapping
@@ -20,13 +20,17 @@ from valuation.store.own_columns import packed, unpacked, view_names
 from valuation.store.runs import Status, must_be_finished, run_in
 from valuation.store.schema import analyses
 from valuation.store.versions import digest_of
-from valuation.store.view_queries import IS_CURRENT_ANALYSIS
+from valuation.store.view_queries import IS_CURRENT_ANALYSIS, IS_SIGNED_ANALYSIS
 from valuation.store.views import show_own_columns
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """A stored analysis. Only some kinds have a name. `definition` says what was asked for."""
+    """A stored analysis. Only some kinds have a name. `definition` says what was asked for.
+
+    It is `signed` if its run's last approval covers it, or one that says just the same. Otherwise
+    it `displaces` a signed namesake, if there is one.
+    """
 
     id: int
     kind: Kind
@@ -34,6 +38,8 @@ class Analysis:
     from_run_id: int | None
     name: str
     definition: JsonValue
+    signed: bool
+    displaces: bool
 
 
 def save_analysis(
@@ -88,10 +94,16 @@ def save_analysis(
 
 
 def load_analysis(
-    database: Database, kind: Kind, run_id: int, *, from_run_id: int | None = None
+    database: Database,
+    kind: Kind,
+    run_id: int,
+    *,
+    from_run_id: int | None = None,
+    signed: bool = False,
 ) -> pl.DataFrame:
-    """What was stored last, under every name. It has no rows if nothing was."""
-    table, current = kind.table, _series(kind, run_id, from_run_id) & IS_CURRENT_ANALYSIS
+    """What was stored last, or else `signed`, under every name. It has no rows if nothing was."""
+    which = IS_SIGNED_ANALYSIS if signed else IS_CURRENT_ANALYSIS
+    table, current = kind.table, _series(kind, run_id, from_run_id) & which
     query = sa.select(*kind.name_column, table).select_from(analyses.join(table)).where(current)
     with database.reading() as connection:
         rows = read_frame(connection, query.order_by(*table.primary_key))
@@ -105,21 +117,19 @@ def load_analysis(
     return rows.drop("analysis_id", "row_number", GROUPED_BY, strict=False)
 
 
-def list_analyses(database: Database, run_id: int) -> list[Analysis]:
-    """The current analyses of a run, and those that lead to it, oldest first."""
-    query = sa.select(analyses).where(analyses.c.run_id == run_id, IS_CURRENT_ANALYSIS)
+def list_analyses(database: Database, run_id: int, *, signed: bool = False) -> list[Analysis]:
+    """The current analyses of a run and those that lead to it, or the `signed`, oldest first."""
+    query = sa.select(analyses).where(analyses.c.run_id == run_id).order_by(analyses.c.id)
     with database.reading() as connection:
-        return [
-            Analysis(
-                row.id,
-                Kind.stored_as(row.kind),
-                row.run_id,
-                row.from_run_id,
-                row.name,
-                row.definition,
-            )
-            for row in connection.execute(query.order_by(analyses.c.id))
-        ]
+        covered = connection.execute(query.where(IS_SIGNED_ANALYSIS)).all()
+        rows = covered if signed else connection.execute(query.where(IS_CURRENT_ANALYSIS)).all()
+    digests = {(row.kind, row.name, row.from_run_id): row.digest for row in covered}
+    listed = []
+    for row in rows:
+        then = digests.get((row.kind, row.name, row.from_run_id))
+        what = (Kind.stored_as(row.kind), run_id, row.from_run_id, row.name, row.definition)
+        listed.append(Analysis(row.id, *what, then == row.digest, then not in (None, row.digest)))
+    return listed
 
 
 def delete_analyses(connection: sa.Connection, *wanted: sa.ColumnElement[bool]) -> None:

@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from valuation.model.policies import COLUMNS
 
 # The last migration. Comparing with this spares each command the import of Alembic.
-REVISION = "0004"
+REVISION = "0005"
 
 metadata = sa.MetaData()
 
@@ -210,6 +210,7 @@ run_totals = _keyed(
     *_optional(sa.Integer, "in_claim", *METHODS),
 )
 
+# The first approval of each run. `signatures` has them all.
 approvals = _keyed(
     "approvals",
     _key_of("run_id", runs),
@@ -228,6 +229,18 @@ analyses = _numbered(
     *_required(sa.JSON, "definition", "grouping_columns"),
     *_required(sa.Text, "digest"),
     sa.Index("analyses_run", "run_id", "kind"),
+)
+
+signatures = _keyed(
+    "signatures",
+    _key_of("run_id", runs),
+    *_key(sa.Integer, "number"),
+    *_required(sa.Text, "approved_by"),
+    *_required(sa.DateTime, "approved_at"),
+    *_optional(sa.Text, "digest"),
+)
+signed_analyses = _keyed(
+    "signed_analyses", *_key(sa.Integer, "run_id", "number"), _key_of("analysis_id", analyses)
 )
 
 

@@ -11,7 +11,16 @@ from valuation.store.connection import Database, take_turn
 from valuation.store.lifecycle import delete_run, set_status
 from valuation.store.log import Action, now, record
 from valuation.store.runs import Run, Status, in_series, must_be_finished, run_in, runs_where
-from valuation.store.schema import analyses, approvals, reserves, run_totals, runs, snapshots
+from valuation.store.schema import (
+    analyses,
+    approvals,
+    reserves,
+    run_totals,
+    runs,
+    signatures,
+    snapshots,
+)
+from valuation.store.signatures import has_unsigned, sign
 from valuation.store.view_queries import IS_OFFICIAL
 
 NO_REASON = "No reason was given."
@@ -20,43 +29,42 @@ NO_REASON = "No reason was given."
 def approve_run(database: Database, run_id: int, by: str, *, four_eyes: bool = False) -> Run:
     """Make a run the official one of its portfolio, date and purpose, for good.
 
+    The approval covers the analyses stored beside the run. Approve it again to cover later ones.
     With `four_eyes`, the approver must not be the preparer, and a restatement must give its reason.
     """
     by = " ".join(by.split())
     if not by:
         raise InputError.of("the approver has no name", "Give one with --by")
     with database.writing() as connection:
-        run = must_be_finished(run_in(connection, run_id, lock=True))
-        if run.status is Status.APPROVED:
-            if run.approved_by == by:
-                return run
-            raise InputError.of(
-                f"{run.approved_by} approved run {run.id} on {run.approved_at:%Y-%m-%d}",
-                "To restate it, run again with --reason and approve that run",
-            )
-        take_turn(connection, run.series)
-        official = runs_where(
-            connection, IS_OFFICIAL, in_series(run.portfolio, run.date, run.purpose)
-        )
-        _refuse_older(run, official)
-        _refuse_incomplete(connection, run)
-        if four_eyes:
-            _refuse_unchecked(run, by, restates=bool(official))
-        connection.execute(
-            approvals.insert().values(run_id=run.id, approved_by=by, approved_at=now())
-        )
-        set_status(connection, run.id, Status.APPROVED)
-        detail = "; ".join(f"restates run {earlier.id}" for earlier in official) or None
-        record(
-            connection,
-            Action.RUN_APPROVED,
-            run.series,
-            run.id,
-            version=run.version,
-            detail=detail,
-            actor=by,
-        )
+        run, at = must_be_finished(run_in(connection, run_id, lock=True)), now()
+        if run.status is not Status.APPROVED:
+            detail = _make_official(connection, run, by, at, four_eyes)
+        elif has_unsigned(connection, run.id):
+            if four_eyes:
+                _refuse_unchecked(run, by, restates=False)
+            detail = "approved again, with the analyses stored since"
+        else:
+            _refuse_stranger(connection, run, by)
+            return run
+        logged = (Action.RUN_APPROVED, run.series, run.id)
+        record(connection, *logged, version=run.version, detail=detail, actor=by)
+        sign(connection, run, by, at)
         return run_in(connection, run.id)
+
+
+def _make_official(
+    connection: sa.Connection, run: Run, by: str, at: datetime.datetime, four_eyes: bool
+) -> str | None:
+    """A run's first approval. Gives what the log should say of it."""
+    take_turn(connection, run.series)
+    official = runs_where(connection, IS_OFFICIAL, in_series(run.portfolio, run.date, run.purpose))
+    _refuse_older(run, official)
+    _refuse_incomplete(connection, run)
+    if four_eyes:
+        _refuse_unchecked(run, by, restates=bool(official))
+    connection.execute(approvals.insert().values(run_id=run.id, approved_by=by, approved_at=at))
+    set_status(connection, run.id, Status.APPROVED)
+    return "; ".join(f"restates run {earlier.id}" for earlier in official) or None
 
 
 def prunable_runs(
@@ -103,6 +111,17 @@ _OPENINGS_OF_APPROVED = (
     .join(_closing, _closing.c.id == analyses.c.run_id)
     .where(_closing.c.status == Status.APPROVED.value, analyses.c.from_run_id.is_not(None))
 )
+
+
+def _refuse_stranger(connection: sa.Connection, run: Run, by: str) -> None:
+    """With nothing new to sign, only someone who has approved the run may repeat that."""
+    approvers = sa.select(signatures.c.approved_by).where(signatures.c.run_id == run.id)
+    if by not in connection.scalars(approvers).all():
+        raise InputError.of(
+            f"{run.approved_by} approved run {run.id} on {run.approved_at:%Y-%m-%d}, "
+            "and every analysis beside it is signed",
+            "To restate it, run again with --reason and approve that run",
+        )
 
 
 def _refuse_older(run: Run, official: list[Run]) -> None:

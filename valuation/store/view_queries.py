@@ -33,6 +33,8 @@ from valuation.store.schema import (
     reserves,
     run_totals,
     runs,
+    signatures,
+    signed_analyses,
     snapshots,
 )
 
@@ -42,20 +44,29 @@ FINISHED = ("complete", "approved")
 # Not private, although the run-off keeps it with the user's own grouping columns.
 OPEN_GROUPS = ("sex",)
 
-_later = runs.alias("later")
+
+def _is_official(run: sa.FromClause) -> sa.ColumnElement[bool]:
+    later = runs.alias(f"later_{run.description}")
+    return (run.c.status == "approved") & ~sa.exists().where(
+        _same_book(later, run),
+        later.c.valuation_date == run.c.valuation_date,
+        later.c.status == "approved",
+        later.c.version > run.c.version,
+    )
+
+
+def _same_book(one: sa.FromClause, other: sa.FromClause) -> sa.ColumnElement[bool]:
+    return (one.c.portfolio == other.c.portfolio) & (one.c.purpose == other.c.purpose)
+
+
 IS_FINISHED = runs.c.status.in_(FINISHED)
-IS_OFFICIAL = sa.and_(
-    runs.c.status == "approved",
-    ~sa.exists().where(
-        _later.c.portfolio == runs.c.portfolio,
-        _later.c.valuation_date == runs.c.valuation_date,
-        _later.c.purpose == runs.c.purpose,
-        _later.c.status == "approved",
-        _later.c.version > runs.c.version,
-    ),
-)
+IS_OFFICIAL = _is_official(runs)
 _newer = analyses.alias("newer")
-_LOGGED = sa.select(events.c.subject_id).where(events.c.action == Action.ANALYSIS_STORED.value)
+_LOGGED = (
+    sa.select(events.c.subject_id)
+    .where(events.c.action == Action.ANALYSIS_STORED.value)
+    .correlate(None)
+)
 # An analysis that the log lacks, such as one inserted by hand, takes the place of none.
 IS_CURRENT_ANALYSIS = analyses.c.id.in_(_LOGGED) & ~sa.exists().where(
     _newer.c.run_id == analyses.c.run_id,
@@ -65,6 +76,43 @@ IS_CURRENT_ANALYSIS = analyses.c.id.in_(_LOGGED) & ~sa.exists().where(
     _newer.c.id > analyses.c.id,
     _newer.c.id.in_(_LOGGED),
 )
+_again = signatures.alias("again")
+_IS_IN_FORCE = ~sa.exists().where(
+    _again.c.run_id == signatures.c.run_id, _again.c.number > signatures.c.number
+)
+_IS_COVERED = (signed_analyses.c.run_id == signatures.c.run_id) & (
+    signed_analyses.c.number == signatures.c.number
+)
+# Covered by the last approval of its run.
+IS_SIGNED_ANALYSIS = analyses.c.id.in_(
+    sa.select(signed_analyses.c.analysis_id).join(signatures, _IS_COVERED).where(_IS_IN_FORCE)
+)
+_opening, _between = runs.alias("opening"), runs.alias("intervening")
+_OPENS_FROM_THE_LAST_OFFICIAL = (
+    sa.exists()
+    .where(
+        _opening.c.id == analyses.c.from_run_id,
+        _is_official(_opening),
+        _same_book(_opening, runs),
+        _opening.c.valuation_date < runs.c.valuation_date,
+        ~sa.exists()
+        .where(
+            _same_book(_between, _opening),
+            _between.c.status == "approved",
+            _between.c.valuation_date > _opening.c.valuation_date,
+            _between.c.valuation_date < runs.c.valuation_date,
+        )
+        .correlate_except(_between),
+    )
+    .correlate_except(_opening)
+)
+# Signed, beside an official run. One between two runs must also start from the official run
+# before, so that a sum over several periods counts each once.
+IS_OFFICIAL_ANALYSIS = IS_SIGNED_ANALYSIS & sa.exists().where(
+    runs.c.id == analyses.c.run_id,
+    IS_OFFICIAL,
+    analyses.c.from_run_id.is_(None) | _OPENS_FROM_THE_LAST_OFFICIAL,
+).correlate_except(runs)
 RUN = (runs.c.id.label("run_id"), *runs.c["valuation_date", "portfolio", "purpose", "version"])
 # A snapshot from before policies had several covers has no count of them.
 LIVES = (snapshots.c.policies - sa.func.coalesce(snapshots.c.further_covers, 0)).label("lives")
@@ -91,7 +139,10 @@ class ViewQueries:
             "bi_snapshots": _snapshots(),
             "bi_rejects": self._rejects(),
             "bi_log": self._log(),
-            **{f"bi_{kind}": self._analysis(kind) for kind in Kind},
+            "bi_approvals": _approvals(),
+            "bi_analyses": _analyses(),
+            **{f"bi_{kind}": self._analysis(kind, IS_CURRENT_ANALYSIS) for kind in Kind},
+            **{f"bi_official_{kind}": self._analysis(kind, IS_OFFICIAL_ANALYSIS) for kind in Kind},
         }
 
     @property
@@ -201,7 +252,7 @@ class ViewQueries:
             self._disclosure.private(events.c.detail).label("detail"),
         ).order_by(events.c.id)
 
-    def _analysis(self, kind: Kind) -> Query:
+    def _analysis(self, kind: Kind, shown: Expression) -> Query:
         table = kind.table
         pair = (analyses.c.from_run_id, analyses.c.run_id.label("to_run_id"))
         query = (
@@ -212,7 +263,7 @@ class ViewQueries:
                 table.c.row_number.label("sort_order"),
             )
             .select_from(analyses.join(table))
-            .where(IS_CURRENT_ANALYSIS)
+            .where(shown)
             .order_by(*table.primary_key)
         )
         if kind.is_grouped:
@@ -256,6 +307,39 @@ def _totals(shown: Expression) -> Query:
         .select_from(runs.join(run_totals))
         .where(shown)
         .order_by(*run_totals.primary_key)
+    )
+
+
+def _approvals() -> Query:
+    covered = sa.select(sa.func.count()).where(_IS_COVERED).correlate(signatures)
+    return (
+        sa.select(
+            *RUN,
+            *signatures.c["number", "approved_by", "approved_at", "digest"],
+            covered.scalar_subquery().label("analyses"),
+            (_IS_IN_FORCE & IS_OFFICIAL).label("official"),
+        )
+        .select_from(runs.join(signatures))
+        .order_by(*signatures.primary_key)
+    )
+
+
+def _analyses() -> Query:
+    stored = (events.c.action == Action.ANALYSIS_STORED.value) & (
+        events.c.subject_id == analyses.c.id
+    )
+    return (
+        sa.select(
+            analyses.c.id.label("analysis_id"),
+            *analyses.c["run_id", "kind", "name", "from_run_id"],
+            events.c.actor.label("stored_by"),
+            events.c.logged_at.label("stored_at"),
+            IS_CURRENT_ANALYSIS.label("latest"),
+            IS_SIGNED_ANALYSIS.label("signed"),
+            IS_OFFICIAL_ANALYSIS.label("official"),
+        )
+        .select_from(analyses.join(events, stored))
+        .order_by(analyses.c.id)
     )
 
 
