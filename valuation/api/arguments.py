@@ -10,7 +10,7 @@ from typing import TypeAlias, TypeVar
 
 import polars as pl
 
-from valuation.api.notices import log_decisions
+from valuation.api.notices import log_decisions, warn_of
 from valuation.errors import InputError, suggest
 from valuation.intake.spec.mapping import SourceMapping, read_mapping
 from valuation.intake.tables import Table
@@ -81,6 +81,7 @@ def rows_of(
     with as_file(source) as file:
         table = reader(Path(file), mapping_of(mapping))
         log_decisions(table.decisions)
+        warn_of(f"{warning}." for warning in table.warnings)
         try:
             yield table.frame
         except InputError as error:

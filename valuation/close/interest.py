@@ -11,7 +11,7 @@ from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.text.codes import name_of
 from valuation.intake.text.toml_file import validate
 from valuation.model.curve import Curve
-from valuation.model.run_interest import RunInterest, check_rate, overridden
+from valuation.model.run_interest import RunInterest, check_rate, misdated, overridden
 from valuation.store.bases import load_curve
 from valuation.store.database import Database
 from valuation.store.products import load_product_by_id
@@ -41,12 +41,14 @@ def run_interest(
         "maturities": table.frame["maturity"].to_list(),
         "spots": table.frame["spot"].to_list(),
     }
-    return RunInterest(curve=validate(Curve, points), source=curve.name, max_rate=max_rate)
+    stated = {"source": curve.name, "dated": table.facts.get("date"), "max_rate": max_rate}
+    return validate(RunInterest, {"curve": validate(Curve, points), **stated})
 
 
 def interest_warnings(database: Database, snapshot: Snapshot, plan: Plan) -> Iterator[str]:
-    """A cap that a curve escapes, and the policies whose technical rate overrides a curve."""
+    """A curve of another date, a cap that it escapes, and technical rates that override it."""
     interest = plan.interest
+    yield from misdated(interest.dated, plan.date)
     curves = {one.name: interest.curve_of(load_curve(database, one.id)) for one in plan.bases}
     on_curves = [name for name, curve in curves.items() if not curve.is_flat]
     if on_curves and interest.max_rate is not None:

@@ -124,8 +124,8 @@ def changes(database: Database, earlier: Plan, later: Plan) -> list[Change]:
     if engine_of(earlier.code_version) == engine_of(later.code_version):
         later = replace(later, code_version=earlier.code_version)
     if earlier.interest.curve == later.interest.curve:
-        named_alike = later.interest.model_copy(update={"source": earlier.interest.source})
-        later = replace(later, interest=named_alike)
+        named = earlier.interest.model_dump(include={"source", "dated"})
+        later = replace(later, interest=later.interest.model_copy(update=named))
     before, after = pinned_inputs(database, earlier), pinned_inputs(database, later)
     return [
         Change(name, before.get(name), after.get(name))

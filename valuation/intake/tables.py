@@ -1,11 +1,12 @@
 """Reads a table that fits in memory, of any shape, from a file of any format."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
 import polars as pl
+from pydantic import JsonValue
 
 from valuation.errors import Fault, InputError
 from valuation.intake.cells.conventions import decide
@@ -34,15 +35,24 @@ from valuation.model.states import SEXES
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Typed columns under our names, with each row's `line`; and how the source was read."""
+    """Typed columns under our names, with each row's `line`; and how the source was read.
+
+    `facts` are what the source says of itself, such as a curve's date. They go on record with it.
+    """
 
     frame: pl.DataFrame
     decisions: tuple[str, ...]
     source: str
+    warnings: tuple[str, ...] = ()
+    facts: Mapping[str, JsonValue] = field(default_factory=dict)
 
     def changed(self, frame: pl.DataFrame, *decisions: str) -> Self:
         """The table with another frame, and the reasons."""
         return replace(self, frame=frame, decisions=(*self.decisions, *decisions))
+
+    def warned(self, *warnings: str) -> Self:
+        """The table with more that its user must be told."""
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     def refuse(self, wrong: pl.Expr, column: str, problem: str, remedy: str) -> None:
         """Raise an InputError with a fault for each row that is `wrong`, if any is."""

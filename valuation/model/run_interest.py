@@ -1,7 +1,9 @@
 """The interest that a run sets for itself, over that of its bases, products and policies."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import replace
+from datetime import date
 
 import polars as pl
 
@@ -11,6 +13,9 @@ from valuation.model.curve import Curve
 from valuation.model.policies import USUAL_RATE
 from valuation.model.product import Product
 from valuation.model.value import Value
+
+# A curve for a month's end may be that of its last working day.
+_SAME_DATE_DAYS = 4
 
 
 def check_rate(rate: float | None, key: str) -> None:
@@ -24,11 +29,13 @@ def check_rate(rate: float | None, key: str) -> None:
 class RunInterest(Value):
     """`curve` replaces every basis's interest and every technical rate. `source` names its file.
 
-    `max_rate` then caps each flat rate. With neither, nothing changes.
+    `dated` is the date that the file gives the curve. `max_rate` then caps each flat rate. With
+    neither a curve nor a cap, nothing changes.
     """
 
     curve: Curve | None = None
     source: str | None = None
+    dated: date | None = None
     max_rate: float | None = None
 
     def in_words(self) -> dict[str, str]:
@@ -38,7 +45,8 @@ class RunInterest(Value):
             said["interest"] = f"{self.curve.spots[0] * 100:.12g}%"
         elif self.curve is not None:
             rates = repr((self.curve.maturities, self.curve.spots)).encode()
-            said["interest"] = f"{self.source} ({hashlib.sha256(rates).hexdigest()[:12]})"
+            named = f"{self.source}, {self.dated}" if self.dated else self.source
+            said["interest"] = f"{named} ({hashlib.sha256(rates).hexdigest()[:12]})"
         if self.max_rate is not None:
             said["max rate"] = f"{self.max_rate * 100:.12g}%"
         return said
@@ -80,6 +88,22 @@ class RunInterest(Value):
 def is_interest(role: str) -> bool:
     """Whether a basis's source or input is that of its interest."""
     return role.partition(".")[0] == "interest"
+
+
+def curve_date(sources: Iterable[Source]) -> date | None:
+    """The date that the file of a basis's curve gives it, if any."""
+    stated = (one.parameters.get("date") for one in sources if is_interest(one.role))
+    return next((date.fromisoformat(text) for text in stated if isinstance(text, str)), None)
+
+
+def misdated(curve: date | None, valuation: date) -> list[str]:
+    """The warning for a curve that is not of the valuation's date, if it is not."""
+    if curve is None or abs((valuation - curve).days) <= _SAME_DATE_DAYS:
+        return []
+    return [
+        f"The interest curve is that of {curve}, and the valuation is at {valuation}. Its rates "
+        "are applied from the valuation date: check that this is the curve meant."
+    ]
 
 
 def overridden(basis: str, count: int) -> str:

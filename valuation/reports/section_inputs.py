@@ -8,6 +8,7 @@ import numpy as np
 
 from valuation.bases.review.audit import repair_table
 from valuation.model.basis import Basis, Expenses, Time
+from valuation.model.run_interest import curve_date
 from valuation.model.states import SEXES
 from valuation.reports.chart_style import PALETTE
 from valuation.reports.document import (
@@ -93,6 +94,7 @@ def _repairs(basis: Basis, language: Language) -> Table:
 def _assumptions(basis: Basis, language: Language) -> dict[str, str]:
     say, percent, expenses, curve = language.say, language.percent, basis.expenses, basis.curve
     lapses = "; ".join(map(percent, basis.lapse.rates))
+    dated = curve_date(basis.provenance.sources)
     facts = {
         "time": say(
             f"basis.annual_{basis.age_rule}" if basis.time is Time.ANNUAL else "basis.thiele"
@@ -101,7 +103,7 @@ def _assumptions(basis: Basis, language: Language) -> dict[str, str]:
         "limiting_age": str(basis.limiting_age),
         "interest": say("basis.flat", rate=percent(curve.spots[0]))
         if curve.is_flat
-        else say("basis.curve"),
+        else say("basis.curve") + (f" ({dated})" if dated else ""),
         "lapses": say("basis.by_year" if basis.lapse.rates[1:] else "basis.a_year", rate=lapses),
         "paid_up_share": percent(basis.lapse.paid_up_share) * (basis.lapse.paid_up_share != 1),
         "causes": "; ".join(f"{cause} {percent(share)}" for cause, share in basis.causes.items()),

@@ -1,7 +1,7 @@
 """What a user must be told of a basis: its repairs, stale sources and rates left unused."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
@@ -10,14 +10,15 @@ import polars as pl
 from valuation.bases.derivation import age_runs
 from valuation.model.basis import Repair, Source
 from valuation.model.product import Product
+from valuation.model.run_interest import curve_date, misdated
 from valuation.model.transitions import Transitions
 
 # ROSSP, article 34.
 STALE_AFTER_YEARS = 10
 
 
-def stale_sources(sources: Iterable[Source], valuation_date: date) -> list[str]:
-    """A warning for each source whose last observation is over ten years before the date."""
+def stale_sources(sources: Sequence[Source], valuation_date: date) -> list[str]:
+    """A warning for each source last observed over ten years ago, and a curve of another date."""
     warnings = (
         f"The {source.role} table ({source.citation}) was last observed in "
         f"{source.last_observed}, over {STALE_AFTER_YEARS} years before {valuation_date}: "
@@ -26,7 +27,7 @@ def stale_sources(sources: Iterable[Source], valuation_date: date) -> list[str]:
         if source.last_observed is not None
         and valuation_date.year - source.last_observed > STALE_AFTER_YEARS
     )
-    return list(dict.fromkeys(warnings))
+    return [*dict.fromkeys(warnings), *misdated(curve_date(sources), valuation_date)]
 
 
 def unused_durations(transitions: Transitions, products: Iterable[Product]) -> list[str]:

@@ -6,15 +6,14 @@ from pathlib import Path
 from valuation.bases.derivation import Derivation
 from valuation.bases.review.audit import repair_summary
 from valuation.errors import InputError
+from valuation.intake.basis.interest import interest_curve
 from valuation.intake.basis.population import derive_from_population
 from valuation.intake.basis.rates import derive_from_intensities, derive_from_probabilities
-from valuation.intake.basis.settings import BasisSettings, InterestSection, LapseSection
+from valuation.intake.basis.settings import BasisSettings, LapseSection
 from valuation.intake.basis.trail import Trail, under_key
-from valuation.intake.rates.curves import read_spot_rates
 from valuation.intake.rates.tables import read_lapses
 from valuation.intake.text.toml_file import TomlFile, validate
 from valuation.model.basis import Basis, Lapse, Provenance, Time
-from valuation.model.curve import Curve
 from valuation.model.states import DEAD, StateSpace
 
 # The key of `Provenance.settings` that says how each file was understood.
@@ -85,23 +84,6 @@ def _derive(settings: BasisSettings, trail: Trail) -> Derivation:
     if settings.mortality is not None:
         return derive_from_population(settings, settings.mortality, states, trail)
     raise AssertionError("validated settings have transitions")
-
-
-def interest_curve(section: InterestSection, trail: Trail) -> Curve:
-    """The flat rate or the curve of an [interest] section."""
-    if section.curve is None:
-        return Curve.flat(section.rate or 0.0)
-    spots = trail.read("interest", section.curve, section, read_spot_rates)
-    points = {"maturities": spots["maturity"].to_list(), "spots": spots["spot"].to_list()}
-    curve = validate(Curve, points)
-    if section.ufr is None:
-        return curve
-    from valuation.bases.tables.smith_wilson import smith_wilson
-
-    trail.keep("interest.raw", spots)
-    parameters = section.model_dump(include={"ufr", "alpha", "convergence"}, exclude_none=True)
-    trail.cite("interest", "extended from interest.raw", section, "smith-wilson", parameters)
-    return smith_wilson(curve, section.ufr, section.alpha, section.convergence)
 
 
 def _lapse(section: LapseSection | None, trail: Trail) -> Lapse:

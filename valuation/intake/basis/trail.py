@@ -79,8 +79,10 @@ class Trail:
         path = self.path(name)
         read = reader(path, self._mapping(section))
         self.decisions += [f"{path.name}: {decision}" for decision in read.decisions]
+        self.warnings += [f"{path.name}: {warning}." for warning in read.warnings]
         self.files[role] = str(path)
-        self.cite(role, PurePosixPath(name.replace("\\", "/")).name, section)
+        citation = PurePosixPath(name.replace("\\", "/")).name
+        self.cite(role, citation, section, parameters=dict(read.facts))
         return read.frame
 
     def read_by_sex(self, role: str, section: BySex, reader: Reader) -> pl.DataFrame:

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from valuation.errors import InputError, suggest
-from valuation.intake.basis.file import interest_curve
+from valuation.intake.basis.interest import interest_curve
 from valuation.intake.basis.sections import Number
 from valuation.intake.basis.settings import InterestSection
 from valuation.intake.basis.trail import Trail, under_key
@@ -24,7 +24,7 @@ from valuation.model.curve import Curve
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.periods import Period
 from valuation.model.policies import USUAL_RATE
-from valuation.model.run_interest import RunInterest, is_interest
+from valuation.model.run_interest import RunInterest, curve_date, is_interest
 from valuation.model.schedule import Schedule
 from valuation.model.value import Value
 
@@ -303,11 +303,17 @@ class CloseFile:
 
     def run_interest(self, valuation: Valuation, date: datetime.date) -> RunInterest:
         """The interest that a valuation's run sets for itself at a date."""
-        curve, source = None if valuation.rate is None else Curve.flat(valuation.rate), None
-        if valuation.interest is not None and valuation.interest_is_the_runs:
-            section = self._dated(valuation.interest, date)
-            curve, source = self._curve(section)[0], section.curve and Path(section.curve).name
-        return RunInterest(curve=curve, source=source, max_rate=valuation.max_rate)
+        if valuation.interest is None or not valuation.interest_is_the_runs:
+            flat = None if valuation.rate is None else Curve.flat(valuation.rate)
+            return RunInterest(curve=flat, max_rate=valuation.max_rate)
+        section = self._dated(valuation.interest, date)
+        curve, trail = self._curve(section)
+        return RunInterest(
+            curve=curve,
+            source=section.curve and Path(section.curve).name,
+            dated=curve_date(trail.sources),
+            max_rate=valuation.max_rate,
+        )
 
     def _dated(self, section: InterestSection, date: datetime.date) -> InterestSection:
         if section.curve is None:
