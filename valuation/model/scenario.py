@@ -3,10 +3,11 @@
 from enum import StrEnum
 from itertools import pairwise
 from math import inf
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from valuation.model.curve import Maturity
 from valuation.model.product import Growth
 from valuation.model.value import Value
 
@@ -24,6 +25,7 @@ def _is_a_year(year: int) -> int:
 
 
 Factor = Annotated[float, Field(ge=0)]
+ByMaturity = tuple[tuple[float, float], ...]
 Age = Annotated[float, Field(ge=0, le=150)]
 Duration = Annotated[float, Field(ge=0, le=150)]
 Year = Annotated[int, AfterValidator(_is_a_year)]
@@ -114,25 +116,52 @@ class Shock(Value):
 
 
 class InterestShock(Value):
-    """Each spot rate becomes `rate`, or else its factor times itself, plus `shift`.
+    """Each spot rate becomes `rate`, or else its factors times itself, plus its shifts.
 
-    `factors` pairs a maturity with its factor; it is linear between maturities and level beyond.
+    `factors`, `shifts` and `floors` pair a maturity with a figure; each is linear between its
+    maturities and level beyond. With `extrapolate`, rates beyond the first smoothing point follow
+    from the shocked ones, towards a UFR that moves by `ufr_shift`. Floors come after that. With
+    `basic`, the shock is on the curve without its volatility adjustment, which is then added back.
     """
 
     rate: Growth | None = None
     shift: Growth = 0.0
     factor: Factor = 1.0
-    factors: tuple[tuple[Annotated[float, Field(gt=0)], Factor], ...] = ()
+    factors: tuple[tuple[Maturity, Factor], ...] = ()
     least_rise: Growth | None = None
     keep_negative: bool = False
+    shifts: tuple[tuple[Maturity, Growth], ...] = ()
+    floor: Growth | None = None
+    floors: tuple[tuple[Maturity, Growth], ...] = ()
+    basic: bool = False
+    extrapolate: bool = False
+    ufr_shift: Growth = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_table_in_the_singular(cls, given: Any) -> Any:
+        """A table by maturity under `shift` or `floor` can only mean `shifts` or `floors`."""
+        if not isinstance(given, dict):
+            return given
+        tables = [key for key in ("shift", "floor") if isinstance(given.get(key), list)]
+        renamed = {key: f"{key}s" for key in tables if f"{key}s" not in given}
+        return {renamed.get(key, key): value for key, value in given.items()}
 
     @model_validator(mode="after")
     def _is_one_rule(self) -> Self:
         if self.rate is not None and self != type(self).model_construct(rate=self.rate):
             raise ValueError("`rate` replaces the interest, so it goes with no other key")
-        if any(earlier[0] >= later[0] for earlier, later in pairwise(self.factors)):
-            raise ValueError("the maturities of `factors` must rise")
+        for key in ("factors", "shifts", "floors"):
+            if any(earlier[0] >= later[0] for earlier, later in pairwise(getattr(self, key))):
+                raise ValueError(f"the maturities of `{key}` must rise")
+        if self.ufr_shift and not self.extrapolate:
+            raise ValueError("`ufr_shift` goes only with `extrapolate = true`")
         return self
+
+    @property
+    def by_maturity(self) -> bool:
+        """Whether it can make a curve of a flat rate."""
+        return bool(self.factors or self.shifts or self.floors or self.extrapolate)
 
 
 class LapseShock(Value):

@@ -53,7 +53,12 @@ def save_basis(database: Database, basis: Basis, source: str | None = None) -> S
         if found.first_observed or found.last_observed
     ]
     digest = digest_of(
-        [header, basis.curve.model_dump(), basis.lapse.rates, sorted(map(str, observed))],
+        [
+            header,
+            basis.curve.content,
+            basis.lapse.rates,
+            sorted(map(str, observed)),
+        ],
         *(block.rates.tobytes() for block in blocks_of(basis.transitions)),
     )
 

@@ -31,8 +31,10 @@ def test_from_30_january_2027_the_cost_is_lower_and_tapers_to_a_floor():
     assert risk_margin([100] * 3, Curve.flat(0), cost) == pytest.approx(4.75 * (1 + 0.6 + 0.5))
 
 
-def test_a_taper_is_asked_for_when_the_rules_have_one_and_refused_before():
-    assert any("no yearly taper" in line for line in rules_for(date(2027, 3, 31), {}).caveats)
+def test_the_taper_is_96_per_cent_from_2027_and_is_refused_before():
+    cost = rules_for(date(2027, 3, 31), {}).cost_of_capital
+    expected = 4.75 * (sum(0.96**t for t in range(17)) + 3 * 0.5)
+    assert risk_margin([100] * 20, Curve.flat(0), cost) == pytest.approx(expected)
     with pytest.raises(InputError, match="no taper"):
         rules_for(DATE, {}, taper=0.96)
 

@@ -182,7 +182,7 @@ def _on_shocked_terms(
         values = value_policies(shocked_policies(part, scenario), terms, on, date)
         return values["reserve"].to_numpy()
 
-    if not (scenario.interest and scenario.interest.factors):
+    if not (scenario.interest and scenario.interest.by_maturity):
         return reserves(policies, products, variant)
     result = np.empty(policies.height)
     for own, plain, part in on_own_curves(variant, products, policies.with_row_index("_row")):

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from valuation.analysis.books import with_expenses
+from valuation.analysis.stress.curve_shocks import shocked_rates, shocked_spots
 from valuation.bases.shocks import with_shocked_transitions
 from valuation.errors import InputError
 from valuation.intake.text.toml_file import validate
@@ -28,7 +29,6 @@ from valuation.model.value import Value
 
 V = TypeVar("V", bound=Value)
 
-LONGEST_MATURITY = 150
 #: A lapse rate of exactly 1 has no finite force.
 NEARLY_CERTAIN = 1 - 1e-9
 
@@ -56,15 +56,9 @@ def shocked(basis: Basis, scenario: Scenario, claim_states: Collection[str] = ()
 
 
 def shocked_curve(curve: Curve, shock: InterestShock) -> Curve:
-    """Shocked at its own maturities, and at each whole year too if the shock goes by maturity."""
-    maturities, spots = np.array(curve.maturities), np.array(curve.spots)
-    factors = np.ones(1)
-    if shock.factors:
-        maturities = np.union1d(maturities, np.arange(1, LONGEST_MATURITY + 1))
-        spots = curve.discount(maturities) ** (-1 / maturities) - 1
-        factors = np.interp(maturities, *np.array(shock.factors).T)
-    spots = _spots(spots, shock, factors)
-    return _changed(curve, maturities=maturities.tolist(), spots=spots.tolist())
+    """The curve under a shock, refused if a rate would be impossible."""
+    maturities, spots = (figures.tolist() for figures in shocked_spots(curve, shock))
+    return _changed(curve, maturities=maturities, spots=spots, basic=None, tail=None)
 
 
 def shocked_product(product: Product, scenario: Scenario) -> Product:
@@ -126,23 +120,14 @@ def _changed(value: V, **changes: object) -> V:
         raise InputError.of(problem, remedy, key=fault.key, value=fault.value) from None
 
 
-def _spots(spots: FloatArray, shock: InterestShock, factors: FloatArray) -> FloatArray:
-    if shock.rate is not None:
-        return np.where(np.isnan(spots), np.nan, shock.rate)
-    moved = spots * shock.factor * factors + shock.shift
-    if shock.least_rise is not None:
-        moved = np.maximum(moved, spots + shock.least_rise)
-    return np.where(shock.keep_negative & (spots < 0), spots, moved)
-
-
 def _flat_rates(rates: FloatArray, shock: InterestShock) -> FloatArray:
-    if shock.factors and not np.isnan(rates).all():
+    if shock.by_maturity and not np.isnan(rates).all():
         raise InputError.of(
             "a shock by maturity cannot act on a flat technical rate",
             "Make that rate the basis's interest",
-            key="interest.factors",
+            key="interest",
         )
-    return _spots(rates, shock, np.ones(1))
+    return shocked_rates(rates, shock)
 
 
 def _indexation(growth: FloatArray, shock: IndexationShock) -> FloatArray:

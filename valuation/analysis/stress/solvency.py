@@ -30,7 +30,6 @@ _OWN_RATES = (
     "some policies are discounted at a technical rate of their own, "
     "so the run is not a Solvency II best estimate"
 )
-_NO_TAPER = "the risk margin has no yearly taper, which overstates it: give the factor as `taper`"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ def rules_for(
         rules = replace(rules, risks={**rules.risks, Risk.REVISION: revision})
     cost = rules.cost_of_capital
     if taper is None:
-        return rules if cost.floor == 1 else replace(rules, caveats=(*rules.caveats, _NO_TAPER))
+        return rules
     if cost.floor == 1:
         problem = f"the risk margin has no taper under the rules in force on {date}"
         raise InputError.of(problem, "Leave it out", key="taper")
@@ -82,7 +81,7 @@ def solvency(books: Books, products: Products, date: date, rules: Rules) -> Solv
     found = list(each_book(work, books))
     stressed = combined((part for part, *_ in found), rules.scenarios)
     outgoes = [(curve, outgo) for _, curve, outgo, _ in found]
-    warnings = dict.fromkeys([*rules.caveats, *(_OWN_RATES for *_, own in found if own)])
+    warnings = dict.fromkeys(_OWN_RATES for *_, own in found if own)
     loss = {
         one.name: float(stressed.results.filter(scenario=one.name)["change"].sum())
         for one in rules.scenarios

@@ -1,6 +1,7 @@
 """Solvency II's standard formula for health business similar to life, as dated data.
 
-Articles are those of Commission Delegated Regulation (EU) 2015/35.
+Articles are those of Commission Delegated Regulation (EU) 2015/35. docs/solvency.md says which
+rules were read there, and which are second-hand.
 """
 
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from datetime import date
 from enum import StrEnum
 from typing import Any
 
+from valuation.model.curve import Extrapolation
 from valuation.model.scenario import Move, Scenario
 from valuation.model.states import DEAD
 
@@ -43,7 +45,7 @@ class Rules:
     correlations: Mapping[tuple[Risk, Risk], float]
     interest: tuple[Scenario, ...]
     cost_of_capital: CostOfCapital
-    caveats: tuple[str, ...] = ()
+    extrapolation: Extrapolation
 
     @property
     def scenarios(self) -> tuple[Scenario, ...]:
@@ -63,14 +65,45 @@ def _adverse(name: str, article: int, words: str, **shocks: Any) -> Scenario:
     return _scenario(name, article, f"{words}, where adverse", adverse_only=True, **shocks)
 
 
-def _by_maturity(per_cent: str, sign: int) -> list[tuple[int, float]]:
-    maturities = [*range(1, 21), 90]
-    changes = zip(maturities, map(int, per_cent.split()), strict=True)
-    return [(maturity, 1 + sign * change / 100) for maturity, change in changes]
+def _interest(up: Mapping[str, Any], down: Mapping[str, Any]) -> tuple[Scenario, ...]:
+    return (
+        _scenario("interest up", 166, "rates up", interest={"basic": True, **up}),
+        _scenario("interest down", 167, "rates down", interest={"basic": True, **down}),
+    )
 
 
-_RATES_UP = _by_maturity("70 70 64 59 55 52 49 47 44 42 39 37 35 34 33 31 30 29 27 26 20", +1)
-_RATES_DOWN = _by_maturity("75 65 56 50 46 42 39 36 33 31 30 29 28 28 27 28 28 28 29 29 20", -1)
+def _shifts(per_cent: str, sign: int, last: tuple[int, int] = (60, 0)) -> list[tuple[int, float]]:
+    """The figures of years 1, 2, ..., and then the `last`: a maturity and its figure."""
+    changes = [*enumerate(map(float, per_cent.split()), 1), last]
+    return [(maturity, sign * change / 100) for maturity, change in changes]
+
+
+def _factors(per_cent: str, sign: int) -> list[tuple[int, float]]:
+    return [(maturity, 1 + change) for maturity, change in _shifts(per_cent, sign, (90, 20))]
+
+
+_UP_2016 = "70 70 64 59 55 52 49 47 44 42 39 37 35 34 33 31 30 29 27 26"
+_DOWN_2016 = "75 65 56 50 46 42 39 36 33 31 30 29 28 28 27 28 28 28 29 29"
+# From 2027 a rate r becomes r(1 + s) + b, or r(1 − s) − b. These tables of s and b come from one
+# transcription, and have not been checked against the Official Journal.
+_S_UP = (
+    "61 53 49 46 45 41 37 34 32 30 30 30 30 29 28 28 27 26 26 25 25 24 24 23 22 "
+    "22 21 21 20 20 20 20 20 20 20 20 21 21 21 21 21 21 21 21 21 21 21 21 21 21"
+)
+_B_UP = (
+    "2.14 1.86 1.72 1.61 1.58 1.44 1.30 1.19 1.12 1.05 1.05 1.05 1.05 1.02 0.98 0.98 0.95 "
+    "0.91 0.91 0.88 0.87 0.85 0.82 0.80 0.78 0.76 0.74 0.72 0.70 0.69 0.70 0.71 0.71 0.71 "
+    "0.71 0.72 0.72 0.72 0.73 0.73 0.74 0.74 0.75 0.75 0.75 0.75 0.75 0.74 0.74 0.73"
+)
+_S_DOWN = (
+    "58 51 44 40 40 38 37 38 39 40 41 42 43 44 45 47 48 49 49 50 49 50 51 51 52 "
+    "52 53 53 53 53 53 53 54 54 54 54 55 55 56 57 57 58 59 61 62 62 63 64 64 65"
+)
+_B_DOWN = (
+    "1.16 0.99 0.83 0.74 0.71 0.67 0.63 0.62 0.61 0.61 0.60 0.60 0.59 0.58 0.57 0.56 0.55 "
+    "0.54 0.52 0.50 0.49 0.49 0.48 0.48 0.47 0.46 0.45 0.44 0.42 0.41 0.40 0.39 0.37 0.36 "
+    "0.35 0.34 0.33 0.32 0.31 0.30 0.29 0.28 0.27 0.26 0.25 0.23 0.22 0.21 0.19 0.18"
+)
 _DISABILITY = [
     *({"kind": kind, "factor": 1.35, "to_year": 1} for kind in (Move.INCIDENCE, Move.WORSENING)),
     *({"kind": kind, "factor": 1.25, "from_year": 2} for kind in (Move.INCIDENCE, Move.WORSENING)),
@@ -122,29 +155,36 @@ RULES_2016 = Rules(
         (Risk.EXPENSE, Risk.REVISION): 0.5,
         (Risk.EXPENSE, Risk.LAPSE): 0.5,
     },
-    interest=(
-        _scenario(
-            "interest up", 166, "rates up", interest={"factors": _RATES_UP, "least_rise": 0.01}
-        ),
-        _scenario(
-            "interest down",
-            167,
-            "rates down",
-            interest={"factors": _RATES_DOWN, "keep_negative": True},
-        ),
+    interest=_interest(
+        up={"factors": _factors(_UP_2016, +1), "least_rise": 0.01},
+        down={"factors": _factors(_DOWN_2016, -1), "keep_negative": True},
     ),
     cost_of_capital=CostOfCapital(0.06),  # Arts. 37 and 39.
+    extrapolation=Extrapolation.SMITH_WILSON,
 )
 
 RULES_2027 = replace(
     RULES_2016,
     since=date(2027, 1, 30),
     source="Delegated Regulation (EU) 2015/35, as amended by (EU) 2026/269",
-    cost_of_capital=CostOfCapital(0.0475, floor=0.5),
-    caveats=(
-        "the interest shocks are those in force before 30 January 2027: "
-        "give the amended ones in a scenario file",
+    interest=_interest(
+        up={
+            "factors": _factors(_S_UP, +1),
+            "shifts": _shifts(_B_UP, +1),
+            "extrapolate": True,
+            "ufr_shift": 0.0015,
+        },
+        down={
+            "factors": _factors(_S_DOWN, -1),
+            "shifts": _shifts(_B_DOWN, -1),
+            "floors": [(7, -0.0125), (20, -0.00893)],
+            "extrapolate": True,
+            "ufr_shift": -0.0015,
+        },
     ),
+    # The rate is in art. 39, and the floor in recital 9 of 2026/269. The taper is second-hand.
+    cost_of_capital=CostOfCapital(0.0475, taper=0.96, floor=0.5),
+    extrapolation=Extrapolation.FROM_2027,
 )
 
 
