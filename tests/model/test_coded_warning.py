@@ -8,7 +8,8 @@ from valuation.model.coded_warning import OTHER, coded, recognised, styles_of, w
 
 def example(key):
     styles = styles_of(wordings()[key][0])
-    return coded(key, **{name: 1234 if style else f"a_{name}" for name, style in styles.items()})
+    fields = {name: 1234 if style else f"a_{name}" for name, style in styles.items()}
+    return coded(key, **fields | {"warning": coded("rejected-rows", count=2)})
 
 
 def test_a_warning_is_a_string_with_a_code_a_count_and_an_amount():

@@ -85,10 +85,12 @@ def recognised(text: str) -> CodedWarning:
     """A warning from its English text. The entry with most words of its own is tried first."""
     if isinstance(text, CodedWarning):
         return text
-    for key, pattern in _patterns():
-        if found := pattern.fullmatch(text):
-            return CodedWarning._of(text, key, found.groupdict())
-    return CodedWarning._of(text, OTHER, {})
+    readings = (
+        CodedWarning._of(text, key, found.groupdict())
+        for key, pattern in _patterns()
+        if (found := pattern.fullmatch(text))
+    )
+    return next((one for one in readings if one.code != OTHER), CodedWarning._of(text, OTHER, {}))
 
 
 def all_recognised(texts: Iterable[str]) -> tuple[CodedWarning, ...]:
