@@ -178,7 +178,7 @@ def run_valuation(
     A `curve` or a `rate` replaces the interest of every basis and every technical rate. `max_rate`
     caps flat rates, technical rates among them.
     """
-    interest = run_interest(_path(curve), mapping_of(curve_mapping), rate, max_rate, log_decisions)
+    interest = run_interest(_path(curve), curve_mapping, rate, max_rate, log_decisions)
     request = RunRequest(date, basis, portfolio, purpose, reason, by, interest)
     run = run_on(workers_of(workers, cluster), database, request)
     warn_of(run.warnings)

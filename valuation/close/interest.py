@@ -1,17 +1,19 @@
 """A run's own interest, from what its user gave, and what must be said of its rates."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from valuation.errors import InputError
-from valuation.intake.rates.curves import read_spot_rates
+from valuation.intake.basis.interest import interest_curve
+from valuation.intake.basis.settings import InterestSection
+from valuation.intake.basis.trail import Trail
 from valuation.intake.settings.products import Tell
-from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.text.codes import name_of
-from valuation.intake.text.toml_file import validate
+from valuation.intake.text.toml_file import TomlFile, validate
 from valuation.model.curve import Curve
-from valuation.model.run_interest import RunInterest, check_rate, misdated, overridden
+from valuation.model.run_interest import RunInterest, check_rate, curve_date, misdated, overridden
 from valuation.store.bases import load_curve
 from valuation.store.database import Database
 from valuation.store.products import load_product_by_id
@@ -21,28 +23,34 @@ from valuation.store.snapshots import Snapshot, technical_rate_counts
 
 def run_interest(
     curve: Path | None,
-    mapping: SourceMapping,
+    mapping: str | Path | Mapping[str, Any] | None,
     rate: float | None,
     max_rate: float | None,
     tell: Tell,
 ) -> RunInterest:
-    """Check the rates, and read any curve. `tell` hears how its file was read."""
+    """Check the rates, and read any curve. `tell` hears how its file was read.
+
+    `mapping` has the other keys of a basis's [interest], or is a file of them.
+    """
     check_rate(rate, "rate")
     check_rate(max_rate, "max_rate")
     if curve is None:
-        if mapping != SourceMapping():
+        if mapping:
             raise InputError.of("there is a curve's mapping, but no curve", "Give the curve too")
         return RunInterest(curve=None if rate is None else Curve.flat(rate), max_rate=max_rate)
     if rate is not None:
         raise InputError.of("a run takes a curve or a rate, not both", "Give one of them")
-    table = read_spot_rates(curve, mapping)
-    tell([f"{curve.name}: {decision}" for decision in table.decisions])
-    points = {
-        "maturities": table.frame["maturity"].to_list(),
-        "spots": table.frame["spot"].to_list(),
-    }
-    stated = {"source": curve.name, "dated": table.facts.get("date"), "max_rate": max_rate}
-    return validate(RunInterest, {"curve": validate(Curve, points), **stated})
+    named, folder = {"curve": str(curve)}, Path()
+    if isinstance(mapping, str | Path):
+        file, folder = TomlFile.read(Path(mapping)), Path(mapping).parent
+        section = file.validate(InterestSection, {**file.data, **named})
+    else:
+        section = validate(InterestSection, {**(mapping or {}), **named})
+    trail = Trail(folder, {str(curve): curve})
+    read = interest_curve(section, trail)
+    tell([*trail.decisions, *(line.removesuffix(".") for line in trail.warnings)])
+    dated = curve_date(trail.sources)
+    return RunInterest(curve=read, source=curve.name, dated=dated, max_rate=max_rate)
 
 
 def interest_warnings(database: Database, snapshot: Snapshot, plan: Plan) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Interest: a flat rate or a curve of spot rates."""
 
 import math
+from datetime import date
 from enum import StrEnum
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -14,15 +15,22 @@ from valuation.model.value import Value
 DAYS_A_YEAR = 365.25
 #: The maturities at which a whole curve is worked out.
 YEARS = np.arange(1.0, 151)
+#: Delegated Regulation (EU) 2026/269, which amends Solvency II, applies from this day (art. 2).
+AMENDED = date(2027, 1, 30)
 
 Maturity = Annotated[float, Field(gt=0)]
 
 
-class Extrapolation(StrEnum):
+class TailMethod(StrEnum):
     """Solvency II's methods: until 29 January 2027, and from the next day."""
 
     SMITH_WILSON = "smith-wilson"
     FROM_2027 = "solvency2-2027"
+
+    @classmethod
+    def on(cls, day: date) -> "TailMethod":
+        """The method in force on a date."""
+        return cls.FROM_2027 if day >= AMENDED else cls.SMITH_WILSON
 
 
 class Tail(Value):
@@ -34,7 +42,7 @@ class Tail(Value):
     or else from a year before.
     """
 
-    method: Extrapolation | None = None
+    method: TailMethod | None = None
     first_smoothing_point: Maturity = 20.0
     ufr: Annotated[float, Field(gt=-1, lt=1)] = 0.033
     alpha: Annotated[float, Field(gt=0, le=2)] = 0.11
@@ -51,6 +59,11 @@ class Tail(Value):
         if self.llfr_weights and not math.isclose(total, 1):
             raise ValueError(f"llfr_weights should sum to 1, not {total:g}")
         return self
+
+    @property
+    def weights(self) -> tuple[tuple[float, float], ...]:
+        """The `llfr_weights`, or their default."""
+        return self.llfr_weights or ((self.first_smoothing_point, 1.0),)
 
 
 EURO = Tail()

@@ -44,7 +44,7 @@ class RunInterest(Value):
         if self.curve is not None and self.source is None:
             said["interest"] = f"{self.curve.spots[0] * 100:.12g}%"
         elif self.curve is not None:
-            rates = repr((self.curve.maturities, self.curve.spots)).encode()
+            rates = repr(tuple(self.curve.content.values())).encode()
             named = f"{self.source}, {self.dated}" if self.dated else self.source
             said["interest"] = f"{named} ({hashlib.sha256(rates).hexdigest()[:12]})"
         if self.max_rate is not None:

@@ -70,7 +70,8 @@ def save_basis(database: Database, basis: Basis, source: str | None = None) -> S
         write_transitions(connection, basis_id, basis.transitions)
         _write_inputs(connection, basis_id, basis.provenance.inputs)
 
-    described = header | {"provenance": _described(basis.provenance)}
+    terms = basis.curve.model_dump(mode="json", include={"basic", "tail"}, exclude_none=True)
+    described = header | {"provenance": _described(basis.provenance), "curve_terms": terms}
     return SHELF.save(database, described, digest, write_rows, source)
 
 
@@ -115,7 +116,8 @@ def load_curve(database: Database, basis_id: int) -> Curve:
 
 def _curve(connection: sa.Connection, basis_id: int) -> Curve:
     spots = _rows_of(connection, basis_spots, basis_id)
-    return Curve(maturities=tuple(spots["maturity"]), spots=tuple(spots["spot"]))
+    terms = connection.scalar(sa.select(bases.c.curve_terms).where(bases.c.id == basis_id))
+    return Curve(maturities=tuple(spots["maturity"]), spots=tuple(spots["spot"]), **terms or {})
 
 
 def _rows_of(connection: sa.Connection, table: sa.Table, basis_id: int) -> pl.DataFrame:

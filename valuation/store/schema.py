@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from valuation.model.policies import COLUMNS
 
 # The last migration. Comparing with this spares each command the import of Alembic.
-REVISION = "0005"
+REVISION = "0006"
 
 metadata = sa.MetaData()
 
@@ -91,6 +91,7 @@ bases = _versioned(
     *_required(sa.JSON, "states", "axes", "expenses", "provenance"),
     *_optional(sa.JSON, "causes"),
     *_optional(sa.Double, "paid_up_share"),
+    *_optional(sa.JSON, "curve_terms"),
 )
 basis_rates = _keyed(
     "basis_rates",
@@ -262,6 +263,24 @@ scenarios = _analysis(
     "scenarios", *_required(sa.Text, "product"), *_required(sa.Double, "reserve", "change")
 )
 solvency = _analysis("solvency", *_required(sa.Text, "item"), *_required(sa.Double, "amount"))
+s12_01 = _analysis("s12_01", *_required(sa.Text, "code", "item"), *_required(sa.Double, "amount"))
+s13_01 = _analysis(
+    "s13_01",
+    *_required(sa.Text, "code", "years"),
+    *_required(sa.Double, "benefits", "expenses", "premiums", "recoverables"),
+)
+durations = _analysis(
+    "durations",
+    *_required(sa.Text, "product"),
+    *_required(sa.Double, "reserve", "dv01"),
+    *_optional(sa.Double, "duration", "convexity"),
+)
+key_rates = _analysis(
+    "key_rates",
+    *_required(sa.Text, "product"),
+    *_required(sa.Double, "maturity", "dv01"),
+    *_optional(sa.Double, "duration"),
+)
 movements = _analysis(
     "movements", *_required(sa.Text, "step", "product"), *_required(sa.Double, "amount")
 )

@@ -10,7 +10,7 @@ from datetime import date
 from enum import StrEnum
 from typing import Any
 
-from valuation.model.curve import Extrapolation
+from valuation.model.curve import AMENDED
 from valuation.model.scenario import Move, Scenario
 from valuation.model.states import DEAD
 
@@ -45,7 +45,6 @@ class Rules:
     correlations: Mapping[tuple[Risk, Risk], float]
     interest: tuple[Scenario, ...]
     cost_of_capital: CostOfCapital
-    extrapolation: Extrapolation
 
     @property
     def scenarios(self) -> tuple[Scenario, ...]:
@@ -160,12 +159,11 @@ RULES_2016 = Rules(
         down={"factors": _factors(_DOWN_2016, -1), "keep_negative": True},
     ),
     cost_of_capital=CostOfCapital(0.06),  # Arts. 37 and 39.
-    extrapolation=Extrapolation.SMITH_WILSON,
 )
 
 RULES_2027 = replace(
     RULES_2016,
-    since=date(2027, 1, 30),
+    since=AMENDED,
     source="Delegated Regulation (EU) 2015/35, as amended by (EU) 2026/269",
     interest=_interest(
         up={
@@ -184,7 +182,6 @@ RULES_2027 = replace(
     ),
     # The rate is in art. 39, and the floor in recital 9 of 2026/269. The taper is second-hand.
     cost_of_capital=CostOfCapital(0.0475, taper=0.96, floor=0.5),
-    extrapolation=Extrapolation.FROM_2027,
 )
 
 

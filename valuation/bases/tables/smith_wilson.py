@@ -6,9 +6,8 @@ import numpy as np
 
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray
-from valuation.model.curve import Curve
+from valuation.model.curve import YEARS, Curve
 
-LAST_MATURITY = 150
 # EIOPA's rule: the least alpha, from 0.05, that brings the forward rate within a basis point of
 # the ultimate one by the convergence point.
 LEAST_ALPHA = 0.05
@@ -32,7 +31,7 @@ def smith_wilson(
         raise InputError.of(
             "alpha is out of range", f"Give one above 0, up to {GREATEST_ALPHA:g}", key="alpha"
         )
-    years = np.union1d(np.arange(1.0, LAST_MATURITY + 1), liquid.maturities)
+    years = np.union1d(YEARS, liquid.maturities)
     ratios = _fit(liquid, ufr, alpha).ratio(years)
     if (ratios <= 0).any():
         raise InputError.of(

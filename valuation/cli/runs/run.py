@@ -46,7 +46,11 @@ def run(
     ] = None,
     curve_mapping: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A mapping for the curve, such as its currency."),
+        typer.Option(
+            metavar="FILE",
+            help="How to read the curve: the keys of a basis's [interest], such as its currency, "
+            "its volatility adjustment or its extrapolation.",
+        ),
     ] = None,
     rate: Annotated[
         float | None,
@@ -72,15 +76,13 @@ def run(
     from valuation.close.planning import RunRequest, plan_run
     from valuation.close.workers import run_on, workers_of
     from valuation.flows.server import prefect_server
-    from valuation.intake.spec.mapping import SourceMapping, read_mapping
     from valuation.store.database import open_database
 
     def tell_each(decisions: Iterable[str]) -> None:
         for decision in decisions:
             tell(f"{decision}.")
 
-    mapping = read_mapping(curve_mapping) if curve_mapping else SourceMapping()
-    interest = run_interest(curve, mapping, rate, max_rate, tell_each)
+    interest = run_interest(curve, curve_mapping, rate, max_rate, tell_each)
     request = RunRequest(date, basis, portfolio, purpose, reason, by, interest)
     spread = workers_of(workers, cluster)
     with open_database(db) as database:

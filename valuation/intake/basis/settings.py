@@ -21,11 +21,15 @@ from valuation.intake.basis.sections import (
 )
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.model.basis import AgeRule, Expenses, Time
+from valuation.model.curve import TailMethod
 from valuation.model.value import Value
 
 
 class InterestSection(FileSection):
-    """A flat `rate`, or a `curve`, which `ufr` extends by Smith-Wilson."""
+    """A flat `rate`, or a `curve`, which `ufr` extends: by default by Smith-Wilson.
+
+    A curve that has a volatility adjustment may name its `basic_curve`, which has none.
+    """
 
     ORIGINS = ("rate", "curve")
 
@@ -34,11 +38,23 @@ class InterestSection(FileSection):
     ufr: Annotated[Number, Field(gt=-1, lt=1)] | None = None
     alpha: Annotated[Number, Field(gt=0)] | None = None
     convergence: Annotated[Number, Field(gt=0)] | None = None
+    extrapolation: Annotated[TailMethod, WORD] | None = None
+    first_smoothing_point: Annotated[Number, Field(gt=0, le=150)] | None = None
+    llfr_weights: tuple[tuple[Number, Number], ...] | None = None
+    llfr_from: Number | None = None
+    basic_curve: str | None = None
+    # Beyond two points, it is more likely a percentage that has lost its sign.
+    add_volatility_adjustment: Annotated[Number, Field(ge=-0.02, le=0.02)] | None = None
 
     @model_validator(mode="after")
     def _keys_suit(self) -> Self:
         self.only_with("curve", "ufr", "mapping", *SourceMapping.model_fields)
-        return self.only_with("ufr", "alpha", "convergence")
+        self.only_with("curve", "extrapolation", "basic_curve")
+        if self.extrapolation is TailMethod.FROM_2027 and self.convergence is not None:
+            raise ValueError(f"convergence goes only with {TailMethod.SMITH_WILSON}")
+        if self.extrapolation is None and self.first_smoothing_point is None:
+            self.only_with("ufr", "alpha")
+        return self.only_with("ufr", "convergence")
 
 
 class MortalitySection(BySex):

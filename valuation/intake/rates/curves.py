@@ -53,6 +53,8 @@ _CURRENCIES = spellings(
     "KRW, MXN, MYR, NOK, NZD, PLN, RON, RUB, SEK, SGD, THB, TRY, TWD, USD, ZAR"
 )
 _SAME_CURVE = {"UK": "GB", "EUR": "EU"}
+# Recital 11 of Delegated Regulation (EU) 2026/269 gives the Swedish krona a speed of its own.
+_KRONA_ALPHA = 0.4
 _LABEL = re.compile(r"_(\d\d?)_(\d\d?)_(\d{4})_.*LLP_(\d+)_EXT_(\d+)_UFR_(\d+(?:\.\d+)?)")
 _DATE = Column(
     "date",
@@ -81,7 +83,8 @@ def read_spot_rates(path: Path, mapping: SourceMapping | None = None) -> Table:
     elif mapping.currency is not None or mapping.volatility_adjustment is not None:
         raise InputError.of(
             "this is not EIOPA's workbook, so it has no currency or adjustment to choose",
-            "Choose its rows with `filters`, or its column with `columns`",
+            "Choose its rows with `filters`, or its column with `columns`. For a volatility "
+            "adjustment, give `basic_curve` or `add_volatility_adjustment`",
             file=str(path),
         )
     else:
@@ -173,15 +176,17 @@ def _eiopa(workbook: Workbook, mapping: SourceMapping) -> Table:
         _SPOTS,
         SourceMapping(header_line=0, columns={"maturity": 1, "spot": 2}),
     )
+    facts: dict[str, JsonValue] = {"volatility_adjustment": sheet == _EIOPA_SHEETS[True]}
+    if codes[place].startswith("SE_"):
+        facts["alpha_from_2027"] = _KRONA_ALPHA
     if not (label := _LABEL.search(codes[place])):
-        return table
+        return _with_facts(table, facts)
     day, month, year, liquid, extension = map(int, label.groups()[:5])
-    facts: dict[str, JsonValue] = {
+    facts |= {
         "date": f"{year}-{month:02}-{day:02}",
         "last_liquid": liquid,
         "convergence": liquid + extension,
         "ufr": float(f"{label[6]}e-2"),
-        "volatility_adjustment": sheet == _EIOPA_SHEETS[True],
     }
     return _with_facts(table, facts)
 
