@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -16,14 +17,16 @@ from valuation.bases.review.checks import implied_prevalence, population_expecta
 from valuation.bases.review.comparison import compare_bases
 from valuation.errors import InputError
 from valuation.intake.basis import file as basis_file
-from valuation.intake.basis.settings import BasisSettings
+from valuation.intake.basis.assembly import DECISIONS
 from valuation.intake.policies import extract as policy_file
 from valuation.intake.settings import products as product_file
 from valuation.intake.sources.sql import source_of
-from valuation.intake.text.toml_file import validate
 from valuation.model.basis import Basis
 from valuation.model.product import Product
 from valuation.store.failures import DatabaseError
+
+if TYPE_CHECKING:
+    from valuation.store.database import Database
 
 __all__ = [
     "Basis",
@@ -44,27 +47,38 @@ __all__ = [
 ]
 
 
-def read_basis(path: File) -> Basis:
-    """The basis in a TOML file."""
-    basis = basis_file.read_basis(Path(path))
+def read_basis(path: File, *, database: "Database | None" = None) -> Basis:
+    """The basis in a TOML file. It needs a `database` only if it extends a stored basis."""
+    basis = basis_file.read_basis(Path(path), _stored_in(database))
     log_decisions(decisions_of(basis))
     warn_of(basis.provenance.warnings)
     return basis
 
 
 def build_basis(
-    keys: Mapping[str, object], tables: Mapping[str, pl.DataFrame] | None = None
+    keys: Mapping[str, object],
+    tables: Mapping[str, pl.DataFrame] | None = None,
+    *,
+    database: "Database | None" = None,
 ) -> Basis:
     """The basis that a basis file's `keys` describe.
 
     Where a key takes a file, it may name one of `tables`. Paths start from the current folder.
     """
-    settings = validate(BasisSettings, keys)
     with _as_files(tables) as files:
-        basis = basis_file.build_basis(settings, stand_ins=files)
+        basis = basis_file.build_basis(keys, files, _stored_in(database))
     log_decisions(decisions_of(basis))
     warn_of(basis.provenance.warnings)
     return basis
+
+
+def _stored_in(database: "Database | None") -> basis_file.Stored | None:
+    if database is None:
+        return None
+    # Only here, since work in memory need not wait for SQLAlchemy.
+    from valuation.close.loading import stored_in
+
+    return stored_in(database)
 
 
 @contextmanager
@@ -78,7 +92,7 @@ def _as_files(tables: Mapping[str, pl.DataFrame] | None) -> Iterator[dict[str, P
 
 def decisions_of(basis: Basis) -> list[str]:
     """How the files of a basis were read."""
-    decisions = basis.provenance.settings.get(basis_file.DECISIONS)
+    decisions = basis.provenance.settings.get(DECISIONS)
     return list(map(str, decisions)) if isinstance(decisions, list) else []
 
 
@@ -159,9 +173,12 @@ def expectancies(
     year: int | None = None,
     state: str | None = None,
     dependent: str | Iterable[str] | None = None,
+    duration: float = 0.0,
 ) -> pl.DataFrame:
-    """The years that a life in `state` can expect in each state, and its chance of dependency."""
-    warn_of(duration_warnings(basis))
+    """The years that a life in `state` can expect in each state, and its chance of dependency.
+
+    A claim that is open in `state` has lasted `duration` years.
+    """
     return lives.expectancies(
         basis.transitions,
         list(ages),
@@ -169,11 +186,5 @@ def expectancies(
         year=year or tabulation.reference_year(basis),
         dependent=None if dependent is None else several(dependent),
         start=state,
+        duration=duration,
     )
-
-
-def duration_warnings(basis: Basis) -> list[str]:
-    """The caveat on expectancies and prevalences, where the rates depend on claim duration."""
-    if len(basis.transitions.durations) > 1:
-        return ["These figures use the rates of the last duration throughout a claim."]
-    return []

@@ -14,6 +14,7 @@ from valuation.errors import InputError
 from valuation.model.adjustment import Adjustment
 from valuation.model.arrays import BoolArray, FloatArray
 from valuation.model.basis import Time
+from valuation.model.coded_warning import coded
 from valuation.model.transitions import Transitions
 
 
@@ -31,10 +32,7 @@ def adjusted(transitions: Transitions, time: Time, adjustments: Sequence[Adjustm
             before = refined(before, time, [adjustment])
             _check_size(before)
             if _is_idle(adjustment, before, time):
-                warnings.append(
-                    f"The adjustment '{adjustment.name}' changes nothing: the basis has no rate "
-                    "that meets its conditions."
-                )
+                warnings.append(coded("adjustment-idle", name=adjustment.name))
     try:
         after, capped = with_factors(before, time, adjustments)
     except InputError:
@@ -44,10 +42,7 @@ def adjusted(transitions: Transitions, time: Time, adjustments: Sequence[Adjustm
                 with_factors(before, time, adjustments[: place + 1])
         raise
     if capped:
-        warnings.append(
-            f"The adjustments are capped at ages {age_runs(capped)}, where the chance of leaving "
-            "a state would pass 1."
-        )
+        warnings.append(coded("adjustment-capped", ages=age_runs(capped)))
     whole = _with_intensities(after) if time is Time.ANNUAL else _with_probabilities(before, after)
     return Derivation(whole, warnings=tuple(warnings))
 

@@ -102,7 +102,7 @@ def refined(transitions: Transitions, time: Time, shocks: Sequence[Shock]) -> Tr
     """The same rates, on axes that have an edge wherever one of the shocks starts or stops."""
     transitions = _in_years(transitions, _edges(shock.calendar_years for shock in shocks))
     if time is Time.CONTINUOUS:
-        transitions = _in_bands(transitions, _edges(shock.durations for shock in shocks))
+        transitions = in_bands(transitions, _edges(shock.durations for shock in shocks))
         return _split_at(transitions, _edges(shock.ages for shock in shocks))
     for shock in shocks:
         if shock.goes_by_duration:
@@ -168,7 +168,7 @@ def _in_years(transitions: Transitions, edges: Sequence[float]) -> Transitions:
     )
 
 
-def _in_bands(transitions: Transitions, edges: Sequence[float]) -> Transitions:
+def in_bands(transitions: Transitions, edges: Sequence[float]) -> Transitions:
     """The same rates, in bands of duration of which one starts at each of `edges`."""
     durations, slopes = np.union1d(transitions.durations, edges), transitions.slopes
     if len(durations) == len(transitions.durations):

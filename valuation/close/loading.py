@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from valuation.intake.basis.file import read_basis
+from valuation.intake.basis.file import Stored, read_basis
 from valuation.intake.policies.extract import read_policies
 from valuation.intake.settings.products import Tell, read_product
 from valuation.intake.sources.sql import SqlSource
@@ -14,16 +14,26 @@ from valuation.model.basis import Basis
 from valuation.model.defaults import PORTFOLIO
 from valuation.model.product import Product
 from valuation.model.snapshot import Controls, Extract
-from valuation.store.bases import known_states, save_basis
+from valuation.store.bases import find_basis, known_states, load_basis_by_id, save_basis
 from valuation.store.database import Database
 from valuation.store.products import product_names, save_product
 from valuation.store.snapshots import save_snapshot
 from valuation.store.versions import Saved
 
 
+def stored_in(database: Database) -> Stored:
+    """Finds the stored bases that a file extends."""
+
+    def stored(name: str) -> tuple[Basis, int]:
+        found = find_basis(database, name)
+        return load_basis_by_id(database, found.id), found.version
+
+    return stored
+
+
 def load_basis_file(database: Database, path: Path) -> tuple[Basis, Saved]:
     """Derive a basis and store it."""
-    basis = read_basis(path)
+    basis = read_basis(path, stored_in(database))
     return basis, save_basis(database, basis, str(path))
 
 

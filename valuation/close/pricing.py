@@ -9,16 +9,23 @@ FILE_SUFFIX = ".toml"
 
 
 def basis_named(name: str, url: str | None = None) -> Basis:
-    """A stored basis, such as `es-2026` or `es-2026@2`, or the one in a `.toml` file."""
+    """A stored basis, such as `es-2026` or `es-2026@2`, or the one in a `.toml` file.
+
+    A file needs the database only if it extends a stored basis.
+    """
+
+    def stored(name: str) -> tuple[Basis, int]:
+        from valuation.close.loading import stored_in
+        from valuation.store.database import open_database
+
+        with open_database(url) as database:
+            return stored_in(database)(name)
+
     if name.lower().endswith(FILE_SUFFIX):
         from valuation.intake.basis.file import read_basis
 
-        return read_basis(Path(name))
-    from valuation.store.bases import load_basis
-    from valuation.store.database import open_database
-
-    with open_database(url) as database:
-        return load_basis(database, name)
+        return read_basis(Path(name), stored)
+    return stored(name)[0]
 
 
 def product_named(name: str, url: str | None = None) -> Product:

@@ -2,11 +2,13 @@
 
 from typing import Annotated
 
-from pydantic import Field, StringConstraints, field_validator
+from pydantic import Field, JsonValue, StringConstraints, field_validator
 
 from valuation.model.scenario import CALENDAR_YEARS, Names, Shock
 from valuation.model.states import StateSpace
 from valuation.model.value import Value
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 
 
 class Adjustment(Shock):
@@ -16,7 +18,7 @@ class Adjustment(Shock):
     a rise that would make a probability impossible stops where it is certain.
     """
 
-    name: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+    name: Name
     description: str = ""
     claim_states: Names | None = None
     cap: bool = False
@@ -34,7 +36,7 @@ class Adjustment(Shock):
             states.index(name, "claim_states")
         return self.claim_states or states.living[1:]
 
-    def as_written(self) -> dict[str, object]:
+    def as_written(self) -> dict[str, JsonValue]:
         """As its file gives it, without the keys that it leaves to their defaults."""
         return {"name": self.name} | self.model_dump(mode="json", exclude_defaults=True)
 

@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from valuation.bases.review.audit import repair_table
+from valuation.bases.review.audit import adjustment_table, repair_table
 from valuation.model.basis import Basis, Expenses, Time
 from valuation.model.run_interest import curve_date
 from valuation.model.states import SEXES
@@ -67,6 +67,8 @@ def bases(record: RunRecord, language: Language) -> Iterator[Block]:
             headings = columns_of(language, input=Unit.PLAIN, source=Unit.PLAIN)
             rows = [(language.term("role", one.role), one.citation) for one in sources]
             yield Table(language.say("table.sources"), headings, rows)
+        if basis.provenance.adjustments:
+            yield _adjustments(basis, language)
         if basis.provenance.repairs:
             yield _repairs(basis, language)
         yield from _curves(basis, record, language)
@@ -80,6 +82,16 @@ def _as_in_its_file(value: object) -> str:
     if not isinstance(value, dict):
         return json.dumps(value, ensure_ascii=False)
     return "{" + ", ".join(f"{key} = {_as_in_its_file(part)}" for key, part in value.items()) + "}"
+
+
+def _adjustments(basis: Basis, language: Language) -> Table:
+    rows = [
+        (name, language.exactly(factor), *words)
+        for name, factor, *words in adjustment_table(basis.provenance.adjustments).rows()
+    ]
+    names = ("adjustment", "factor", "conditions", "description")
+    headings = columns_of(language, **dict.fromkeys(names, Unit.PLAIN))
+    return Table(language.say("table.basis_adjustments", basis=basis.name), headings, rows)
 
 
 def _repairs(basis: Basis, language: Language) -> Table:
@@ -96,6 +108,7 @@ def _assumptions(basis: Basis, language: Language) -> dict[str, str]:
     lapses = "; ".join(map(percent, basis.lapse.rates))
     dated = curve_date(basis.provenance.sources)
     facts = {
+        "extends": "; ".join(map(str, basis.provenance.parents)),
         "time": say(
             f"basis.annual_{basis.age_rule}" if basis.time is Time.ANNUAL else "basis.thiele"
         ),

@@ -7,6 +7,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from valuation.errors import InputError
+from valuation.model.adjustment import Adjustment, Parent
 from valuation.model.basis import AgeRule, Basis, Expenses, Lapse, Provenance, Repair, Source, Time
 from valuation.model.curve import Curve
 from valuation.model.states import StateSpace
@@ -27,8 +28,8 @@ _ALWAYS_DIGESTED = {"per_policy", "premium_share", "annuity_share", "inflation"}
 def save_basis(database: Database, basis: Basis, source: str | None = None) -> Saved:
     """Store a version. `source` goes to the log.
 
-    Content is what a valuation uses, and the years that each source was observed in. It is not
-    the names of files, nor how their rows were laid out.
+    Content is what a valuation uses, the years that each source was observed in, and any parents
+    and adjustments. It is not the names of files, nor how their rows were laid out.
     """
     if basis.phases:
         raise InputError.of(
@@ -58,6 +59,8 @@ def save_basis(database: Database, basis: Basis, source: str | None = None) -> S
             basis.curve.content,
             basis.lapse.rates,
             sorted(map(str, observed)),
+            *(one.model_dump(exclude={"file"}) for one in basis.provenance.parents),
+            *(one.as_written() for one in basis.provenance.adjustments),
         ],
         *(block.rates.tobytes() for block in blocks_of(basis.transitions)),
     )
@@ -180,6 +183,8 @@ def _described(provenance: Provenance) -> dict[str, object]:
         "sources": [source.model_dump(mode="json") for source in provenance.sources],
         "repairs": [repair.model_dump(mode="json") for repair in provenance.repairs],
         "warnings": provenance.warnings,
+        "parents": [parent.model_dump(mode="json") for parent in provenance.parents],
+        "adjustments": [adjustment.as_written() for adjustment in provenance.adjustments],
         "inputs": {
             role: {name: _input_type(kind) for name, kind in frame.schema.items()}
             for role, frame in provenance.inputs.items()
@@ -194,6 +199,8 @@ def _provenance(described: dict[str, Any], inputs: dict[str, pl.DataFrame]) -> P
         sources=tuple(map(Source.model_validate, described["sources"])),
         repairs=tuple(map(Repair.model_validate, described["repairs"])),
         warnings=tuple(described["warnings"]),
+        parents=tuple(map(Parent.model_validate, described.get("parents", ()))),
+        adjustments=tuple(map(Adjustment.model_validate, described.get("adjustments", ()))),
     )
 
 

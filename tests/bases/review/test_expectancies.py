@@ -2,6 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from valuation.bases.review.checks import implied_prevalence
 from valuation.bases.review.expectancies import expectancies, sullivan
 from valuation.bases.tables.builtin import builtin_table
 from valuation.bases.transitions.derive import from_intensities, from_probabilities
@@ -10,7 +11,8 @@ from valuation.bases.transitions.interpolation import (
     Interpolation,
     yearly_exponentials,
 )
-from valuation.model.basis import Time
+from valuation.model.basis import Basis, Time
+from valuation.model.curve import Curve
 from valuation.model.states import StateSpace
 from valuation.model.transitions import generator
 
@@ -91,3 +93,41 @@ def test_leungs_table_comes_near_his_single_premiums(age, single, tolerance):
     slopes = np.pad(generator(transitions.slopes[0, 0, 0]), padding)
     years = yearly_exponentials(transitions.ages, levels, slopes)[age - 20 :]
     assert np.linalg.multi_dot(years)[0, 6] == pytest.approx(single, rel=tolerance)
+
+
+def by_duration(early, late, edge, recovery=0.0):
+    rows = [(0, "healthy", "sick", 0.1, 0.0), (0, "healthy", "dead", 0.3, 0.0)]
+    rows += [(0, "sick", "healthy", recovery, 0.0), (0, "sick", "dead", early, 0.0)]
+    rows.append((0, "sick", "dead", late, edge))
+    return from_intensities(table(rows, "duration"), STATES, limiting_age=80).transitions
+
+
+def stay_in_claim(early, late, edge):
+    return (1 - np.exp(-early * edge)) / early + np.exp(-early * edge) / late
+
+
+@pytest.mark.parametrize("edge", [1.0, 0.3, 7 / 365.25])
+def test_a_claim_lasts_as_its_rates_by_duration_say(edge):
+    transitions = by_duration(0.9, 0.25, edge, recovery=0.2)
+    stay = stay_in_claim(1.1, 0.45, edge)
+    # A quarter of healthy spells end in a claim, of which 0.2 a year end in a new such spell.
+    spells = 1 / (1 - 0.25 * 0.2 * stay)
+    healthy = expectancies(transitions, [10]).row(0, named=True)
+    assert healthy["healthy_years"] == pytest.approx(spells / 0.4, rel=1e-4)
+    assert healthy["dependent_years"] == pytest.approx(spells * 0.25 * stay, rel=2e-4)
+    assert healthy["lifetime_chance"] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("lasted", [0, 0.4, 5])
+def test_an_open_claim_has_only_the_rest_of_its_first_band_ahead(lasted):
+    life = expectancies(by_duration(0.9, 0.25, 1.0), [10], start="sick", duration=lasted)
+    left = max(1 - lasted, 0)
+    assert life["life_expectancy"][0] == pytest.approx(stay_in_claim(0.9, 0.25, left), rel=2e-4)
+
+
+def test_the_implied_prevalence_follows_the_duration_of_claims():
+    basis = Basis("banded", by_duration(0.9, 0.6, 1.0), Curve.flat(0))
+    # In the long run the healthy fall by 0.4 a year, so earlier claims came from more of them.
+    odds = 0.1 * stay_in_claim(0.9 - 0.4, 0.6 - 0.4, 1.0)
+    implied = implied_prevalence(basis).filter(sex="male", age=70)["implied"].item()
+    assert implied == pytest.approx(odds / (1 + odds), rel=5e-4)

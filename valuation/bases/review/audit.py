@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 
 from valuation.bases.derivation import age_runs
-from valuation.model.basis import Repair, Source
+from valuation.bases.review.claim_clock import differ_by_duration
+from valuation.model.adjustment import Adjustment
+from valuation.model.basis import Provenance, Repair, Source
 from valuation.model.product import Product
 from valuation.model.run_interest import curve_date, misdated
 from valuation.model.transitions import Transitions
@@ -32,12 +34,9 @@ def stale_sources(sources: Sequence[Source], valuation_date: date) -> list[str]:
 
 def unused_durations(transitions: Transitions, products: Iterable[Product]) -> list[str]:
     """A warning for each product outside whose claim states the rates differ by duration."""
-    differ = np.zeros(len(transitions.states), dtype=bool)
-    for rates in (transitions.intensities, transitions.slopes):
-        if rates is not None:
-            same = np.isclose(rates, rates[:, :, -1:], rtol=1e-9, atol=1e-12, equal_nan=True)
-            differ |= ~same.all(axis=(0, 1, 2, 3, 5))
-    varying = [transitions.states.names[index] for index in np.flatnonzero(differ)]
+    varying = [
+        transitions.states.names[index] for index in np.flatnonzero(differ_by_duration(transitions))
+    ]
     return [
         f"The rates out of {', '.join(outside)} differ by claim duration, but product "
         f"'{product.name}' has no claim there, so those from duration "
@@ -62,8 +61,14 @@ def repair_summary(repairs: Iterable[Repair]) -> str | None:
     return f"Repairs: {'; '.join(parts)}." if parts else None
 
 
-def source_table(sources: Iterable[Source]) -> pl.DataFrame:
-    """A row for each source, with its parameters as JSON text."""
+def source_table(provenance: Provenance) -> pl.DataFrame:
+    """A row for each parent, source and adjustment, with its parameters as JSON text."""
+    parents = [Source(role="extends", citation=str(one)) for one in provenance.parents]
+    adjustments = [
+        Source(role="adjustment", citation=one.name, parameters=one.as_written())
+        for one in provenance.adjustments
+    ]
+    sources = [*parents, *provenance.sources, *adjustments]
     rows = [
         source.model_dump()
         | {"parameters": json.dumps(source.parameters) if source.parameters else None}
@@ -71,6 +76,14 @@ def source_table(sources: Iterable[Source]) -> pl.DataFrame:
     ]
     years = dict.fromkeys(("first_observed", "last_observed"), pl.Int64)
     return pl.DataFrame(rows, schema=dict.fromkeys(Source.model_fields, pl.String) | years)
+
+
+def adjustment_table(adjustments: Iterable[Adjustment]) -> pl.DataFrame:
+    """A row for each adjustment, in the order in which they were made."""
+    rows = [(one.name, one.factor, one.conditions(), one.description) for one in adjustments]
+    schema = {"adjustment": pl.String, "factor": pl.Float64}
+    schema |= {"conditions": pl.String, "description": pl.String}
+    return pl.DataFrame(rows, schema=schema, orient="row")
 
 
 def repair_table(repairs: Iterable[Repair]) -> pl.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from valuation.bases.review.tabulation import transition_table
+from valuation.bases.shocks import in_bands
 from valuation.model.basis import Basis
 from valuation.model.states import SEXES
 from valuation.model.transitions import Transitions
@@ -16,8 +17,8 @@ Row = tuple[str, str | None, str | None, str | None, float | None]
 
 
 def compare_bases(before: Basis, after: Basis) -> pl.DataFrame:
-    """`item, place, before, after, change`: a row for each setting that differs, each input table
-    that does, and each sex and transition at its greatest change. No rows means no difference.
+    """`item, place, before, after, change`: a row for each setting, adjustment and input table that
+    differs, and for each sex and transition at its greatest change. No rows means no difference.
     """
     old, new = _settings(before), _settings(after)
     rows = [
@@ -25,7 +26,7 @@ def compare_bases(before: Basis, after: Basis) -> pl.DataFrame:
         for key in dict.fromkeys([*old, *new])
         if old.get(key) != new.get(key)
     ]
-    rows += [*_curves(before, after), *_inputs(before, after)]
+    rows += [*_adjustments(before, after), *_curves(before, after), *_inputs(before, after)]
     rows += _transitions(before.transitions, after.transitions)
     return pl.DataFrame(rows, schema=SCHEMA, orient="row")
 
@@ -50,6 +51,7 @@ def _settings(basis: Basis) -> dict[str, object]:
     stated: dict[str, object] = {
         **basis.provenance.settings,
         "name": basis.name,
+        "extends": basis.provenance.parents or None,
         "time": basis.time,
         "age_rule": basis.age_rule,
         "states": basis.states.names,
@@ -74,6 +76,18 @@ def _flat(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, 
             yield f"{prefix}{key}", value
 
 
+def _adjustments(before: Basis, after: Basis) -> Iterator[Row]:
+    """The factor of each adjustment that only one of them has, at its conditions."""
+    old, new = (dict[tuple[str, str], float]() for _ in range(2))
+    for factors, basis in ((old, before), (new, after)):
+        for one in basis.provenance.adjustments:
+            key = one.name, one.conditions()
+            factors[key] = factors.get(key, 1.0) * one.factor
+    for key in dict.fromkeys([*old, *new]):
+        if old.get(key) != new.get(key):
+            yield _row(f"adjustment {key[0]}", key[1], old.get(key), new.get(key))
+
+
 def _curves(before: Basis, after: Basis) -> Iterator[Row]:
     maturities = np.union1d(before.curve.maturities, after.curve.maturities)
     old, new = (
@@ -93,14 +107,15 @@ def _inputs(before: Basis, after: Basis) -> Iterator[Row]:
 
 
 def _transitions(before: Transitions, after: Transitions) -> Iterator[Row]:
-    """Over the sexes, years, ages and durations that both have."""
+    """Over the sexes, years, and ages that both have, and the durations of either."""
     spans = [
         range(each.first_year, each.first_year + each.intensities.shape[1])
         for each in (before, after)
         if each.first_year is not None
     ]
     years = range(max(s.start for s in spans), max(s.stop for s in spans)) if spans else None
-    old, new = transition_table(before, years), transition_table(after, years)
+    bands = np.union1d(before.durations, after.durations).tolist()
+    old, new = (transition_table(in_bands(each, bands), years) for each in (before, after))
     keys = [name for name in old.columns[:-2] if name in new.columns]
     both = old.join(new, on=keys, suffix="_after", maintain_order="left")
     places = [name for name in ("age", "year", "duration") if name in both.columns]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from valuation.bases.review.claim_clock import Chain, differ_by_duration, rates_by_step
 from valuation.bases.rows import refuse_rows
 from valuation.bases.transitions.interpolation import yearly_exponentials
 from valuation.bases.transitions.listed_rates import require_columns
@@ -24,18 +25,27 @@ def expectancies(
     year: int | None = None,
     dependent: Sequence[str] | None = None,
     start: str | None = None,
+    duration: float = 0.0,
 ) -> pl.DataFrame:
     """A row for each sex and age, for a life in the state `start` (by default, the first).
 
     The columns are `life_expectancy`, its parts `healthy_years` and `dependent_years`,
     `lifetime_chance` of ever being in a `dependent` state (by default, any living state but the
-    first), and `years_<state>`. Rates that change follow the cohort of that age in `year`; rates by
-    duration are the last band's. In annual time, moves come on average at mid-year.
+    first), and `years_<state>`. Rates that change follow the cohort of that age in `year`. In
+    annual time, moves come on average at mid-year.
+
+    A claim lasts while the life is in a dependent state, or in one whose rates go by duration. One
+    that is open at the start has lasted `duration` years.
     """
     states = transitions.states
     origin = 0 if start is None else states.index(start, "state")
     claims = np.zeros(len(states), dtype=bool)
     claims[[states.index(name, "dependent") for name in dependent or states.living[1:]]] = True
+    varying = differ_by_duration(transitions) & (np.arange(len(states)) > 0)
+    if not 0 <= duration < np.inf or (duration and not (claims | varying)[origin]):
+        remedy = "Give the years since the claim began, with the state that the claimant is in"
+        problem = f"a life in {states.names[origin]} cannot have this duration"
+        raise InputError.of(problem, remedy, key="duration", value=f"{duration:g}")
     whole = transitions.whole_ages
     rows = []
     for sex, name in enumerate(SEXES):
@@ -46,7 +56,10 @@ def expectancies(
                 raise InputError.of("the basis has no such age", remedy, value=str(age))
             if life is None or transitions.first_year is not None:
                 cohort = _cohort(transitions, sex, (year or transitions.first_year or 0) - age)
-                life = _lifetimes(cohort, time, claims)
+                if varying.any():
+                    life = _lifetimes_by_duration(cohort, claims, claims | varying, duration)
+                else:
+                    life = _lifetimes(cohort, time, claims)
             stays, chances = (each[age - whole[0], origin] for each in life)
             if not np.isnan(chances):
                 split = stays[~claims[:-1]].sum(), stays[claims[:-1]].sum()
@@ -94,18 +107,18 @@ def sullivan(table: pl.DataFrame, *, open_ended: bool = True) -> pl.DataFrame:
 
 
 def _cohort(transitions: Transitions, sex: int, birth_year: int) -> Transitions:
-    """The rates met by those born in a year: (cell, from, to) and (age, from, to) alone."""
+    """The rates met by those born in a year: (band, cell, from, to) and (age, from, to) alone."""
 
     def along(rates: FloatArray, ages: FloatArray) -> FloatArray:
         years = transitions.year_index(birth_year + np.floor(ages).astype(np.int64))
-        met = rates[np.maximum(years, 0), np.arange(len(ages))]
+        met = np.moveaxis(rates, 0, -4)[..., np.maximum(years, 0), np.arange(len(ages)), :, :]
         return np.where(years[:, None, None] < 0, np.nan, met)
 
     cells, slopes = transitions.ages[:-1], transitions.slopes
     return replace(
         transitions,
-        intensities=along(transitions.intensities[sex, :, -1], cells),
-        slopes=None if slopes is None else along(slopes[sex, :, -1], cells),
+        intensities=along(transitions.intensities[sex], cells),
+        slopes=None if slopes is None else along(slopes[sex], cells),
         probabilities=along(transitions.probabilities[sex], transitions.whole_ages.astype(float)),
     )
 
@@ -119,8 +132,8 @@ def _lifetimes(cohort: Transitions, time: Time, claims: BoolArray) -> tuple[Floa
         stays = (identity + moves) / 2
         stopped = np.where(claims[:, None], identity, moves)
     else:
-        levels = generator(cohort.intensities)
-        slopes = generator(np.zeros_like(levels) if cohort.slopes is None else cohort.slopes)
+        levels = generator(cohort.intensities[-1])
+        slopes = generator(np.zeros_like(levels) if cohort.slopes is None else cohort.slopes[-1])
         # With a clock for each state beside it, the chain also accumulates the time spent there.
         padding = ((0, 0), (0, size), (0, size))
         clocked = np.pad(levels, padding) + np.eye(2 * size, k=size)
@@ -134,3 +147,14 @@ def _lifetimes(cohort: Transitions, time: Time, claims: BoolArray) -> tuple[Floa
         years[age] = stays[age] + moves[age] @ years[age + 1]
         chances[age] = stopped[age] @ chances[age + 1]
     return years[:-1, :, :-1], chances[:-1]
+
+
+def _lifetimes_by_duration(
+    cohort: Transitions, dependent: BoolArray, claims: BoolArray, duration: float
+) -> tuple[FloatArray, FloatArray]:
+    """As `_lifetimes`, where time in the `claims` is counted."""
+    rates, each = rates_by_step(cohort.ages, cohort.intensities, cohort.slopes), np.eye(len(claims))
+    years = Chain.of(rates, cohort.durations, claims, duration).values(0 * each, each)
+    stopped = Chain.of(rates * ~dependent[:, None], cohort.durations, claims, duration)
+    reached = dependent[:, None].astype(np.float64)
+    return years[..., :-1], stopped.values(reached, 0 * reached)[..., 0]

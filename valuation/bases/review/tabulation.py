@@ -7,16 +7,21 @@ import polars as pl
 
 from valuation.bases.derivation import Derivation
 from valuation.bases.review.audit import repair_table
+from valuation.bases.shocks import FIRST_YEAR
 from valuation.bases.transitions.generators import RepairMethod
 from valuation.bases.transitions.interpolation import Cells
 from valuation.errors import InputError
 from valuation.model.basis import Basis
+from valuation.model.scenario import CALENDAR_YEARS
 from valuation.model.states import DEAD, SEXES
 from valuation.model.transitions import Transitions, generator
 
 
 def reference_year(basis: Basis) -> int | None:
-    """The calendar year to show where none is asked for: the base year, or else the first."""
+    """The calendar year to show where none is asked for: the base year, or else the first.
+
+    Where adjustments alone give the rates their years, it is the first year that they name.
+    """
     first = basis.transitions.first_year
     trend = basis.provenance.settings.get("trend")
     mortality = basis.provenance.inputs.get("mortality", pl.DataFrame())
@@ -24,6 +29,14 @@ def reference_year(basis: Basis) -> int | None:
         return max(first, int(str(trend["base_year"])))
     if first is not None and "base_year" in mortality.columns:
         return int(mortality["base_year"][0])
+    named = [
+        year
+        for one in basis.provenance.adjustments
+        for year in (one.from_year, one.to_year)
+        if year in CALENDAR_YEARS
+    ]
+    if first is not None and first <= FIRST_YEAR and named:
+        return max(first, min(filter(None, named)))
     return first
 
 

@@ -32,6 +32,7 @@ class Review(StrEnum):
     PREVALENCE = "prevalence"
     REPAIRS = "repairs"
     SOURCES = "sources"
+    ADJUSTMENTS = "adjustments"
 
 
 NameArgument = Annotated[
@@ -69,6 +70,10 @@ def load(
         "limiting_age": basis.limiting_age,
         "repairs": len(basis.provenance.repairs),
     }
+    if parents := basis.provenance.parents:
+        record["extends"] = str(parents[0])
+    if adjustments := basis.provenance.adjustments:
+        record["adjustments"] = len(adjustments)
     print_record(record, form)
 
 
@@ -129,6 +134,9 @@ def check(
         list[str] | None,
         typer.Option(help="A state of dependency. Repeatable. Default: all but the first."),
     ] = None,
+    duration: Annotated[
+        float, typer.Option(help="The years that a claim in --state has lasted so far.")
+    ] = 0.0,
     db: DatabaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -136,12 +144,15 @@ def check(
     from valuation.api import inputs
     from valuation.bases.review import audit
     from valuation.bases.review.tabulation import reference_year
-    from valuation.cli.output import notices_printed, print_frame, warn
+    from valuation.cli.output import notices_printed, print_frame
 
     basis = _basis(name, version, db)
     year = _told_year(basis, year or reference_year(basis))
     if show is Review.SOURCES:
-        print_frame(audit.source_table(basis.provenance.sources), form)
+        print_frame(audit.source_table(basis.provenance), form)
+        return
+    if show is Review.ADJUSTMENTS:
+        print_frame(audit.adjustment_table(basis.provenance.adjustments), form)
         return
     if show is Review.REPAIRS:
         frame = audit.repair_table(basis.provenance.repairs)
@@ -149,13 +160,13 @@ def check(
         whole = basis.transitions.whole_ages.tolist()
         ages = ages or [age for age in whole if age % 5 == 0 or age == whole[0]]
         with notices_printed():
-            frame = inputs.expectancies(basis, ages, year=year, state=state, dependent=dependent)
+            frame = inputs.expectancies(
+                basis, ages, year=year, state=state, dependent=dependent, duration=duration
+            )
     else:
         by_sullivan = show is Review.SULLIVAN
         found = inputs.population_expectancies if by_sullivan else inputs.implied_prevalence
         frame = found(basis, year)
-        for warning in inputs.duration_warnings(basis):
-            warn(warning)
     print_frame(_chosen(frame, sex, ages), form)
 
 
@@ -216,9 +227,9 @@ def print_transitions(
 
 def _basis(name: str, version: int | None, db: str | None) -> "Basis":
     if name.lower().endswith(".toml"):
-        from valuation.intake.basis.file import read_basis
+        from valuation.close.pricing import basis_named
 
-        basis = read_basis(Path(name))
+        basis = basis_named(name, db)
         _tell_of(basis)
         return basis
     from valuation.store.bases import load_basis

@@ -1,96 +1,98 @@
-"""Reads a basis file, and every table that it names, into a `Basis`."""
+"""Reads a basis file, any that it extends, and every table that they name, into a `Basis`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from valuation.bases.derivation import Derivation
-from valuation.bases.review.audit import repair_summary
 from valuation.errors import InputError
-from valuation.intake.basis.interest import interest_curve
-from valuation.intake.basis.population import derive_from_population
-from valuation.intake.basis.rates import derive_from_intensities, derive_from_probabilities
-from valuation.intake.basis.settings import BasisSettings, LapseSection
+from valuation.intake.basis.assembly import assemble
+from valuation.intake.basis.extension import BasisFile, Generation, extended, with_adjustments
+from valuation.intake.basis.inherited_tables import anchored
 from valuation.intake.basis.trail import Trail, under_key
-from valuation.intake.rates.tables import read_lapses
 from valuation.intake.text.toml_file import TomlFile, validate
-from valuation.model.basis import Basis, Lapse, Provenance, Time
-from valuation.model.states import DEAD, StateSpace
+from valuation.model.adjustment import Parent
+from valuation.model.basis import Basis
 
-# The key of `Provenance.settings` that says how each file was understood.
-DECISIONS = "decisions"
+FILE_SUFFIX = ".toml"
+
+#: Finds the stored basis NAME or NAME@VERSION, and its version.
+Stored = Callable[[str], tuple[Basis, int]]
 
 
-def read_basis(path: Path) -> Basis:
+@dataclass(frozen=True)
+class _Descent:
+    """The `files` that have been followed so far, and the `names` of their bases."""
+
+    stored: Stored | None
+    files: tuple[Path, ...] = ()
+    names: tuple[object, ...] = ()
+
+
+def read_basis(path: Path, stored: Stored | None = None) -> Basis:
     """The basis in a TOML file. Its `provenance.warnings` hold all that a user must be told."""
-    file = TomlFile.read(Path(path))
-    settings = file.validate(BasisSettings)
+    return _of_file(Path(path), _Descent(stored)).basis
+
+
+def build_basis(
+    keys: Mapping[str, Any], stand_ins: Mapping[str, Path], stored: Stored | None = None
+) -> Basis:
+    """The basis of a file's `keys`. `stand_ins` gives the files of the names that are not paths."""
+    return _of_keys(keys, Path(), stand_ins, _Descent(stored)).basis
+
+
+def _of_file(path: Path, descent: _Descent) -> Generation:
+    file = TomlFile.read(path)
     try:
-        return build_basis(settings, file.path.parent)
+        return _of_keys(file.data, path.parent, {}, replace(descent, files=(*descent.files, path)))
     except InputError as error:
         raise file.place(error) from None
 
 
-def build_basis(
-    settings: BasisSettings, folder: Path = Path(), stand_ins: Mapping[str, Path] | None = None
-) -> Basis:
-    """The basis that `settings` describe, whose paths are relative to `folder`.
+def _of_keys(
+    keys: Mapping[str, Any], folder: Path, stand_ins: Mapping[str, Path], descent: _Descent
+) -> Generation:
+    if "extends" not in keys:
+        settings = validate(BasisFile, keys)
+        basis = with_adjustments(assemble(settings, Trail(folder, stand_ins)), settings.adjustment)
+        return Generation(basis, dict(basis.provenance.settings))
+    reference = keys["extends"]
+    descent = replace(descent, names=(*descent.names, keys.get("name")))
+    with under_key("extends"):
+        if not isinstance(reference, str) or not reference.strip():
+            remedy = 'Write extends = "es-2026.toml", or a stored NAME or NAME@VERSION'
+            raise InputError.of("it should name one basis", remedy)
+        if reference.lower().endswith(FILE_SUFFIX):
+            earlier, parent = _parent_file(Trail(folder).path(reference), descent)
+        else:
+            earlier, parent = _stored_parent(reference, descent)
+    return extended(earlier, parent, keys, folder, stand_ins)
 
-    `stand_ins` gives the files of the names that are not paths.
-    """
-    trail = Trail(folder, stand_ins or {})
-    with under_key("interest"):
-        curve = interest_curve(settings.interest, trail)
-    with under_key("lapse"):
-        lapse = _lapse(settings.lapse, trail)
-    derived = _derive(settings, trail)
-    if settings.time is Time.ANNUAL and len(derived.transitions.durations) > 1:
+
+def _parent_file(path: Path, descent: _Descent) -> tuple[Generation, Parent]:
+    if any(path.samefile(child) for child in descent.files):
+        cycle = " extends ".join(one.name for one in (*descent.files, path))
+        remedy = "Let one of them hold its own tables, or extend a stored NAME@VERSION"
+        raise InputError.of(f"the bases extend each other in a cycle: {cycle}", remedy)
+    earlier = _of_file(path, descent)
+    parent = Parent(name=earlier.basis.name, file=path.name)
+    return replace(earlier, keys=anchored(earlier.keys, path.parent)), parent
+
+
+def _stored_parent(reference: str, descent: _Descent) -> tuple[Generation, Parent]:
+    if descent.stored is None:
         raise InputError.of(
-            "the yearly matrix model cannot honour rates that depend on the claim's duration",
-            'Use time = "continuous", or a table with no duration column',
-            key="time",
+            "this names a stored basis, and there is no database to look in",
+            f"Give the database, or name a {FILE_SUFFIX} file",
+            value=reference,
         )
-    warnings = [*trail.warnings, *derived.warnings, repair_summary(derived.repairs)]
-    stated = settings.model_dump(mode="json", exclude_unset=True)
-    stated[DECISIONS] = trail.decisions
-    provenance = Provenance(
-        settings=stated,
-        inputs=trail.inputs,
-        sources=(*trail.sources, *derived.sources),
-        repairs=derived.repairs,
-        warnings=tuple(dict.fromkeys(filter(None, warnings))),
-    )
-    return Basis(
-        settings.name,
-        derived.transitions,
-        curve,
-        settings.time,
-        settings.age_rule,
-        lapse,
-        settings.expenses,
-        provenance=provenance,
-        causes=settings.causes,
-    )
-
-
-def _derive(settings: BasisSettings, trail: Trail) -> Derivation:
-    states = None
-    if settings.states is not None:
-        names = [name.strip() for name in settings.states]
-        states = StateSpace(tuple(sorted(names, key=lambda name: name == DEAD)))
-    if settings.intensities is not None:
-        return derive_from_intensities(settings, settings.intensities, states, trail)
-    if settings.probabilities is not None:
-        return derive_from_probabilities(settings, settings.probabilities, states, trail)
-    if settings.mortality is not None:
-        return derive_from_population(settings, settings.mortality, states, trail)
-    raise AssertionError("validated settings have transitions")
-
-
-def _lapse(section: LapseSection | None, trail: Trail) -> Lapse:
-    if section is None:
-        return Lapse()
-    if section.table is None:
-        rates = list(section.rates or [section.rate or 0.0])
-    else:
-        rates = trail.read("lapse", section.table, section, read_lapses)["rate"].to_list()
-    return validate(Lapse, {"rates": rates, "paid_up_share": section.paid_up_share})
+    basis, version = descent.stored(reference)
+    parent = Parent(name=basis.name, version=version)
+    line = [basis.name, *(one.name for one in basis.provenance.parents)]
+    # The current version would then be the child's own, and each load would adjust it once more.
+    if reference == basis.name and any(name in line for name in descent.names):
+        cycle = " extends ".join(map(str, [*descent.names, *line]))
+        remedy = f'Name the version that you mean, as in extends = "{parent}"'
+        raise InputError.of(f"the bases extend each other in a cycle: {cycle}", remedy)
+    keys = anchored(dict(basis.provenance.settings), None)
+    return Generation(basis, keys, basis.provenance), parent
