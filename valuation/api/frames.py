@@ -119,11 +119,15 @@ def run_off(
     period: str = "year",
     group_by: str | Iterable[str] = (),
     purpose: str = PURPOSE,
+    band_years: int = 10,
 ) -> pl.DataFrame:
-    """Lives, cash flows and reserves to extinction, by `month`, `quarter` or `year`."""
+    """Lives, cash flows and reserves to extinction, by `month`, `quarter` or `year`.
+
+    `group_by` names policy columns, or `issue_year`, `age` or `age_band`.
+    """
     by = choice(Period, period, "period")
     named, policies = by_name(products), checked(policies, purpose)
-    found = runoff.run_off([(basis, policies)], named, date, by, several(group_by))
+    found = runoff.run_off([(basis, policies)], named, date, by, several(group_by), band_years)
     warn_of(_unpaid(policies, named, basis, date))
     return found
 

@@ -206,8 +206,12 @@ def project_run(
     entrant_growth: float = 0.0,
     workers: int | None = None,
     cluster: str | None = None,
+    band_years: int = 10,
 ) -> pl.DataFrame:
-    """Store and return a run's run-off. `entrants` is a policy file of one year's new business."""
+    """Store and return a run's run-off. `entrants` is a policy file of one year's new business.
+
+    `group_by` names policy columns, or `issue_year`, `age` or `age_band`.
+    """
     sales = None
     if entrants is not None:
         sales = analysing.Sales(Path(entrants), entrant_years, entrant_growth)
@@ -215,7 +219,9 @@ def project_run(
         raise TypeError("entrant_years and entrant_growth go only with entrants")
     by = choice(Period, period, "period")
     with pool_of(workers_of(workers, cluster)) as pool:
-        return analysing.project_run(database, run_id, by, several(group_by), sales, pool)
+        return analysing.project_run(
+            database, run_id, by, several(group_by), sales, pool, band_years
+        )
 
 
 def stress_run(

@@ -9,6 +9,7 @@ import polars as pl
 from pydantic import JsonValue
 
 from valuation.analysis.parts import IN_TURN, Pool
+from valuation.analysis.runoff.derived_groups import BAND_YEARS, DERIVED
 from valuation.analysis.runoff.entrants import Entrants, run_off_with_entrants
 from valuation.analysis.runoff.in_force import run_off
 from valuation.analysis.stress.scenario_sets import BUILT_IN, SOLVENCY_2, find_scenarios
@@ -53,17 +54,28 @@ def project_run(
     group_by: Sequence[str] = (),
     entrants: Sales | None = None,
     pool: Pool = IN_TURN,
+    band_years: int = BAND_YEARS,
 ) -> pl.DataFrame:
-    """Store and return the run-off, in place of any earlier one."""
+    """Store and return the run-off, in place of any earlier one.
+
+    A column of the user's own comes before a `DERIVED` group of the same name.
+    """
     inputs, period = run_inputs(database, run_id), Period(period)
-    books, products, date = RunBooks(inputs, pool, group_by), inputs.products, inputs.date
+    own = [*inputs.snapshot.columns, *inputs.snapshot.contents.own.values()]
+    columns = [name for name in group_by if name in own or name not in DERIVED]
+    books, products, date = RunBooks(inputs, pool, columns), inputs.products, inputs.date
     groups = inputs.safe_names(group_by)
     definition: dict[str, JsonValue] = {"period": period.value, "group_by": list(group_by)}
+    if "age_band" in group_by and "age_band" not in columns:
+        definition["band_years"] = band_years
+    elif band_years != BAND_YEARS:
+        problem = "the width of age bands goes only with the age_band that is worked out from dates"
+        raise InputError.of(problem, "Group by age_band, or leave the width out", key="band_years")
     if entrants is None:
-        runoff = run_off(books, products, date, period, groups)
+        runoff = run_off(books, products, date, period, groups, band_years)
     else:
-        sold = _read_entrants(inputs, entrants, groups)
-        runoff = run_off_with_entrants(books, products, date, sold, period, groups)
+        sold = _read_entrants(inputs, entrants, inputs.safe_names(columns))
+        runoff = run_off_with_entrants(books, products, date, sold, period, groups, band_years)
         terms: dict[str, JsonValue] = {"years": entrants.years, "growth": entrants.growth}
         definition["entrants"] = terms | {"file": entrants.file.name}
     runoff = runoff.rename(dict(zip(groups, group_by, strict=True)))

@@ -23,6 +23,10 @@ class Kind(Enum):
 
     RUNOFF = (schema.runoff, False, None)
     SOLVENCY = (schema.solvency, False, None)
+    S12_01 = (schema.s12_01, False, None)
+    S13_01 = (schema.s13_01, False, None)
+    DURATION = (schema.durations, False, None)
+    KEY_RATES = (schema.key_rates, False, None)
     SCENARIO = (schema.scenarios, False, "scenario")
     MOVEMENT = (schema.movements, True, None)
     EXPERIENCE = (schema.experience, True, None)

@@ -17,6 +17,7 @@ from valuation.analysis.books import (
     single_premium_commission,
 )
 from valuation.analysis.parts import each_book
+from valuation.analysis.runoff.derived_groups import BAND_YEARS, with_derived
 from valuation.analysis.runoff.in_force import (
     added_up,
     grouping_keys,
@@ -63,6 +64,7 @@ def run_off_with_entrants(
     entrants: Entrants,
     period: Period = Period.YEAR,
     group_by: Sequence[str] = (),
+    band_years: int = BAND_YEARS,
 ) -> pl.DataFrame:
     """As `run_off`, with a column `business` that tells `in force` from `new`."""
     if BUSINESS in group_by:
@@ -76,6 +78,7 @@ def run_off_with_entrants(
 
     def in_force(basis: Basis, policies: pl.DataFrame) -> pl.DataFrame:
         policies = policies.with_columns(pl.lit(IN_FORCE).alias(BUSINESS))
+        policies = with_derived(policies, keys, on, band_years)
         return period_rows(policies, products, basis, dates_from(on, basis, policies), keys)
 
     def cohorts(basis: Basis, plain: Products, sales: pl.DataFrame) -> Iterator[pl.DataFrame]:
@@ -87,6 +90,7 @@ def run_off_with_entrants(
             policies = reissued(sales, pl.lit(day)).with_columns(
                 single_premiums(sales), pl.lit(NEW).alias(BUSINESS)
             )
+            policies = with_derived(policies, keys, day, band_years)
             after_issue = period_rows(
                 policies, plain, later, dates_from(day, later, policies), keys
             )

@@ -9,6 +9,7 @@ import polars as pl
 
 from valuation.analysis.books import Books, Products
 from valuation.analysis.parts import each_book
+from valuation.analysis.runoff.derived_groups import BAND_YEARS, in_order, with_derived
 from valuation.engine.projection import last_date, project_totals
 from valuation.errors import InputError
 from valuation.model.added_columns import name_beside
@@ -32,6 +33,7 @@ def run_off(
     date: date,
     period: Period = Period.YEAR,
     group_by: Sequence[str] = (),
+    band_years: int = BAND_YEARS,
 ) -> pl.DataFrame:
     """`period_end`, `product`, the `group_by` columns, `state`, the `FIGURES` and `PAID_UP`.
 
@@ -41,6 +43,7 @@ def run_off(
 
     def rows(basis: Basis, policies: pl.DataFrame) -> pl.DataFrame:
         ends = period_ends(date, last_date(policies, basis, date), period)
+        policies = with_derived(policies, keys, date, band_years)
         return period_rows(policies, products, basis, [date, *ends], keys)
 
     return added_up(each_book(rows, books), keys)
@@ -101,7 +104,7 @@ def added_up(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame
         _check_size(total.height)
     dead = pl.col("state") == DEAD
     series = total.select(place[1:]).unique(maintain_order=True)
-    series = series.sort(*keys, dead, maintain_order=True, nulls_last=True)
+    series = series.sort(*map(in_order, keys), dead, maintain_order=True, nulls_last=True)
     dates = total.select(pl.col("period_end").unique().sort())
     whole = dates.join(series, how="cross", maintain_order="left_right").join(
         total, on=place, how="left", nulls_equal=True, maintain_order="left"

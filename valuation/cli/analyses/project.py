@@ -13,6 +13,7 @@ from valuation.model.periods import Period
 _OF_A_RUN = (
     "period",
     "group_by",
+    "band_years",
     "entrants",
     "entrant_years",
     "entrant_growth",
@@ -32,8 +33,13 @@ def project(
     period: Annotated[Period, _option("--by", "--period", words="The periods.")] = Period.YEAR,
     group_by: Annotated[
         list[str] | None,
-        _option("--group-by", metavar="COLUMN", words="A policy column. Repeat it for several."),
+        _option(
+            "--group-by",
+            metavar="COLUMN",
+            words="A policy column, or issue_year, age or age_band. Repeat it for several.",
+        ),
     ] = None,
+    band_years: Annotated[int, _option(words="The width of each age_band.")] = 10,
     entrants: Annotated[
         Path | None, _option(metavar="FILE", words="A policy file of one year's new business.")
     ] = None,
@@ -81,7 +87,7 @@ def project(
     sales = None if entrants is None else Sales(entrants, entrant_years, entrant_growth)
     columns = [name.strip() for names in group_by or () for name in names.split(",")]
     with open_database(db) as database, at_work("Projecting", workers, cluster) as pool:
-        runoff = project_run(database, run, period, columns, sales, pool)
+        runoff = project_run(database, run, period, columns, sales, pool, band_years)
     if form is Format.TABLE:
         title = f"Run-off of run {run}. For each product and state, use --format csv or bi_runoff."
         print_frame(by_period(runoff, columns), form, title)
