@@ -140,8 +140,8 @@ def test_a_policy_that_changes_product_takes_its_reserve_with_it():
     moved = frame([LIVES[0] | {"product": "other"}])
     closing = Position.of([(FLAT, moved)], products, LATER)
     found = movement(at(DATE, LIVES[:1], FLAT, LIFE), closing).steps
-    corrections = found.filter(step="data corrections")["amount"].to_list()
-    assert corrections == pytest.approx([1000, -1000])
+    changes = found.filter(step="contract changes")["amount"].to_list()
+    assert changes == pytest.approx([1000, -1000])
     assert found.filter(step="unexplained")["amount"].abs().max() < 1e-6
 
 

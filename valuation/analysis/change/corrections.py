@@ -1,6 +1,6 @@
-"""Puts right the opening policies, by what the closing snapshot says of their data."""
+"""Puts right the opening policies, by what the closing snapshot says of them."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -9,74 +9,96 @@ from valuation.analysis.books import column, lump_sum_paid
 from valuation.analysis.change.ledger import Ledger, Step
 from valuation.analysis.change.outcomes import standing
 from valuation.analysis.change.pairs import RESERVE, Pair
+from valuation.analysis.change.reasons import ENDS, alike, amended
 from valuation.engine.reserves import value_policies
-from valuation.model.basis import Basis
-from valuation.model.policies import AMOUNTS, KNOWN, state_annuity_columns
+from valuation.model.basis import Basis, Time
 
-#: Rounding is no correction: up to half a cent, a little more once taken back through indexation,
-#: and at most this share of the amount, which is well within the promised accuracy.
-_HALF_A_CENT, _ROUNDING = 0.0055, 1e-4
+_LIFE = ("sex", "birth_date")
+_OUTCOME = ("basis", "next_row", "next_state", "cause", "made_paid_up", "late")
+_FOUND = {RESERVE: "reserve", "in_force": "in_force", "in_claim": "in_claim"}
 
 
 def corrected(book: pl.DataFrame, basis: Basis, pair: Pair, ledger: Ledger) -> pl.DataFrame:
-    """The policies in force at the opening, corrected and revalued, with their outcomes.
+    """The policies in force at the opening, as they are now known to have been, with outcomes.
 
-    That is done where nothing has happened to a policy, which is then `as_closed`: its closing row
-    is its own, a period on. Any other is corrected on the closing date, after its move, since a
-    move can itself change amounts in a file.
+    A life's sex and birth date are corrected, and a cover that was renewed runs on. Where nothing
+    else has happened in the period, a policy is then `as_closed`: its closing row is its own, a
+    period on. So is a claim that was reported late. Any other difference is taken on the closing
+    date, after the policy's move, since a move can itself change amounts in a file.
     """
     start, products, closing = pair.opening.date, pair.opening.products, pair.closing
-    book = book.hstack(standing(book, products, basis, start)).filter("in_force")
+    book = book.hstack(standing(book, products, basis, start))
+    book = book.filter(pl.col("in_force") | pl.col("renewed") | pl.col("late"))
     later = closing.policies[book["next_row"]]
+
+    def revalued(rows: pl.DataFrame, chosen: pl.Series, step: Step) -> pl.DataFrame:
+        if not len(places := chosen.arg_true()):
+            return rows
+        values = value_policies(within_limit(rows[places], basis, start), products, basis, start)
+        change = values["reserve"] - rows[RESERVE].gather(places)
+        ledger.post(rows[places], {step: change.to_numpy()})
+        return rows.with_columns(
+            rows[name].clone().scatter(places, values[source]) for name, source in _FOUND.items()
+        )
+
+    valid = later.select(old_enough(basis, start) & (pl.col("birth_date") <= book["issue_date"]))
+    mistaken = ~alike(book.select(_LIFE), later.select(_LIFE)) & valid.to_series().fill_null(False)
+    book = revalued(_taking(book, later, _LIFE, mistaken), mistaken, Step.DATA_CORRECTIONS)
+    runs_on = book["renewed"] & _keeps_anniversary(book, later, basis)
+    book = _taking(book, later, (*ENDS, "premium_end_date"), runs_on)
+    book = revalued(book, runs_on, Step.RENEWALS)
+
+    settled = _settled(book, later, basis, pair)
+    was, now = book.filter(settled), later.filter(settled)
+    back = indexed(now, products, basis, closing.date, start)
+    back = back.with_columns(was.select(*_OUTCOME, *_FOUND))
+    same_contract = was["late"] | ~amended(was, now, back)
+    was, back = was.filter(same_contract), back.filter(same_contract)
+    wrong = ~was["late"] & ~alike(was, back, rounded=True, but=["lump_sum_paid"])
+    back = revalued(revalued(back, wrong, Step.DATA_CORRECTIONS), was["late"], Step.LATE_CLAIMS)
+
+    others = book.filter(~settled.clone().scatter(settled.arg_true(), same_contract))
+    both = others.with_columns(as_closed=False), back.with_columns(as_closed=True)
+    return pl.concat(both, how="diagonal", rechunk=True).filter("in_force")
+
+
+def _settled(book: pl.DataFrame, later: pl.DataFrame, basis: Basis, pair: Pair) -> pl.Series:
+    """Whether each life has been, all through the period, as its closing row shows it."""
+    start, products = pair.opening.date, pair.opening.products
     before = book.with_columns(
         paid=lump_sum_paid(book, products), undated=column(book, "claim_date").is_null()
     )
-    as_closed = later.select(
+    unmoved = (
         (pl.col("state") == book["state"])
+        & (column(later, "claim_date") <= start).fill_null(before["undated"] | ~book["in_claim"])
+        & (lump_sum_paid(later, products) == before["paid"])
+    )
+    settled = later.select(
+        (unmoved | pl.col("state").is_in(basis.states.living) & book["late"])
         & (pl.col("product") == book["product"])
         & (book["cause"].is_null() & ~book["made_paid_up"])
         & (pl.col("issue_date") <= start)
         & old_enough(basis, start)
         & (column(later, "paid_up_date") <= start).fill_null(True)
-        & (column(later, "claim_date") <= start).fill_null(before["undated"] | ~book["in_claim"])
-        & (lump_sum_paid(later, products) == before["paid"])
-    ).to_series()
-    as_closed = as_closed.fill_null(False)
-    was, now = book.filter(as_closed), later.filter(as_closed)
-    outcome = was.select("basis", "next_row", "next_state", "cause", "made_paid_up", RESERVE)
-    now = indexed(now, products, basis, closing.date, start).with_columns(outcome)
-    now = now.with_columns(was.select("in_force", "in_claim"))
-
-    rows = alike(was, now, rounded=True, but=["lump_sum_paid"]).not_().arg_true()
-    if len(rows):
-        values = value_policies(within_limit(now[rows], basis, start), products, basis, start)
-        change = values["reserve"] - was[RESERVE].gather(rows)
-        ledger.post(now[rows], {Step.DATA_CORRECTIONS: change.to_numpy()})
-        found = {RESERVE: "reserve", "in_force": "in_force", "in_claim": "in_claim"}
-        now = now.with_columns(
-            now[name].clone().scatter(rows, values[source]) for name, source in found.items()
-        )
-    both = book.filter(~as_closed), now.filter("in_force")
-    marked = (one.with_columns(as_closed=bool(flag)) for flag, one in enumerate(both))
-    return pl.concat(marked, how="diagonal", rechunk=True)
+    )
+    return settled.to_series().fill_null(False)
 
 
-def alike(
-    first: pl.DataFrame, second: pl.DataFrame, *, rounded: bool = False, but: Collection[str] = ()
-) -> pl.Series:
-    """Row by row, whether two frames hold the same policy, perhaps with `rounded` amounts."""
-    names = {*first.columns, *second.columns}
-    annuities = set(state_annuity_columns(names).values())
-    amounts = {*AMOUNTS, "premiums_paid", *annuities} if rounded else set()
-    same = pl.repeat(True, first.height, eager=True)
-    for name in (names & KNOWN.keys() | annuities) - {"policy_id", "basis", *but}:
-        if name not in first or name not in second:
-            same &= (first if name in first else second)[name].is_null()
-        elif name in amounts:
-            near = (first[name] - second[name]).abs() <= (first[name] * _ROUNDING).clip(
-                0, _HALF_A_CENT
-            )
-            same &= near.fill_null(False) | first[name].eq_missing(second[name])
-        else:
-            same &= first[name].eq_missing(second[name])
-    return same
+def _taking(
+    book: pl.DataFrame, later: pl.DataFrame, names: Sequence[str], chosen: pl.Series
+) -> pl.DataFrame:
+    """The chosen rows with their later cells in some columns."""
+    return book.with_columns(
+        pl.when(chosen)
+        .then(later.get_column(name, default=None))
+        .otherwise(column(book, name))
+        .alias(name)
+        for name in names
+        if name in book or name in later
+    )
+
+
+def _keeps_anniversary(book: pl.DataFrame, later: pl.DataFrame, basis: Basis) -> pl.Series:
+    """Annual time values only ends that fall on an anniversary of the issue."""
+    before, after = (one["issue_date"].dt.strftime("%m%d") for one in (book, later))
+    return before.eq_missing(after) | (basis.time is Time.CONTINUOUS)

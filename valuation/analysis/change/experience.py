@@ -1,19 +1,22 @@
 """Actual against expected: the transitions between two snapshots, by sex and age band."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
 from functools import partial
 
 import numpy as np
 import polars as pl
 from scipy.special import gammaincinv
 
-from valuation.analysis.ageing import whole_months, within_limit, years_between
+from valuation.analysis.ageing import whole_months
 from valuation.analysis.books import Products, column
 from valuation.analysis.change.expectation import expectation
+from valuation.analysis.change.observation import Account, observed, renewal_rates
 from valuation.analysis.change.outcomes import (
     Doubts,
     exits_of_period,
-    standing,
     warnings_of,
     with_outcomes,
 )
@@ -21,6 +24,7 @@ from valuation.analysis.change.pairs import Pair, Position, paired
 from valuation.analysis.parts import IN_TURN, Pool
 from valuation.errors import InputError
 from valuation.model.basis import Basis
+from valuation.model.coded_warning import coded
 from valuation.model.exits import Cause
 from valuation.model.states import DEAD
 
@@ -34,7 +38,7 @@ _COUNTS = ("actual", "expected")
 _SCHEMA = pl.Schema(
     dict.fromkeys((*_MOVE, "sex"), pl.String)
     | {"first_age": pl.Int64}
-    | dict.fromkeys(_COUNTS, pl.Float64)
+    | dict.fromkeys((*_COUNTS, "years"), pl.Float64)
 )
 
 
@@ -42,13 +46,15 @@ _SCHEMA = pl.Schema(
 class Experience:
     """`cells` has `from_state`, `to_state`, `sex` and `age_band`; `totals` only the first two.
 
-    Both go on with `exposure` (lives at the opening, times the years between the snapshots),
-    `actual`, `expected`, their `ratio`, and its confidence limits `lower` and `upper`.
+    Both go on with `exposure` (lives at the opening, times the years to the closing or to the end
+    of their cover), `actual`, `expected`, their `ratio`, and its confidence limits `lower` and
+    `upper`. `lives` accounts for every life of the opening: `counted`, or why it is left out.
     """
 
     cells: pl.DataFrame
     totals: pl.DataFrame
     warnings: tuple[str, ...]
+    lives: Mapping[str, int] = field(default_factory=dict)
 
 
 def experience(
@@ -67,22 +73,25 @@ def experience(
     _check(opening, closing, band_years, confidence)
     exits, warnings = exits_of_period(exits, opening, closing)
     with paired(opening, closing, exits, pool) as pairs:
-        parts = pool.map(partial(_of_part, band_years), pairs, opening.size)
-        counted, doubts, unknown = zip(*parts, strict=True)
+        parts = pool.map(partial(_of_part, band_years, renewal_rates(pairs)), pairs, opening.size)
+        counted, doubts, unknown, accounts = zip(*parts, strict=True)
         first = pairs[0]
     counts, vanished = pl.concat(counted), sum(unknown)
     warnings += warnings_of(doubts, vanished, opening.date, exits is not None)
+    account = sum(accounts, Counter[str]())
+    warnings += _left_out(account, opening.date)
     if vanished and exits is None:
         counts = counts.with_columns(pl.col("to_state").replace([DEAD, LAPSED], [EXIT, EXIT]))
     counts = counts.with_columns(pl.col("to_state").replace(_PAID_UP, LAPSED))
 
-    lives, years = pl.sum("actual"), years_between(opening.date, closing.date)
     counts = counts.group_by(*_GROUP, "to_state").sum()
-    counts = counts.with_columns(exposure=lives.over(_GROUP) * years)
+    counts = counts.with_columns(exposure=pl.sum("years").over(_GROUP))
     counts = _in_order(counts.filter(pl.col("from_state") != pl.col("to_state")), first)
     band = pl.format("{}-{}", "first_age", pl.col("first_age") + band_years - 1)
     cells = counts.select(*_MOVE, "sex", band.alias("age_band"), "exposure", *_COUNTS)
-    return Experience(_rated(cells, confidence), by_transition(cells, confidence), tuple(warnings))
+    lives = {name.value: account[name] for name in Account}
+    totals = by_transition(cells, confidence)
+    return Experience(_rated(cells, confidence), totals, tuple(warnings), lives)
 
 
 def by_transition(cells: pl.DataFrame, confidence: float) -> pl.DataFrame:
@@ -106,41 +115,55 @@ def _check(opening: Position, closing: Position, band_years: int, confidence: fl
         raise InputError.of("it is not a level of confidence", remedy, value=f"{confidence}")
 
 
-def _of_part(band_years: int, pair: Pair) -> tuple[pl.DataFrame, Doubts, int]:
-    """The counts, the doubts about exits, and how many lives have left with no cause."""
+def _of_part(
+    band_years: int, renewals: Mapping[str, float], pair: Pair
+) -> tuple[pl.DataFrame, Doubts, int, Counter[str]]:
+    """The counts, the doubts about exits, how many lives left with no cause, and the account."""
     policies, doubts = with_outcomes(pair)
+    books = [observed(book, basis, pair, renewals) for basis, book in pair.opening.books(policies)]
+    if not books:
+        return pl.DataFrame(schema=_SCHEMA), doubts, 0, Counter()
     age = whole_months(pl.col("birth_date"), pl.lit(pair.opening.date)).cast(pl.Int64) // 12
     destinations = {str(cause): state for cause, state in _DESTINATIONS.items()}
-    policies = policies.with_columns(
+    covers = pl.concat(books).with_columns(
         from_state="state",
-        to_state=pl.when("made_paid_up")
+        to_state=pl.when("expired")
+        .then(pl.lit(EXIT))
+        .when("made_paid_up")
         .then(pl.lit(_PAID_UP))
         .otherwise(pl.col("next_state").fill_null(pl.col("cause").replace(destinations))),
+        cause=pl.when(~pl.col("expired")).then("cause"),
         first_age=age // band_years * band_years,
+        of_life=pl.min("account").over("policy_id"),
     )
-    books = (_observable(book, basis, pair) for basis, book in pair.opening.books(policies))
-    lives = _one_row_a_life(pl.concat([policies.clear(), *books]))
-    actual = lives.group_by(*_GROUP, "to_state").agg(actual=pl.len().cast(pl.Float64))
+    account = Counter(dict(covers.unique("policy_id").group_by("of_life").len().iter_rows()))
+    counted = Account.COUNTED.value
+    lives = _one_row_a_life(covers.filter(account=counted, of_life=counted))
+    actual = lives.group_by(*_GROUP, "to_state").agg(
+        pl.sum("years"), actual=pl.len().cast(pl.Float64)
+    )
     expected = (_expected(book, basis, pair) for basis, book in pair.opening.books(lives))
     counts = pl.concat([pl.DataFrame(schema=_SCHEMA), actual, *expected], how="diagonal")
-    return counts, doubts, lives.filter(cause=Cause.UNKNOWN.value).height
+    return counts, doubts, lives.filter(cause=Cause.UNKNOWN.value).height, account
 
 
-def _observable(book: pl.DataFrame, basis: Basis, pair: Pair) -> pl.DataFrame:
-    """The policies in force that would still be so at the closing, had nothing happened to them."""
-    book = within_limit(book, basis, pair.closing.date)
-    return book.filter(standing(book, pair.opening.products, basis, pair.closing.date)["in_force"])
+def _left_out(account: Mapping[str, int], start: date) -> Iterator[str]:
+    codes = {Account.LATE: "late", Account.TERM: "term", Account.LIMIT: "limit"}
+    lives = sum(account.values())
+    for why, code in codes.items():
+        if account[why]:
+            yield coded(f"left-out-{code}", count=account[why], lives=lives, date=start)
 
 
 def _one_row_a_life(covers: pl.DataFrame) -> pl.DataFrame:
-    """A life's oldest cover that is not paid-up: its outcome is the one that was expected of it.
+    """A life's oldest cover that lasts and is not paid-up: its outcome is the one expected of it.
 
     If that has gone with no known cause, the life is where another of its covers shows it.
     """
     shared = covers["policy_id"].is_duplicated()
     paid_up = column(covers, "paid_up_date").is_not_null()
     several = covers.filter(shared).with_columns(paid_up=paid_up)
-    several = several.sort("paid_up", "issue_date", "product")
+    several = several.sort(-pl.col("years"), "paid_up", "issue_date", "product")
     seen = pl.col("next_state").drop_nulls().first().over("policy_id")
     found = pl.col("cause").eq_missing(Cause.UNKNOWN.value) & seen.is_not_null()
     lives = several.with_columns(

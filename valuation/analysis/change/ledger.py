@@ -14,6 +14,8 @@ class Step(StrEnum):
 
     METHOD = "method"
     DATA_CORRECTIONS = "data corrections"
+    LATE_CLAIMS = "late-reported claims"
+    RENEWALS = "renewals"
     INTEREST = "interest"
     EXPECTED_PREMIUMS = "expected premiums"
     EXPECTED_BENEFITS = "expected benefits"
@@ -25,6 +27,7 @@ class Step(StrEnum):
     DEATHS = "deaths"
     LAPSES = "lapses"
     EXITS = "exits"
+    CONTRACT_CHANGES = "contract changes"
     NEW_BUSINESS = "new business"
     PRODUCTS = "products"
     ASSUMPTIONS = "assumptions"
@@ -50,6 +53,16 @@ class Ledger:
         for product, *totals in by_policy.group_by("product").sum().iter_rows():
             for step, total in zip(changes, totals, strict=True):
                 self._amounts[step, product] += total
+
+    def post_by_step(self, policies: pl.DataFrame, changes: FloatArray) -> None:
+        """Add each policy's change to the step that its column `step` names."""
+        by_policy = policies.select("step", "product", amount=changes)
+        for step, product, total in by_policy.group_by("step", "product").sum().iter_rows():
+            self._amounts[step, product] += total
+
+    def total(self, step: Step) -> float:
+        """A step's amount, for all the products."""
+        return sum(amount for (name, _), amount in self._amounts.items() if name == step)
 
     def add(self, other: "Ledger") -> None:
         """Take in the amounts of another part."""

@@ -7,22 +7,25 @@ from functools import partial
 import polars as pl
 
 from valuation.analysis.accuracy import promised_accuracy
-from valuation.analysis.change.corrections import alike, corrected
+from valuation.analysis.change.corrections import corrected
 from valuation.analysis.change.ledger import MADE_PAID_UP, Ledger, Step
 from valuation.analysis.change.outcomes import (
     Doubts,
+    beside_closing,
     exits_of_period,
     matched,
     warnings_of,
     with_outcomes,
 )
 from valuation.analysis.change.pairs import RESERVE, Holding, Pair, Position, paired
+from valuation.analysis.change.reasons import alike, reported_late
 from valuation.analysis.change.restatement import bases_of_peers, restate
 from valuation.analysis.change.roll_forward import roll_forward
 from valuation.analysis.change.strain import Span
 from valuation.analysis.parts import IN_TURN, Pool
 from valuation.engine.reserves import value_policies
 from valuation.errors import InputError
+from valuation.model.coded_warning import coded
 
 __all__ = ["Movement", "Position", "Step", "movement"]
 
@@ -66,6 +69,7 @@ class _Found:
     closing: pl.DataFrame
     doubts: Doubts | None
     vanished: int
+    late: int
     warnings: list[str]
 
 
@@ -101,6 +105,9 @@ def movement(
     ledger.merge(MADE_PAID_UP, into=Step.LAPSES)
     if doubts := [part.doubts for part in parts if part.doubts is not None]:
         warnings += warnings_of(doubts, vanished, opening.date, exits is not None)
+    if late := sum(part.late for part in parts):
+        amount = ledger.total(Step.LATE_CLAIMS)
+        warnings.append(coded("late-claims", count=late, date=opening.date, amount=amount))
     warnings += sorted({line for part in parts for line in part.warnings})
 
     first = pl.concat(part.opening for part in parts).group_by("product").sum()
@@ -123,8 +130,11 @@ def _of_part(peers: pl.DataFrame, pair: Pair) -> _Found:
         policies = matched(pair)
         as_closed = alike(policies, closing.policies[policies["next_row"]])
         carried = policies.with_columns(carried=RESERVE, as_closed=as_closed, vanished=False)
-    warnings = restate(pair, policies, carried.select(_CARRIED.names()), peers, ledger)
-    return _Found(ledger, first, last, doubts, int(carried["vanished"].sum()), warnings)
+    before = beside_closing(pair, policies)
+    warnings = restate(pair, before, carried.select(_CARRIED.names()), peers, ledger)
+    late = closing.policies["policy_id"].filter(reported_late(before, closing.policies, pair))
+    vanished = int(carried["vanished"].sum())
+    return _Found(ledger, first, last, doubts, vanished, late.n_unique(), warnings)
 
 
 def _through_the_period(pair: Pair, policies: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
@@ -156,12 +166,6 @@ def _change_of_method(
     """Post the step to this engine's reserve, or with a `sign` of -1 back from it, and say so."""
     gaps = today["reserve"] - pl.Series([booked.get(name, 0.0) for name in today["product"]])
     ledger.post(today, {Step.METHOD: sign * gaps.to_numpy()})
-    said = (
-        f"the {end} reserve was valued by another engine, and this one changes it by "
-        f"{gaps.sum():+,.2f}: that is shown under method"
-    )
-    if beyond := sorted(today["product"].filter(gaps.abs() > today["accuracy"])):
-        said += (
-            f". For {', '.join(beyond)} it is beyond the promised accuracy: see `runs reproduce`"
-        )
-    return said
+    beyond = ", ".join(sorted(today["product"].filter(gaps.abs() > today["accuracy"])))
+    code = "method-beyond-accuracy" if beyond else "change-of-method"
+    return coded(f"{code}.{end}", amount=gaps.sum(), product=beyond)

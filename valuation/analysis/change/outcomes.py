@@ -9,11 +9,13 @@ import polars as pl
 
 from valuation.analysis.books import Products, column
 from valuation.analysis.change.pairs import Pair, Position
+from valuation.analysis.change.reasons import renewed, reported_late
 from valuation.engine.dispatch import each_batch
 from valuation.engine.inputs.portfolio import Portfolio
 from valuation.errors import FAULTS_SHOWN, Fault, InputError
 from valuation.intake.text.codes import name_of
 from valuation.model.basis import Basis
+from valuation.model.coded_warning import coded
 from valuation.model.exits import Cause
 from valuation.model.states import DEAD
 
@@ -51,8 +53,7 @@ def exits_of_period(
     used = exits.filter((pl.col("date") <= closing.date).fill_null(True))
     used = used.select(_NO_EXITS.columns).with_columns(pl.col("product").replace(spelt))
     later = exits.height - used.height
-    said = f"{later:,} of the exits are dated after {closing.date}, and not used"
-    return used, [said] if later else []
+    return used, [coded("exits-later", count=later, date=closing.date)] if later else []
 
 
 def matched(pair: Pair) -> pl.DataFrame:
@@ -78,8 +79,18 @@ def matched(pair: Pair) -> pl.DataFrame:
     return opening.policies.with_columns(next_row=rows.scatter(found["row"], found["next_row"]))
 
 
+def beside_closing(pair: Pair, policies: pl.DataFrame) -> pl.DataFrame:
+    """The `matched` policies in the order of the closing ones, with a blank row for a newcomer."""
+    rows = pair.closing.policies.with_row_index("next_row").select("next_row")
+    return rows.join(policies, on="next_row", how="left", maintain_order="left")
+
+
 def with_outcomes(pair: Pair) -> tuple[pl.DataFrame, Doubts]:
-    """The `matched` policies with `next_state` and `made_paid_up`, or else the `cause` of exit."""
+    """The `matched` policies with `next_state` and `made_paid_up`, or else the `cause` of exit.
+
+    They also say whether they were `renewed`, or are in a claim reported `late`, and have any
+    `exit_date`.
+    """
     policies, closing = matched(pair), pair.closing.policies
     exits = _as_meant(_NO_EXITS if pair.exits is None else pair.exits, pair)
     later = closing.select(
@@ -90,6 +101,11 @@ def with_outcomes(pair: Pair) -> tuple[pl.DataFrame, Doubts]:
     state, cause = pl.col("next_state"), pl.col("cause")
     newly = pl.col("made_paid_up").fill_null(False) & column(policies, "paid_up_date").is_null()
     policies = policies.hstack(later[policies["next_row"]]).with_columns(made_paid_up=newly)
+
+    after = closing[policies["next_row"]]
+    policies = policies.with_columns(
+        renewed=renewed(policies, after, pair), late=reported_late(policies, after, pair)
+    )
 
     listed = _listed(policies.select(_COVER), exits)
     # A lapse that the file lists may be the one that made the policy paid-up.
@@ -119,25 +135,14 @@ def warnings_of(doubts: Sequence[Doubts], vanished: int, start: date, has_exits:
         remedy = "Remove it from one of them, or name the product of the one cover that has left"
         faults = (Fault(problem, remedy, policy_id=one) for one in stayers.head(FAULTS_SHOWN))
         raise InputError(faults, len(stayers))
-    said = []
+    said: list[str] = []
     if early := sum(one.early.height for one in doubts):
-        said.append(
-            f"{early:,} of the exits are dated on or before {start}, but that snapshot "
-            "holds them alive: they count as exits of this period"
-        )
+        said.append(coded("exits-earlier", count=early, date=start))
     strangers = pl.concat(one.strangers for one in doubts).sort("line")["policy_id"]
     if len(strangers):
-        said.append(
-            f"{len(strangers):,} of the exits, such as {strangers[0]}, are of "
-            f"policies that the snapshot of {start} does not hold, and are not used"
-        )
-    if vanished and has_exits:
-        said.append(f"{vanished:,} of the policies that have left are not in the file of exits")
-    elif vanished:
-        said.append(
-            f"{vanished:,} of the policies left with no known cause, so deaths and lapses are "
-            "shown together as exits: give a file of exits to tell them apart"
-        )
+        said.append(coded("exits-unknown", count=len(strangers), policy=strangers[0], date=start))
+    if vanished:
+        said.append(coded("exits-unlisted" if has_exits else "exits-not-given", count=vanished))
     return said
 
 
@@ -159,11 +164,12 @@ def _as_meant(exits: pl.DataFrame, pair: Pair) -> pl.DataFrame:
 
 
 def _listed(covers: pl.DataFrame, exits: pl.DataFrame) -> pl.DataFrame:
-    """Each cover's `cause` and `line`: its own, or else its policy's. A death is of every cover."""
+    """Each cover's `cause`, `line` and `exit_date`: its own or its policy's. A death is of all."""
     of_all = pl.col("product").is_null() | (pl.col("cause") == Cause.DEATH.value)
     general = exits.filter(of_all).unique("policy_id", keep="first", maintain_order=True)
     own = exits.unique(_COVER, keep="first", maintain_order=True)
     both = covers.join(own, on=_COVER, how="left", maintain_order="left").join(
         general, on="policy_id", how="left", maintain_order="left", suffix="_of_all"
     )
-    return both.select(pl.coalesce(name, f"{name}_of_all") for name in ("cause", "line"))
+    found = both.select(pl.coalesce(name, f"{name}_of_all") for name in ("cause", "line", "date"))
+    return found.rename({"date": "exit_date"})

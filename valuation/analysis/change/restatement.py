@@ -11,10 +11,12 @@ from valuation.analysis.books import Products, column
 from valuation.analysis.change.ledger import Ledger, Step
 from valuation.analysis.change.outcomes import matched
 from valuation.analysis.change.pairs import RESERVE, Holding, Pair
+from valuation.analysis.change.reasons import steps_of_rows
 from valuation.engine.reserves import value_policies
 from valuation.errors import InputError
 from valuation.model.arrays import BoolArray, FloatArray
 from valuation.model.basis import Basis
+from valuation.model.coded_warning import coded
 from valuation.model.transitions import Transitions
 
 _PEERS = ["product", "basis"]
@@ -34,24 +36,26 @@ def bases_of_peers(pairs: Iterable[Pair]) -> pl.DataFrame:
 def restate(
     pair: Pair, earlier: pl.DataFrame, carried: pl.DataFrame, peers: pl.DataFrame, ledger: Ledger
 ) -> list[str]:
-    """Post new business, the remaining data corrections, and the changes of inputs.
+    """Post new business, the other changes in the policies, and the changes of inputs.
 
-    `earlier` holds the `matched` policies. `carried` has the `next_row`, `product` and `carried`
-    reserve of those in force, and `as_closed` where that is of the closing row. The result holds
-    warnings.
+    `earlier` holds the opening policies `beside_closing` ones. `carried` has the `next_row`,
+    `product` and `carried` reserve of those in force, and `as_closed` where that is of the closing
+    row. The result holds warnings.
     """
     opening, closing = pair.opening, pair.closing
+    steps = steps_of_rows(earlier, pair)
     goes_on = closing.policies["product"].gather(carried["next_row"]).eq_missing(carried["product"])
     dropped = carried.filter(~goes_on)
-    ledger.post(dropped, {Step.DATA_CORRECTIONS: -dropped["carried"].to_numpy()})
+    left_by = steps.gather(dropped["next_row"]).fill_null(Step.DATA_CORRECTIONS.value)
+    ledger.post_by_step(dropped.with_columns(step=left_by), -dropped["carried"].to_numpy())
 
     policies = _with_earlier_basis(closing, earlier, carried.filter(goes_on).drop("product"))
+    policies = policies.with_columns(step=steps)
     policies = policies.join(peers, on=_PEERS, how="left", maintain_order="left")
     same_name = pl.when(pl.col("basis").is_in(list(opening.bases))).then("basis")
     policies = policies.with_columns(
         pl.col("carried").fill_null(0),
         pl.col("as_closed").fill_null(False),
-        is_new=pl.col("earlier_basis").is_null() & (pl.col("issue_date") > opening.date),
         # A newcomer takes the basis of its peers. A product that is new has none.
         earlier_basis=pl.when(pl.col("product").is_in(list(opening.products))).then(
             pl.coalesce("earlier_basis", "of_peers", same_name)
@@ -61,7 +65,7 @@ def restate(
     for (name,), part in policies.group_by("earlier_basis", maintain_order=True):
         for basis, book in closing.books(part):
             if name is None:
-                _post_new_product(book, ledger)
+                ledger.post_by_step(book, book[RESERVE].to_numpy())
                 continue
             before = basis_after(opening.bases[name], years)
             warnings += _post(book, opening.products, before, closing, basis, ledger)
@@ -88,18 +92,10 @@ def _stale_expenses(
         for name in products
     )
     return [
-        f"basis '{later.name}' still has expenses of {now:,.2f} a policy, which inflation was to "
-        f"take to {due:,.2f}: the effect is shown under assumptions"
+        coded("expenses-not-inflated", basis=later.name, now=now, due=due)
         for was, due, now in amounts
         if now == was != due
     ]
-
-
-def _post_new_product(book: pl.DataFrame, ledger: Ledger) -> None:
-    reserves, is_new = book[RESERVE].to_numpy(), book["is_new"].to_numpy()
-    ledger.post(
-        book, {Step.DATA_CORRECTIONS: reserves * ~is_new, Step.NEW_BUSINESS: reserves * is_new}
-    )
 
 
 def _post(
@@ -114,7 +110,7 @@ def _post(
 
     A policy that a change does not touch keeps its last value.
     """
-    day, carried, is_new = closing.date, book["carried"].to_numpy(), book["is_new"].to_numpy()
+    day, carried = closing.date, book["carried"].to_numpy()
 
     def where(condition: pl.Expr) -> BoolArray:
         return book.with_columns(chosen=condition)["chosen"].to_numpy()
@@ -140,17 +136,14 @@ def _post(
         faults = (replace(fault, problem=lead + fault.problem) for fault in error.faults)
         raise InputError(faults, error.count) from None
 
-    on_new_products, warnings = as_before, []
+    on_new_products, warnings = as_before, list[str]()
     for name, product in closing.products.items():
         if earlier_products.get(name, product) != product:
             try:
                 rows = valuable & where(pl.col("product") == name)
                 on_new_products = revalued(on_new_products, rows, closing.products, before)
             except InputError:
-                warnings.append(
-                    f"the later products cannot be valued on the earlier basis '{before.name}', "
-                    "so their change is shown under assumptions"
-                )
+                warnings.append(coded("products-with-assumptions", basis=before.name))
 
     # Where no input has changed, any gap to the closing reserve is left unexplained.
     touched = ~valuable | bool(warnings) | (not _same_assumptions(before, basis, closing.products))
@@ -161,13 +154,12 @@ def _post(
         on_earlier_curve = revalued(on_new_products, touched, closing.products, halfway)
         final = book[RESERVE].to_numpy()
     # What the earlier inputs cannot value comes in as new business, or by their change.
-    sold = is_new & ~covered
+    sold = where(pl.col("step") == Step.NEW_BUSINESS.value) & ~covered
     as_before, on_new_products = (
         np.where(sold, on_earlier_curve, values) for values in (as_before, on_new_products)
     )
+    ledger.post_by_step(book, as_before - carried)
     changes: dict[str, FloatArray] = {
-        Step.DATA_CORRECTIONS: (as_before - carried) * ~is_new,
-        Step.NEW_BUSINESS: as_before * is_new,
         Step.PRODUCTS: on_new_products - as_before,
         Step.ASSUMPTIONS: on_earlier_curve - on_new_products,
         Step.CURVE: final - on_earlier_curve,
