@@ -17,6 +17,7 @@ from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.interest_change import interest_change
 from valuation.intake.policies.exits import read_exits
 from valuation.model.basis import Basis
+from valuation.model.coded_warning import coded
 from valuation.store.analyses import save_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
@@ -68,7 +69,7 @@ def compare_experience(
     found = experience(opening, closing, causes, band_years, confidence, pool)
     found = replace(found, warnings=(*_doubts(*both), *found.warnings))
     definition = _definition(exits, found.warnings)
-    definition |= {"band_years": band_years, "confidence": confidence}
+    definition |= {"band_years": band_years, "confidence": confidence, "lives": dict(found.lives)}
     save_analysis(
         database, Kind.EXPERIENCE, to_run_id, found.cells, definition, from_run_id=from_run_id
     )
@@ -91,8 +92,8 @@ def _position(inputs: RunInputs, stored: bool) -> Position:
 
 def _doubts(earlier: RunInputs, later: RunInputs) -> list[str]:
     """What would make the comparison of two runs mislead."""
-    doubts = [
-        f"the runs differ in {name}: '{first}' and '{second}'"
+    doubts: list[str] = [
+        coded(f"runs-differ.{name}", first=first, second=second)
         for name, first, second in (
             ("portfolio", earlier.run.portfolio, later.run.portfolio),
             ("purpose", earlier.run.purpose, later.run.purpose),
@@ -101,9 +102,8 @@ def _doubts(earlier: RunInputs, later: RunInputs) -> list[str]:
     ]
     if earlier.snapshot.id != later.snapshot.id:
         doubts += [
-            f"run {inputs.run.id} leaves out {rejected:,} rejected rows: a policy among them that "
-            f"the other run holds seems to have {seeming}"
-            for inputs, seeming in ((earlier, "been added"), (later, "left"))
+            coded(f"rejected-at-{end}", run=inputs.run.id, count=rejected)
+            for inputs, end in ((earlier, "opening"), (later, "closing"))
             if (rejected := inputs.snapshot.controls.rejected)
         ]
     return doubts
