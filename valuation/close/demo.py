@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from importlib.resources import as_file, files
 from pathlib import Path
 
+import polars as pl
+
 from valuation.analysis.synthetic.portfolio import DEMO_PRODUCTS, generate_policies
 from valuation.close.period import Closed, analyse_period, value_period
 from valuation.close.simulating import simulate_run
@@ -19,6 +21,8 @@ OPENING, CLOSING = datetime.date(2026, 9, 30), datetime.date(2026, 12, 31)
 CLOSE_FILE = "close.toml"
 SEED = 2026
 NEW_BUSINESS_SHARE = 0.015
+#: The generator's premiums suit the papers' basis, whose claims last much longer than the demo's.
+PREMIUM_SHARES = {"renta": 0.42, "capital": 0.72, "integral": 0.42}
 
 _SHIPPED = files("valuation.close") / "data" / "demo"
 
@@ -65,7 +69,9 @@ def run_demo(database: Database, folder: Path, policies: int, step: Step = direc
 
 
 def _generate(close: CloseFile, policies: int) -> None:
-    generate_policies(policies, OPENING, SEED).write_csv(_written(close, "policies", OPENING))
+    premium = pl.col("premium") * pl.col("product").replace_strict(PREMIUM_SHARES)
+    book = generate_policies(policies, OPENING, SEED).with_columns(premium.round(2))
+    book.write_csv(_written(close, "policies", OPENING))
 
 
 def _simulate(database: Database, close: CloseFile, opening: Run, policies: int) -> None:
