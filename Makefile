@@ -5,7 +5,7 @@ BIN := .venv/bin
 UV := .tools/uv/bin/uv
 INSTALLED := .venv/.installed
 
-.PHONY: demo environment install test lint bench lock
+.PHONY: demo environment install test lint bench check-soa lock
 
 demo: $(INSTALLED)
 	$(BIN)/valuation demo
@@ -30,6 +30,9 @@ lint: $(INSTALLED)
 bench: $(INSTALLED) .tools/peers/.installed
 	$(BIN)/python -m benchmarks --peers .tools/peers/bin/python
 
+check-soa: $(INSTALLED) .tools/pymort/.installed
+	.tools/pymort/bin/python checks/soa/pymort_reading.py | $(BIN)/python checks/soa/compare.py
+
 lock: $(UV)
 	$(UV) lock
 
@@ -40,6 +43,11 @@ $(UV):
 $(INSTALLED): pyproject.toml uv.lock | $(UV)
 	$(UV) sync --quiet --locked --all-extras --python $(PYTHON)
 	$(BIN)/python -m compileall -q valuation flows migrations
+	touch $@
+
+.tools/pymort/.installed: checks/soa/requirements.txt | $(UV)
+	$(UV) venv --quiet --clear --python $(PYTHON) .tools/pymort
+	$(UV) pip install --quiet --python .tools/pymort/bin/python -r $<
 	touch $@
 
 .tools/peers/.installed: benchmarks/peers/requirements.txt | $(UV)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.intake.extracts import read, write
-from valuation.intake.rates.tables import read_mortality
+from valuation.intake.rates.mortality import read_mortality
 
 HEADERS = [
     ["policy_id", "product", "sex", "birth_date", "issue_date", "state", "premium", "note"],

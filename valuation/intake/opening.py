@@ -1,5 +1,6 @@
 """Opens a file of any format, by its content and not its name, and finds its table."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -10,8 +11,8 @@ from valuation.intake.limits import MAX_FILE_BYTES
 from valuation.intake.sources.delimited import delimited_grid
 from valuation.intake.sources.grid import Grid
 from valuation.intake.sources.parquet import parquet_grid
+from valuation.intake.sources.soa import soa_grid
 from valuation.intake.sources.workbook import Workbook
-from valuation.intake.sources.xtbml import xtbml_grid
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import Shape
 from valuation.intake.structure.header import find_header, missing_columns, wanted_headings
@@ -33,40 +34,61 @@ def is_workbook(path: Path) -> bool:
 
 def open_grid(path: Path, shape: Shape, mapping: SourceMapping) -> Grid:
     """The grid of a file, or of the sheet that holds a table of this shape."""
+    return only_one(open_grids(path, shape, mapping), shape)
+
+
+def open_grids(
+    path: Path, shape: Shape, mapping: SourceMapping, fits: Callable[[Grid], bool] | None = None
+) -> list[Grid]:
+    """The grid of a file, or those of the sheets that have the shape's columns, or else `fit`."""
     start = first_bytes(path, MAX_FILE_BYTES)
     for mark, (kind, remedy) in _NOT_TABLES.items():
         if start.startswith(mark):
             raise InputError.of(f"this is {kind}", remedy, file=str(path))
     if start.startswith(_WORKBOOKS):
-        return _sheet(Workbook(path), shape, mapping)
+        return _sheets(Workbook(path), shape, mapping, fits)
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
-    if text.startswith((b"<?xml", b"<xtbml", b"<!", b"<html")):
-        return xtbml_grid(path, mapping.sheet)
+    is_xml = text.startswith((b"<?xml", b"<xtbml", b"<!", b"<html"))
+    if is_xml or (text.lstrip(b'"').startswith(b"table name:") and b"table identity:" in text):
+        return [soa_grid(path, is_xml, shape.content, mapping)]
     if mapping.sheet is not None:
         raise InputError.of("this file has no sheets", "Leave the sheet out", file=str(path))
     if start.startswith(b"PAR1"):
-        return parquet_grid(path)
-    return delimited_grid(path, mapping, partial(wanted_headings, shape=shape, mapping=mapping))
+        return [parquet_grid(path)]
+    return [delimited_grid(path, mapping, partial(wanted_headings, shape=shape, mapping=mapping))]
 
 
-def _sheet(workbook: Workbook, shape: Shape, mapping: SourceMapping) -> Grid:
-    """The chosen sheet, or else the only one that has the required columns."""
+def only_one(grids: list[Grid], shape: Shape) -> Grid:
+    """The grid, unless the user has to choose among several sheets."""
+    if len(grids) > 1:
+        raise _which_sheet("more than one", grids, shape, grids[0].file)
+    return grids[0]
+
+
+def _sheets(
+    workbook: Workbook, shape: Shape, mapping: SourceMapping, fits: Callable[[Grid], bool] | None
+) -> list[Grid]:
     if mapping.sheet is not None:
-        return workbook.grid(workbook.sheet_named(mapping.sheet))
+        return [workbook.grid(workbook.sheet_named(mapping.sheet))]
     grids = [workbook.grid(name) for name in workbook.sheet_names]
     if len(grids) > 1:
         grids = [grid for grid in grids if grid.head.height]
     if len(grids) == 1:
-        return grids[0]
+        return grids
     fitting = [grid for grid in grids if _has_table(grid, shape, mapping)]
-    if len(fitting) == 1:
-        return fitting[0]
+    fitting = fitting or [grid for grid in grids if fits and fits(grid)]
+    if not fitting:
+        raise _which_sheet("no", grids, shape, str(workbook.path))
+    return fitting
+
+
+def _which_sheet(count: str, grids: list[Grid], shape: Shape, file: str) -> InputError:
     required = ", ".join(column.name for column in shape.columns if column.required)
-    raise InputError.of(
-        f"{'more than one' if fitting else 'no'} sheet has the columns {required}",
+    return InputError.of(
+        f"{count} sheet has the columns {required}",
         "Choose one (`sheet` in the mapping; for policies, also --sheet): "
-        + listed([str(grid.sheet) for grid in fitting or grids], most=30),
-        file=str(workbook.path),
+        + listed([str(grid.sheet) for grid in grids], most=30),
+        file=file,
     )
 
 

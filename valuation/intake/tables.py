@@ -23,7 +23,7 @@ from valuation.intake.sources.grid import LINE, STORED, Grid
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import NUMERIC, Column, Shape
 from valuation.intake.spec.units import split_unit
-from valuation.intake.structure.header import Found, Header, check_complete, find_header
+from valuation.intake.structure.header import Found, Header, Heading, check_complete, find_header
 from valuation.intake.structure.lookalikes import check_unused
 from valuation.intake.structure.rows import Account, data_rows
 from valuation.intake.structure.titles import with_titled_unit
@@ -31,6 +31,20 @@ from valuation.intake.text.codes import BOTH, SEX_WORDS, state_of
 from valuation.intake.text.spelling import fold, listed, words
 from valuation.model.kinds import Kind
 from valuation.model.states import SEXES
+
+
+@dataclass(frozen=True)
+class Wording:
+    """The words that may say what a table's figures are. `found` has its columns' headings."""
+
+    found: tuple[Found, ...] = ()
+    titles: str = ""
+    sheet: str = ""
+    content: str | None = None
+
+    def headings(self, name: str) -> list[Heading]:
+        """The headings of one of our columns: one for each sex, in a wide table."""
+        return [found.heading for found in self.found if found.column.name == name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +59,7 @@ class Table:
     source: str
     warnings: tuple[str, ...] = ()
     facts: Mapping[str, JsonValue] = field(default_factory=dict)
+    wording: Wording = field(default_factory=Wording)
 
     def changed(self, frame: pl.DataFrame, *decisions: str) -> Self:
         """The table with another frame, and the reasons."""
@@ -116,7 +131,9 @@ def read_grid(
     if unused:
         said.append(f"Columns not used: {listed(list(unused))}")
     decisions = (*grid.decisions, *renamings(columns), *account.decisions, *said)
-    table = Table(frame, (*decisions, *conventions.decisions), grid.name)
+    titles = f"{grid.title} {header.titles}".strip()
+    wording = Wording(tuple(columns), titles, grid.sheet or "", grid.content)
+    table = Table(frame, (*decisions, *conventions.decisions), grid.name, wording=wording)
     table = _one_sex(_stacked(table, columns), mapping.sex)
     _check_key(table, shape, rows.select(LINE, *unused.values()), list(unused))
     return table
@@ -242,7 +259,8 @@ def _check_key(table: Table, shape: Shape, unused: pl.DataFrame, headings: list[
         if cells.n_unique() > 1
     ]
     raise InputError.of(
-        f"this row has the same {', '.join(key)} as line {lines[0]}",
+        f"this row has the same {', '.join(name for name in key if name != 'age_to')} "
+        f"as line {lines[0]}",
         f"Choose rows with `filters`: {'; '.join(choices[:4])}" if choices else "Keep one of them",
         file=table.source,
         line=lines[1],

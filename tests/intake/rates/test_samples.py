@@ -8,7 +8,8 @@ import pytest
 
 from tests.intake.extracts import faults_of, read
 from valuation.intake.rates.curves import read_spot_rates
-from valuation.intake.rates.tables import read_lapses, read_mortality, read_prevalence
+from valuation.intake.rates.mortality import read_mortality
+from valuation.intake.rates.tables import read_lapses, read_prevalence
 from valuation.intake.spec.mapping import SourceMapping
 
 EIOPA = "curves/EIOPA_RFR_20251231_Term_Structures.xlsx"
@@ -79,7 +80,7 @@ def test_a_published_table_starts_with_its_printed_rate(samples, file, mapping, 
 
 def test_a_select_table_is_not_taken_for_an_ultimate_one(samples):
     (fault,) = faults_of(read_mortality, samples / "mortality/t2360.xml", SourceMapping(sheet=1))
-    assert "Duration" in fault.remedy
+    assert "select" in fault.problem
 
 
 def test_a_persistency_study_gives_lapses(samples):

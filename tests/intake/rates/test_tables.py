@@ -2,9 +2,9 @@ import pytest
 
 from tests.intake.extracts import faults_of, write
 from valuation.intake.rates.curves import read_spot_rates
+from valuation.intake.rates.mortality import read_mortality
 from valuation.intake.rates.tables import (
     read_lapses,
-    read_mortality,
     read_prevalence,
     read_transition_rates,
 )

@@ -16,7 +16,7 @@ from tests.intake.extracts import (
     read,
     save_book,
 )
-from valuation.intake.rates.tables import read_mortality
+from valuation.intake.rates.mortality import read_mortality
 from valuation.intake.spec.mapping import SourceMapping
 
 

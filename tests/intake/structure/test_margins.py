@@ -6,7 +6,8 @@ import pytest
 
 from tests.intake.extracts import extract_text, faults_of, read, write
 from valuation.intake.rates.curves import read_spot_rates
-from valuation.intake.rates.tables import read_mortality, read_prevalence
+from valuation.intake.rates.mortality import read_mortality
+from valuation.intake.rates.tables import read_prevalence
 from valuation.intake.spec.mapping import SourceMapping
 
 TWO_POLICIES = extract_text(";", premium=["1.000,25", "200,50"])

@@ -22,6 +22,7 @@ from valuation.intake.basis.settings import (
 from valuation.intake.basis.trail import Trail, of_sex, overlaid, under_key
 from valuation.intake.rates import experience
 from valuation.intake.rates import tables as rates
+from valuation.intake.rates.mortality import read_mortality
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import AGE, SEX, Column, Shape
 from valuation.intake.tables import Table, read_table
@@ -95,7 +96,7 @@ def _mortality(section: MortalitySection, trail: Trail) -> pl.DataFrame:
         crude = trail.read("mortality", section.crude, section, experience.read_crude_rates)
         frame = crude.rename({"rate": "qx"})
     else:
-        frame = trail.read_by_sex("mortality", section, rates.read_mortality)
+        frame = trail.read_by_sex("mortality", section, read_mortality)
     if section.period_year is not None:
         frame = _in_year(frame, section.period_year)
     if section.graduation is not None and "improvement" in frame.columns:

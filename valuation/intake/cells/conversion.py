@@ -7,7 +7,6 @@ from math import inf
 import polars as pl
 
 from valuation.errors import Fault, InputError, suggest
-from valuation.intake.cells.ages import Band
 from valuation.intake.cells.census import Census, Refusal, Seen
 from valuation.intake.cells.conventions import Conventions, Readings
 from valuation.intake.cells.dates import day_part
@@ -18,6 +17,7 @@ from valuation.intake.spec.mapping import Cell, SourceMapping
 from valuation.intake.spec.shape import AGES, CODED, NUMERIC, Shape
 from valuation.intake.structure.header import Found, Header, Heading
 from valuation.intake.structure.rows import MISFIT, as_comparable, comparable
+from valuation.intake.text.ages import Band
 from valuation.model.kinds import Kind
 
 FAULT_SCHEMA = pl.Schema(

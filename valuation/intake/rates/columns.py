@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import inf
 
-from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Shape, spellings
+from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Content, Shape, spellings
 from valuation.model.kinds import Kind
 
 _VALUES = spellings("rate, tasa, value, valor, total, probability, probabilidad")
@@ -18,7 +18,7 @@ DURATION = Column("duration", Kind.NUMBER, ("duración",), required=False, bound
 MORTALITY = Shape(
     (
         SEX,
-        AGE,
+        replace(AGE, kind=Kind.AGE_BAND),
         Column(
             "qx",
             Kind.RATE,
@@ -27,7 +27,7 @@ MORTALITY = Shape(
                 "probabilidad de muerte, probabilidad de fallecimiento, death probability, "
                 "probability of death"
             ),
-            weak=(*_VALUES, "mortality", "mortalidad", "mortality rate"),
+            weak=(*_VALUES, "mortality", "mortalidad", "mortality rate", "obs value", "valeur"),
             by_sex=True,
             bounds=(0, inf),
         ),
@@ -43,7 +43,8 @@ MORTALITY = Shape(
         replace(YEAR, name="base_year", aliases=("año base",)),
         _EXPOSURE,
     ),
-    key=("sex", "year", "age"),
+    key=("sex", "year", "age_to", "age"),
+    content=Content.MORTALITY,
 )
 PREVALENCE = Shape(
     (
@@ -59,6 +60,7 @@ PREVALENCE = Shape(
     ),
     others=Kind.RATE,
     key=("sex", "year", "grade", "age"),
+    content=Content.PREVALENCE,
 )
 TRANSITIONS = Shape(
     (
@@ -111,4 +113,5 @@ LAPSES = Shape(
         ),
     ),
     key=("policy_year",),
+    content=Content.LAPSES,
 )

@@ -1,9 +1,10 @@
 """Any source as a grid of text cells, with the line that each row stands on."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import Self
 
 import polars as pl
 
@@ -30,6 +31,7 @@ class Grid:
 
     `width` counts the cells on a line of a text file, and is null in other sources. Cells are
     trimmed, and null where blank. `percent_cells` is true of a sheet that may show 0.05 as 5%.
+    A format with fields for them gives the `content` that it declares, and its `title`.
     """
 
     file: str
@@ -40,6 +42,8 @@ class Grid:
     percent_cells: bool = False
     epoch: date = EXCEL_EPOCH
     preview: Callable[[], pl.DataFrame] | None = None
+    content: str | None = None
+    title: str = ""
 
     @cached_property
     def head(self) -> pl.DataFrame:
@@ -51,6 +55,15 @@ class Grid:
     def name(self) -> str:
         """The source, as a message names it."""
         return self.file if self.sheet is None else f"{self.file} [{self.sheet}]"
+
+    def rewritten(self, change: Callable[[pl.DataFrame], pl.DataFrame], *said: str) -> Self:
+        """The grid with a change to each of its batches, and the reasons."""
+        return replace(
+            self,
+            batches=lambda: map(change, self.batches()),
+            preview=lambda: change(self.head),
+            decisions=(*self.decisions, *said),
+        )
 
 
 def trimmed(cells: pl.Expr) -> pl.Expr:

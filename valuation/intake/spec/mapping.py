@@ -19,9 +19,27 @@ class Unit(StrEnum):
     PERCENT = "percent"
     PER_MILLE = "per-mille"
     BASIS_POINTS = "basis-points"
+    PER_100000 = "per-100000"
     CENTS = "cents"
     THOUSANDS = "thousands"
     MONTHLY = "monthly"
+
+
+class Quantity(StrEnum):
+    """What the figures of a mortality table are. The first is the one to take, of several."""
+
+    PROBABILITY = "probability"
+    SURVIVAL = "survival-probability"
+    SURVIVORS = "survivors"
+    CENTRAL_RATE = "central-rate"
+    FORCE = "force"
+
+
+class Years(StrEnum):
+    """What the years of a mortality table are."""
+
+    CALENDAR = "calendar-year"
+    GENERATION = "generation"
 
 
 class DateOrder(StrEnum):
@@ -47,9 +65,20 @@ _UNITS = _or_spelt(
         Unit.PER_ONE: "1 one per1 fraction",
         Unit.PERCENT: "% 100 per100 pct porciento",
         Unit.PER_MILLE: "‰ 1000 per1000 permil perthousand pormil",
-        Unit.BASIS_POINTS: "bp bps",
+        Unit.BASIS_POINTS: "bp bps 10000 per10000",
+        Unit.PER_100000: "100000",
     }
 )
+_QUANTITIES = _or_spelt(
+    {
+        Quantity.PROBABILITY: "probabilities q qx",
+        Quantity.SURVIVAL: "survival px",
+        Quantity.SURVIVORS: "lx",
+        Quantity.CENTRAL_RATE: "central central-rates mx",
+        Quantity.FORCE: "forces intensity mu",
+    }
+)
+_YEARS = _or_spelt({Years.CALENDAR: "calendar year period", Years.GENERATION: "cohort birth-year"})
 _ORDERS = _or_spelt(
     {DateOrder.DAY_FIRST: "dmy day dd/mm/yyyy", DateOrder.MONTH_FIRST: "mdy month mm/dd/yyyy"}
 )
@@ -87,6 +116,8 @@ class SourceMapping(Value):
     number_rows: bool = False
 
     sex: Annotated[Literal["male", "female"], _SEXES] | None = None
+    measure: Annotated[Quantity, _QUANTITIES] | None = None
+    by: Annotated[Years, _YEARS] | None = None
     first_age: int | None = Field(default=None, ge=0, le=150)
     year: int | Literal["all"] | None = None
     base_year: int | None = Field(default=None, ge=1800, le=2200)

@@ -1,6 +1,7 @@
 """What a reader wants of a table: its columns, their kinds and their other names."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from math import inf
 
 from valuation.model.kinds import Kind
@@ -8,6 +9,14 @@ from valuation.model.kinds import Kind
 NUMERIC = frozenset({Kind.INTEGER, Kind.NUMBER, Kind.RATE, Kind.MONEY})
 CODED = frozenset({Kind.NAME, Kind.STATE, Kind.SEX, Kind.BOOLEAN, Kind.FREQUENCY})
 AGES = frozenset({Kind.AGE, Kind.AGE_BAND})
+
+
+class Content(StrEnum):
+    """What a table is of, for a format that declares it."""
+
+    MORTALITY = "mortality"
+    LAPSES = "lapses"
+    PREVALENCE = "prevalence"
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Shape:
     others: Kind | None = None
     key: tuple[str, ...] = ()
     may_be_empty: bool = False
+    content: Content | None = None
 
 
 def spellings(text: str) -> tuple[str, ...]:
@@ -55,7 +65,8 @@ AGE = Column(
     Kind.AGE,
     spellings("edad, edades, ages, attained age, edad alcanzada, age x, edad x"),
     weak=spellings(
-        "x, x+t, age group, age band, grupo de edad, tramo de edad, age from, edad desde"
+        "x, x+t, age group, age band, grupo de edad, tramo de edad, age from, edad desde, "
+        "exact age, age exact, edad exacta, age class, âge révolu, âge atteint, tranche d'âge"
     ),
     bounds=(0, 150),
 )
@@ -64,6 +75,7 @@ YEAR = Column(
     "year",
     Kind.INTEGER,
     spellings("año, anio, anyo, calendar year, periodo, period, ejercicio"),
+    weak=spellings("année, time period"),
     required=False,
     bounds=(1700, 2300),
 )

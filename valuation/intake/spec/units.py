@@ -8,37 +8,52 @@ POWERS_OF_TEN = {
     Unit.PERCENT: -2,
     Unit.PER_MILLE: -3,
     Unit.BASIS_POINTS: -4,
+    Unit.PER_100000: -5,
     Unit.CENTS: -2,
     Unit.THOUSANDS: 3,
 }
 
-_PER_MILLE = (
-    r"1[.,]?000 ?[x*·]? ?(?=q)|"
-    r"‰|%o\b|(?:tantos? )?(?:per|por|x) ?(?:1[.,]?000|mille|mil|thousand)(?![\w.,]\w)\b"
-)
+
+def _per(first: str, words: str) -> str:
+    """The ways to write "per" a number that is `first` and three noughts, or `words`."""
+    number = rf"{first}[.,\s]?000"
+    return (
+        rf"(?<![0-9.,]){number} ?[x*·]? ?(?=[qm]_?\(?x?\b)|"
+        rf"(?:(?:tantos? )?(?:per|por(?: cada)?|pour|x|×)|/) ?(?:{number}|{words})(?![\w.,]\w)\b"
+    )
+
+
+_PER_MILLE = "‰|%o\\b|1[.,]?000 ?[x*·]? ?(?=q)|" + _per("1", "mille|mil|thousand")
+_PER_10000 = _per("10", "diez mil|dix mille|ten thousand")
+_PER_100000 = _per("100", "cien mil|cent mille|hundred thousand|100k")
 # A title may quote a rate or an amount, so only these phrases give its table a unit.
 _IN_A_TITLE = {
     Unit.PER_MILLE: _PER_MILLE,
+    Unit.PER_100000: _PER_100000,
+    Unit.BASIS_POINTS: _PER_10000,
     Unit.PERCENT: r"(?:\(|\b[ei]n |: ?)%|\bporcentajes?\b|\bpercentages?\b|"
-    r"\b(?:tantos? por ciento|in per ?cent)\b",
+    r"\b(?:tantos? por ciento|in per ?cent|en pourcentage|(?:per|por|pour) 100(?![.,\s]?[0-9]))\b",
     Unit.THOUSANDS: r"\b(?:miles de|thousands of) (?:eur|€)|\b(?:en miles|in thousands|k€)",
     Unit.CENTS: r"\b(?:en c[eé]ntimos|in cents)\b",
 }
 
 _SPELLINGS = {
+    Unit.PER_100000: _PER_100000,
     Unit.PER_MILLE: _PER_MILLE,
-    Unit.PERCENT: r"%|(?:pct|percent(?:age)?|porcentaje|(?:tanto )?p[eo]r (?:cent|ciento|100))\b",
-    Unit.BASIS_POINTS: r"(?:bps?|basis points)\b",
+    Unit.PERCENT: r"%|(?:pct|percent(?:age)?|porcentaje|"
+    r"(?:tanto )?p(?:e|o|ou)r (?:cent|ciento|100))\b",
+    Unit.BASIS_POINTS: rf"(?:bps?|basis points)\b|{_PER_10000}",
     Unit.THOUSANDS: r"k€|(?:keur|thousands|miles)\b",
     Unit.CENTS: r"(?:cents|c[eé]ntimos)\b",
-    Unit.MONTHLY: r"(?:€|eur\w*) ?/ ?(?:mes|month)\b",
-    None: r"(?:€|\$|£|(?:eur|euros|usd|gbp)\b)(?: ?/ ?(?:año|year))?|(?<=[(\[])(?:años|years)\b",
+    Unit.MONTHLY: r"(?:€|eur\w*) ?/ ?(?:mes|month|mois)\b",
+    None: r"(?:€|\$|£|(?:eur|euros|usd|gbp)\b)(?: ?/ ?(?:año|year|an\b))?|"
+    r"(?<=[(\[])(?:años|years|ans)\b",
 }
 _UNITS = {
     unit: re.compile(rf"(?:\b(?:en|in) )?(?:(?<!\w)|(?=\W))(?:{spelling})", re.IGNORECASE)
     for unit, spelling in _SPELLINGS.items()
 }
-_DATE_PICTURE = r"dd.?mm.?(?:aaaa|yyyy)|(?:aaaa|yyyy).?mm.?dd"
+_DATE_PICTURE = r"(?:dd|jj).?mm.?(?:aaaa|yyyy)|(?:aaaa|yyyy).?mm.?(?:dd|jj)"
 _NO_UNIT = re.compile(rf"\W*(?:años|years?|{_DATE_PICTURE})?\W*", re.IGNORECASE)
 # What is left in brackets: nothing, once the unit is out, or a date's picture.
 _ASIDE = re.compile(rf"[(\[]\s*(?:{_DATE_PICTURE})?\s*[)\]]", re.IGNORECASE)

@@ -89,6 +89,16 @@ def wanted_headings(row: Row, shape: Shape, mapping: SourceMapping) -> int:
 
 def find_header(grid: Grid, shape: Shape, mapping: SourceMapping) -> Header:
     """The header of a grid, with whichever wanted columns it has."""
+    header = bare_header(grid, shape, mapping)
+    try:
+        return replace(header, found=tuple(_match(header.headings, shape, mapping)))
+    except InputError as error:
+        placed = (replace(f, file=grid.name, line=header.line or None) for f in error.faults)
+        raise InputError(placed) from None
+
+
+def bare_header(grid: Grid, shape: Shape, mapping: SourceMapping) -> Header:
+    """The header of a grid, before any column is matched."""
     head = grid.head
     rows: dict[int, Row] = dict(zip(head[LINE], head.drop(LINE, WIDTH).rows(), strict=True))
     filled = {line: sum(map(bool, row)) for line, row in rows.items()}
@@ -115,12 +125,7 @@ def find_header(grid: Grid, shape: Shape, mapping: SourceMapping) -> Header:
         )
         for n, text in enumerate(_under_sexes(texts, rows.get(line - 1, ())))
     )
-    try:
-        found = _match(headings, shape, mapping)
-    except InputError as error:
-        placed = (replace(fault, file=grid.name, line=line or None) for fault in error.faults)
-        raise InputError(placed) from None
-    return Header(line, line + has_units, titles, headings, tuple(found))
+    return Header(line, line + has_units, titles, headings, ())
 
 
 def missing_columns(header: Header, shape: Shape, mapping: SourceMapping) -> list[Column]:
@@ -143,7 +148,7 @@ def check_complete(grid: Grid, header: Header, shape: Shape, mapping: SourceMapp
         Fault(
             "this column is missing" + (f" (headers not recognised: {spare})" if spare else ""),
             remedy.format(column.name)
-            + (", or give `first_age`" if column.kind is Kind.AGE and numbered else ""),
+            + (", or give `first_age`" if column.name == "age" and numbered else ""),
             grid.name,
             header.line or None,
             column=column.name,
@@ -212,7 +217,9 @@ def _match(headings: Sequence[Heading], shape: Shape, mapping: SourceMapping) ->
     for column in unmatched():
         found += _only(column, free(), (column.name, *column.aliases))
     if all(one.column.kind is not Kind.SEX for one in found):
-        found += _by_sex(free(), unmatched(), shape.others if not mapping.columns else None)
+        main = next((column for column in shape.columns if column.by_sex), None)
+        others = shape.others if not mapping.columns else None
+        found += _by_sex(free(), unmatched(), main, others)
     for column in unmatched():
         if column.name not in mapping.constants:
             found += _only(column, free(), column.weak)
@@ -264,22 +271,34 @@ def _x_and_y(headings: Sequence[Heading], columns: list[Column]) -> list[Found]:
     return [Found(rate, fitting[0], sex) for fitting, sex in zip(pair, SEXES, strict=True)]
 
 
-def _by_sex(headings: Sequence[Heading], columns: list[Column], others: Kind | None) -> list[Found]:
-    """The columns of a wide table, headed as "Hombres", "qx_f" or "Grado I mujeres"."""
+def split_sex(heading: str) -> tuple[str | None, str]:
+    """The one word or letter for a sex in a heading, and the rest of it without any unit."""
+    parts = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(heading)[0]))
+    codes = [part for part in parts if part in _SEX_IN_A_HEADING]
+    if len(codes) != 1:
+        return None, "_".join(parts)
+    return codes[0], "_".join(part for part in parts if part not in {codes[0], *_SEX_HEADINGS})
+
+
+def _by_sex(
+    headings: Sequence[Heading], columns: list[Column], main: Column | None, others: Kind | None
+) -> list[Found]:
+    """The columns of a wide table, headed as "Hombres", "qx_f" or "Grado I mujeres".
+
+    A sex alone heads the `main` column, and never another.
+    """
     wide = [column for column in columns if column.by_sex]
     coded: list[tuple[Column, Heading, str]] = []
     for heading in headings if wide else ():
-        parts = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(heading.text)[0]))
-        codes = [part for part in parts if part in _SEX_IN_A_HEADING]
-        if len(codes) != 1:
+        code, rest = split_sex(heading.text)
+        if code is None or not (rest or main in wide):
             continue
-        rest = "_".join(part for part in parts if part != codes[0])
         named = (c for c in wide if fold(rest) in map(heading_key, (c.name, *c.aliases, *c.weak)))
-        column = next(named, None) if rest else wide[0]
+        column = next(named, None) if rest else main
         if column is None and others is not None:
             column = Column(state_of(rest) or rest, others, by_sex=True)
         if column is not None:
-            coded.append((column, heading, codes[0]))
+            coded.append((column, heading, code))
     sexes = sexes_of({code for _, _, code in coded})
     found = [Found(column, heading, (sexes or {}).get(code)) for column, heading, code in coded]
     if sexes is None or len({one.name for one in found}) < len(found):

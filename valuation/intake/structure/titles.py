@@ -12,7 +12,7 @@ from valuation.intake.spec.units import titled_units
 from valuation.intake.structure.header import Found, Header
 from valuation.model.kinds import Kind
 
-_ABOVE_ONE = rf"^{STORED}?-?(?:[2-9]|1[0-9]|1[.,]0*[1-9])[0-9.,]*$"
+_ABOVE_ONE = rf"^{STORED}?-?(?:[2-9]|1[0-9]|1[.,]0*[1-9]|1\s[0-9])[0-9.,\s]*$"
 
 
 def with_titled_unit(
@@ -20,12 +20,16 @@ def with_titled_unit(
 ) -> list[Found]:
     """The columns, with the title's unit on the rates that have none of their own.
 
-    A title's per cent may be about something else, so the rates must bear it out.
+    A title's per cent may be about something else, and its 100,000 about the lives that a table
+    starts with, so the rates must bear those out.
     """
     units = titled_units(header.titles)
     bare = [] if mapping.unit else _with_no_unit(columns, Kind.RATE, mapping)
+    large = [unit for unit in units if unit in (Unit.PER_100000, Unit.BASIS_POINTS)]
     if Unit.PER_MILLE in units:
         unit = Unit.PER_MILLE
+    elif large and _any_holds(rows, bare, _ABOVE_ONE):
+        unit = large[0]
     elif Unit.PERCENT in units and bare and not _any_holds(rows, bare, "[%‰]"):
         unit = Unit.PERCENT
         if not _any_holds(rows, bare, _ABOVE_ONE):

@@ -24,9 +24,11 @@ def _meanings(spellings: Mapping[str, str]) -> dict[str, str]:
 
 SEX_WORDS = _meanings(
     {
-        "male": "males,man,men,h,v,hombre,hombres,varon,varones,masculino,masc,homme,hommes",
-        "female": "females,woman,women,f,w,mujer,mujeres,femenino,fem,hembra,femme,femmes",
-        BOTH: "both sexes,ambos,ambos sexos,all,total,todos,unisex",
+        "male": "males,man,men,h,v,hombre,hombres,varon,varones,masculino,masc,homme,hommes,"
+        "masculin,sexe masculin",
+        "female": "females,woman,women,f,w,mujer,mujeres,femenino,fem,hembra,femme,femmes,"
+        "féminin,sexe féminin",
+        BOTH: "both sexes,ambos,ambos sexos,all,total,todos,unisex,ensemble,les deux sexes,persons",
     }
 )
 STATE_WORDS = _meanings(
@@ -76,7 +78,7 @@ def sexes_of(codes: Collection[str]) -> dict[str, str] | None:
     meanings = dict(SEX_WORDS)
     if "m" in folded:
         spanish = bool(folded & {"h", "v", "hombre", "hombres", "varon", "varones"})
-        english = bool(folded & {"f", "w", "female", "females", "femenino"})
+        english = bool(folded & {"f", "w", "female", "females", "femenino", "feminin"})
         if spanish == english:
             return None
         meanings["m"] = "female" if spanish else "male"
