@@ -113,7 +113,10 @@ def test_spanish_has_its_own_words_numbers_and_dates(written):
 
 
 def test_every_phrase_has_both_languages_with_the_same_fields():
-    words = tomllib.loads((files("valuation.reports") / "data/words.toml").read_text("utf-8"))
+    lists = (files("valuation.reports") / "data").iterdir()
+    groups = [group for file in lists for group in tomllib.loads(file.read_text("utf-8")).items()]
+    words = dict(groups)
+    assert len(words) == len(groups)
     for english, spanish in (entry for group in words.values() for entry in group.values()):
         fields = [{part[1] for part in Formatter().parse(text)} for text in (english, spanish)]
         assert fields[0] - {None} == fields[1] - {None}, english

@@ -15,16 +15,20 @@ from rich.text import Text
 
 from valuation.api import notices
 from valuation.cli.options import Format
+from valuation.reports.language import Language
 from valuation.reports.spreadsheet_text import as_inert_text
 
 # Wide enough that no figure is ever cut short; a narrow terminal wraps the line instead.
 TABLE_WIDTH = 10_000
 # As text, and more so as objects, rows take many times the memory of their frame.
 ROWS_AT_ONCE = 20_000
+_ENGLISH = Language.ENGLISH
 
 
-def print_frame(frame: pl.DataFrame, form: Format, title: str | None = None) -> None:
-    """Print rows: a table, CSV, or a JSON list of objects. Only a table shows the title."""
+def print_frame(
+    frame: pl.DataFrame, form: Format, title: str | None = None, language: Language = _ENGLISH
+) -> None:
+    """Print rows: a table, CSV, or a JSON list. Only a table has the title, and a language."""
     if form is Format.JSON:
         _write_json_rows([frame], "")
         print()
@@ -34,7 +38,7 @@ def print_frame(frame: pl.DataFrame, form: Format, title: str | None = None) -> 
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
         for name, kind in frame.schema.items():
             table.add_column(Text(name), justify="right" if kind.is_numeric() else "left")
-        for row in zip(*map(_cells, frame.get_columns()), strict=True):
+        for row in zip(*(_cells(column, language) for column in frame), strict=True):
             table.add_row(*map(Text, row))
         if title is not None:
             print(title)
@@ -68,7 +72,7 @@ def _write_json_rows(chunks: Iterable[pl.DataFrame], margin: str) -> None:
     sys.stdout.write("[]" if lead == "[" else f"\n{margin}]")
 
 
-def print_record(record: Mapping[str, object], form: Format) -> None:
+def print_record(record: Mapping[str, object], form: Format, language: Language = _ENGLISH) -> None:
     """Print one result: a line for each field, one CSV row, or one JSON object."""
     if form is Format.JSON:
         print(json.dumps(record, default=str, indent=2))
@@ -83,7 +87,7 @@ def print_record(record: Mapping[str, object], form: Format) -> None:
         return
     width = max(map(len, record))
     for column in frame.get_columns():
-        print(f"{column.name:<{width}}  {_cells(column)[0]}")
+        print(f"{column.name:<{width}}  {_cells(column, language)[0]}")
 
 
 def tell(message: str) -> None:
@@ -110,7 +114,7 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _cells(column: pl.Series) -> list[str]:
+def _cells(column: pl.Series, language: Language) -> list[str]:
     """A column as text: money to the cent, and rates to six significant figures."""
     style = ""
     if column.dtype.is_float():
@@ -119,4 +123,5 @@ def _cells(column: pl.Series) -> list[str]:
             style = ".0f"
         else:
             style = ",.2f" if (sizes >= 100).any() else ".6g"
-    return ["" if value is None else format(value, style) for value in column]
+    cells = ["" if value is None else format(value, style) for value in column]
+    return list(map(language.marked, cells)) if column.dtype.is_float() else cells

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from valuation.errors import InputError
 from valuation.reports.export import export_rows
+from valuation.reports.language import Language
 from valuation.store.database import Database
 from valuation.store.runs import find_run
 from valuation.store.views import view_chunks
@@ -31,14 +32,15 @@ def explanation_format(path: Path) -> str:
     return ending
 
 
-def write_explanation(explanation: "Explanation", path: str | Path) -> None:
-    """Write an explanation as a workbook or as a chart, by the file's ending."""
+def write_explanation(explanation: "Explanation", path: str | Path, language: str = "en") -> None:
+    """Write an explanation as a workbook or as a chart, by the file's ending, in `en` or `es`."""
+    words = Language.named(language)
     if explanation_format(Path(path)) == WORKBOOK:
         from valuation.reports.explanation_workbook import write_workbook
 
-        write_workbook(explanation, Path(path))
+        write_workbook(explanation, Path(path), words)
     else:
         from valuation.reports.explanation_chart import explanation_chart
         from valuation.reports.fit_chart import save_chart
 
-        save_chart(explanation_chart(explanation), Path(path))
+        save_chart(explanation_chart(explanation, words), Path(path))

@@ -1,125 +1,54 @@
-"""One policy's explanation as a workbook, whose formulas add up to its reserve.
+"""One policy's explanation as a workbook, whose formulas add up to its reserve."""
 
-Each formula is written with its value, for the programs that do not recalculate.
-"""
-
-import datetime
-from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import polars as pl
-from xlsxwriter.utility import quote_sheetname, xl_col_to_name
+from xlsxwriter.utility import xl_col_to_name
 
 from valuation.analysis.explain.covers import SeveralCovers, product_of
 from valuation.analysis.explain.explanation import OUTGO, Explanation
+from valuation.reports.explanation_sheets import GENERAL, Line, Sheets
+from valuation.reports.explanation_words import heading, with_exits_named
+from valuation.reports.explanation_year import write_year
+from valuation.reports.formulas import Formula
+from valuation.reports.language import Language
 from valuation.reports.workbook import new_workbook, put
 
-CASH_FLOWS = "Cash flows"
-NOTES = (
-    "Blue figures come from the engine; black ones are formulas.",
-    "The cash flows follow every due date. A valuation may take short cuts, within its accuracy.",
-    "A row's amounts are expected values for the period that ends on its date.",
-    "timing is the interest from each payment to the end of its period.",
-    "A sum at risk is a move's benefit plus the change in reserve, averaged over the period.",
-    "A lapse's benefit is its surrender value, and a new claim's includes its expense.",
-    "Paid-up lives stay in their state, whose reserve is the mean over all the lives in it.",
-)
-_MONEY, _FACTOR = "#,##0.00", "0.000000"
-_FACTORS = ("age", "years", "in_force", "spot_rate", "discount_factor", "probability", "of_which")
 
-
-class _Writer:
-    """Writes the engine's figures in blue, and formulas in black."""
-
-    def __init__(self, book: Any) -> None:
-        self.book = book
-        #: What the names of the sheets start with: the cover's number, if there are several.
-        self.prefix = ""
-        self.bold = self.book.add_format({"bold": True})
-        self._date = self.book.add_format({"num_format": "yyyy-mm-dd", "align": "left"})
-        self._numbers = {
-            (style, live): self.book.add_format(
-                {"num_format": style, "font_color": "black" if live else "blue"}
-            )
-            for style in (_MONEY, _FACTOR, "General")
-            for live in (True, False)
-        }
-
-    def sheet(self, name: str) -> Any:
-        return self.book.add_worksheet(self.prefix + name)
-
-    def reference(self, sheet: str) -> str:
-        return str(quote_sheetname(self.prefix + sheet))
-
-    def put(
-        self, sheet: Any, cell: tuple[int, int], value: Any, style: str, formula: str | None = None
-    ) -> None:
-        if formula is not None:
-            sheet.write_formula(*cell, formula, self._numbers[style, True], value)
-        else:
-            look = self._numbers[style, False] if isinstance(value, int | float) else None
-            put(sheet, *cell, value, self._date if isinstance(value, datetime.date) else look)
-
-    def table(self, name: str, frame: pl.DataFrame, formulas: Mapping[str, str]) -> None:
-        """A sheet of `frame`. A formula names the other cells of its row as {column}."""
-        sheet = self.sheet(name)
-        sheet.freeze_panes(1, 1)
-        for index, column in enumerate(frame.columns):
-            put(sheet, 0, index, column, self.bold)
-            sheet.set_column(index, index, max(len(column) + 2, 12))
-        letters = {name: xl_col_to_name(index) for index, name in enumerate(frame.columns)}
-        styles = [_FACTOR if name.startswith(_FACTORS) else _MONEY for name in frame.columns]
-        for row, record in enumerate(frame.iter_rows(named=True), 1):
-            cells = {name: f"{letter}{row + 1}" for name, letter in letters.items()}
-            for index, (column, value) in enumerate(record.items()):
-                formula = formulas[column].format_map(cells) if column in formulas else None
-                self.put(sheet, (row, index), value, styles[index], formula)
-
-
-def write_workbook(explanation: Explanation, path: Path) -> None:
-    """Write the sheets Summary, Inputs, Cash flows, Reserves, Probabilities and Sums at risk.
-
-    Several covers have those sheets each, by number, after a Summary that adds them up.
-    """
+def write_workbook(
+    explanation: Explanation, path: Path, language: Language = Language.ENGLISH
+) -> None:
+    """Write a cover's sheets. Several have theirs by number, after a Summary that adds them up."""
     with new_workbook(path) as book:
         if isinstance(explanation, SeveralCovers):
-            _covers(_Writer(book), explanation)
+            _covers(Sheets(book, language), explanation)
         else:
-            _sheets(_Writer(book), explanation)
+            _cover(Sheets(book, language), explanation)
 
 
-def _covers(writer: _Writer, policy: SeveralCovers) -> None:
-    sheet, stored = writer.sheet("Summary"), policy.values["reserve"]
-    sheet.set_column(0, 1, 34)
+def _covers(sheets: Sheets, policy: SeveralCovers) -> None:
+    sheet, stored, say = sheets.add("summary"), policy.values["reserve"], sheets.language.say
     lines = []
     for number, cover in enumerate(policy.covers, 1):
-        writer.prefix = f"{number} "
-        _sheets(writer, cover)
+        sheets.prefix = f"{number} "
+        _cover(sheets, cover)
         reserve = float(cover.periods["present_value"].sum()) + cover.short_cuts + cover.method
-        formula = f"={writer.reference('Summary')}!B2"
-        lines.append((f"  Cover {number}: {product_of(cover)}", reserve, formula))
+        label = say("explain.cover", number=number, product=product_of(cover))
+        lines.append((label, reserve, f"={sheets.reference('summary')}B2"))
     total, last = sum(reserve for _, reserve, _ in lines), len(lines) + 2
-    _lines(
-        writer,
+    sheets.lines(
         sheet,
         [
-            ("Policy", policy.inputs["policy"]["policy_id"], None),
-            ("Reserve", total, f"=SUM(B3:B{last})"),
+            (say("explain.policy"), policy.inputs["policy"]["policy_id"], None),
+            (say("explain.reserve"), total, f"=SUM(B3:B{last})"),
             *lines,
-            ("Reserve, as stored", stored, None),
-            ("Difference", total - stored, f"=B2-B{last + 1}"),
+            (say("explain.stored"), stored, None),
+            (say("explain.difference"), total - stored, f"=B2-B{last + 1}"),
         ],
     )
 
 
-def _lines(writer: _Writer, sheet: Any, lines: Sequence[tuple[str, Any, str | None]]) -> None:
-    for row, (label, value, formula) in enumerate(lines):
-        sheet.write_string(row, 0, label, writer.bold)
-        writer.put(sheet, (row, 1), value, _MONEY, formula)
-
-
-def _sheets(writer: _Writer, explanation: Explanation) -> None:
+def _cover(sheets: Sheets, explanation: Explanation) -> None:
     spot = (pl.col("discount_factor") ** (-1 / pl.col("years")) - 1).fill_nan(0)
     periods = explanation.periods
     cash = periods.select(
@@ -127,68 +56,98 @@ def _sheets(writer: _Writer, explanation: Explanation) -> None:
         spot.alias("spot_rate"),
         *("discount_factor", "present_value"),
     )
-    _summary(writer, explanation, cash)
-    interest = _inputs(writer, explanation).get("interest")
+    _summary(sheets, explanation, cash)
+    interest = _inputs(sheets, explanation)
+    _by_year(sheets, explanation, cash)
     formulas = {
         "net_outgo": f"=SUM({{{OUTGO[0]}}}:{{{OUTGO[-1]}}})-{{premiums}}",
         "discount_factor": "=(1+{spot_rate})^(-{years})",
         "present_value": "=({net_outgo}+{timing})*{discount_factor}",
     }
     if interest is not None:
-        formulas["spot_rate"] = f"={writer.reference('Inputs')}!$B${interest}"
-        cash = cash.with_columns(spot_rate=explanation.inputs["basis"]["interest"])
-    writer.table(CASH_FLOWS, cash, formulas)
+        formulas["spot_rate"] = f"={interest.text}"
+        cash = cash.with_columns(spot_rate=interest.value)
+    sheets.table("cash_flows", cash, formulas)
     split = periods.select("savings_premium", "risk_premium", expected_reserve="reserve")
-    writer.table("Reserves", explanation.by_state("reserve").hstack(split), {})
-    writer.table("Probabilities", explanation.probabilities(), {})
-    moves = explanation.transitions
+    sheets.table("reserves", explanation.by_state("reserve").hstack(split))
+    sheets.table("probabilities", explanation.probabilities())
+    moves = with_exits_named(sheets.language, explanation.transitions)
     change = (moves["sum_at_risk"] - moves["benefit"]).alias("change_in_reserve")
     formulas = {
         "sum_at_risk": "={benefit}+{change_in_reserve}",
         "risk_premium": "={probability}*{sum_at_risk}",
     }
     at = moves.get_column_index("sum_at_risk")
-    writer.table("Sums at risk", moves.clone().insert_column(at, change), formulas)
+    sheets.table("sums_at_risk", moves.insert_column(at, change), formulas)
+    if explanation.first_year is not None:
+        write_year(sheets, explanation, explanation.first_year, interest)
 
 
-def _summary(writer: _Writer, explanation: Explanation, cash: pl.DataFrame) -> None:
-    def cells(name: str) -> str:
-        letter = xl_col_to_name(cash.get_column_index(name))
-        return f"{writer.reference(CASH_FLOWS)}!{letter}2:{letter}{len(cash) + 1}"
+def _sum_of(sheets: Sheets, cash: pl.DataFrame, name: str, first: int, last: int) -> str:
+    """The formula for the total of some rows of the cash flows, counted from 0."""
+    letter = xl_col_to_name(cash.get_column_index(name))
+    return f"=SUM({sheets.reference('cash_flows')}{letter}{first + 2}:{letter}{last + 2})"
 
+
+def _summary(sheets: Sheets, explanation: Explanation, cash: pl.DataFrame) -> None:
+    language, say = sheets.language, sheets.language.say
     total, stored = float(cash["present_value"].sum()), explanation.values
     reserve = total + explanation.short_cuts + explanation.method
     unused, method_row = explanation.accuracy - abs(explanation.short_cuts), len(stored) + 6
-    lines = [
-        ("Policy", explanation.inputs["policy"]["policy_id"], None),
-        ("Reserve", reserve, f"=B3+B4+B{method_row}"),
-        ("  Present value of the cash flows", total, f"=SUM({cells('present_value')})"),
-        ("  Short cuts of the valuation", explanation.short_cuts, None),
-        ("Reserve, as stored", stored["reserve"], None),
-        ("Difference", reserve - stored["reserve"], "=B2-B5"),
-        *((f"{name}, as stored", stored[name], None) for name in stored if name != "reserve"),
-        ("Change of method, in the reserve", explanation.method, None),
-        ("Promised accuracy", explanation.accuracy, None),
-        ("  Left after the short cuts", unused, f"=B{method_row + 1}-ABS(B4)"),
+    lines: list[Line] = [
+        (say("explain.policy"), explanation.inputs["policy"]["policy_id"], None),
+        (say("explain.reserve"), reserve, f"=B3+B4+B{method_row}"),
+        (say("explain.flows"), total, _sum_of(sheets, cash, "present_value", 0, len(cash) - 1)),
+        (say("explain.tabulated"), explanation.short_cuts, None),
+        (say("explain.stored"), stored["reserve"], None),
+        (say("explain.difference"), reserve - stored["reserve"], "=B2-B5"),
+        *(
+            (say("explain.as_stored", name=heading(language, name)), value, None)
+            for name, value in stored.items()
+            if name != "reserve"
+        ),
+        (say("explain.method"), explanation.method, None),
+        (say("explain.accuracy"), explanation.accuracy, None),
+        (say("explain.accuracy_left"), unused, f"=B{method_row + 1}-ABS(B4)"),
     ]
-    sheet = writer.sheet("Summary")
-    sheet.set_column(0, 1, 34)
-    _lines(writer, sheet, lines)
-    for row, note in enumerate((*explanation.warnings, *NOTES), len(lines) + 1):
-        sheet.write_string(row, 0, note)
+    notes = (*explanation.warnings, *language.phrases("explain_note"))
+    sheets.lines(sheets.add("summary"), lines, notes)
 
 
-def _inputs(writer: _Writer, explanation: Explanation) -> dict[str, int]:
-    """Write the facts by section. Return the row of each fact of the basis."""
-    sheet = writer.sheet("Inputs")
-    sheet.set_column(0, 1, 36)
-    rows: dict[str, dict[str, int]] = {}
-    row = 0
+def _inputs(sheets: Sheets, explanation: Explanation) -> Formula | None:
+    """Write the facts by section, under the keys of their files. Give the cell of a flat rate."""
+    sheet, row, interest = sheets.add("inputs"), 0, None
+    sheet.set_column(0, 0, 36)
+    sheet.set_column(1, 1, 70)
     for section, facts in explanation.inputs.items():
-        sheet.write_string(row, 0, section.capitalize(), writer.bold)
-        rows[section] = {name: row + 2 + offset for offset, name in enumerate(facts)}
-        for name, number in rows[section].items():
-            sheet.write_string(number - 1, 0, name)
-            writer.put(sheet, (number - 1, 1), facts[name], "General")
-        row += len(facts) + 2
-    return rows["basis"]
+        put(sheet, row, 0, sheets.language.term("explain_section", section), sheets.bold)
+        for name, value in facts.items():
+            row += 1
+            put(sheet, row, 0, name)
+            if isinstance(value, str):
+                sheets.long_text(sheet, (row, 1), value, characters=70)
+            else:
+                sheets.put(sheet, (row, 1), value, GENERAL)
+            if (section, name) == ("basis", "interest"):
+                interest = Formula(f"{sheets.reference('inputs')}$B${row + 1}", value)
+        row += 2
+    return interest
+
+
+def _by_year(sheets: Sheets, explanation: Explanation, cash: pl.DataFrame) -> None:
+    """The cash flows of each calendar year, which fit on a page however short the periods."""
+    summed = (*explanation.cash_flows, "net_outgo", "present_value")
+    years = (
+        explanation.periods.with_row_index("row")
+        .group_by(pl.col("date").dt.year().alias("year"), maintain_order=True)
+        .agg(
+            pl.col("date", "age", "in_force").last(),
+            pl.col(summed).sum(),
+            expected_reserve=pl.col("reserve").last(),
+            first=pl.col("row").first(),
+            last=pl.col("row").last(),
+        )
+    )
+    spans = years["first", "last"].rows()
+    formulas = {name: [_sum_of(sheets, cash, name, *span) for span in spans] for name in summed}
+    sheets.table("by_year", years.drop("year", "first", "last"), formulas, in_full=True)

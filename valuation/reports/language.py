@@ -30,7 +30,7 @@ class Unit(Enum):
 
 
 class Language(StrEnum):
-    """In the order of each entry of `data/words.toml`."""
+    """In the order of each entry of the lists of words in `data`."""
 
     ENGLISH = "en"
     SPANISH = "es"
@@ -54,6 +54,10 @@ class Language(StrEnum):
     def term(self, group: str, name: str) -> str:
         """The word for a stored name, such as a step's. A name with no entry stays as it is."""
         return _words(self).get(group, {}).get(name, name)
+
+    def phrases(self, group: str) -> list[str]:
+        """All of a group's, in order."""
+        return list(_words(self)[group].values())
 
     def reword(self, group: str, text: str) -> str:
         """A text with each of a group's terms translated, the longest first."""
@@ -86,7 +90,10 @@ class Language(StrEnum):
 
     def _number(self, value: float, style: str) -> str:
         """A number in one of Python's formats, with this language's marks and no negative zero."""
-        text = format(value, f"z{style}" if style else "")
+        return self.marked(format(value, f"z{style}" if style else ""))
+
+    def marked(self, text: str) -> str:
+        """A number as Python writes it, with this language's marks."""
         if self is Language.ENGLISH:
             return text
         return text.translate(_SWAPPED_MARKS).replace("%", "\N{NO-BREAK SPACE}%")
@@ -94,9 +101,11 @@ class Language(StrEnum):
 
 @cache
 def _words(language: Language) -> dict[str, dict[str, str]]:
-    text = (files("valuation.reports") / "data" / "words.toml").read_text(encoding="utf-8")
+    """Each file of `data` has groups of its own."""
+    lists = (files("valuation.reports") / "data").iterdir()
     place = list(Language).index(language)
     return {
         group: {name: versions[place] for name, versions in entries.items()}
-        for group, entries in tomllib.loads(text).items()
+        for file in lists
+        for group, entries in tomllib.loads(file.read_text(encoding="utf-8")).items()
     }

@@ -1,12 +1,11 @@
 """`valuation explain` and `valuation risk`, on the market example."""
 
-import re
-
 import openpyxl
 import polars as pl
 import pytest
 
 from tests.examples import EXAMPLES
+from tests.formulas import evaluator
 from valuation.analysis.explain import explanation
 
 AWKWARD_ID, AWKWARD_NOTE = "=1+$x^{$", '=HYPERLINK("http://localhost")'
@@ -31,22 +30,6 @@ def stored(cli, tmp_path):
     return dict(pl.read_parquet("reserves.parquet").select("policy_id", "reserve").rows())
 
 
-def evaluated(book, sheet, address):
-    """A cell's value, worked out from the formulas alone."""
-    content = book[sheet][address].value
-    if book[sheet][address].data_type != "f":
-        return content
-
-    def value_of(reference):
-        name, cells = (reference[1] or sheet).strip("'"), reference[2].replace("$", "")
-        if ":" not in cells:
-            return f"({evaluated(book, name, cells)!r})"
-        return repr([evaluated(book, name, c.coordinate) for row in book[name][cells] for c in row])
-
-    arithmetic = re.sub(r"(?:('[^']+'|\w+)!)?(\$?[A-Z]\$?\d+(?::[A-Z]\d+)?)", value_of, content[1:])
-    return eval(arithmetic.replace("^", "**"), {"__builtins__": {}, "SUM": sum, "ABS": abs})
-
-
 def test_an_explanation_adds_up_to_the_stored_reserve_on_the_versions_of_its_run(
     cli, stored, tmp_path
 ):
@@ -66,16 +49,17 @@ def test_an_explanation_adds_up_to_the_stored_reserve_on_the_versions_of_its_run
 
 
 def test_the_workbooks_formulas_give_the_stored_reserve_and_their_own_cached_values(cli, stored):
-    for policy_id in (AWKWARD_ID, "SYNTHETIC-3", "GONE"):
-        assert cli("explain", policy_id, "--run", 1, "-o", "policy.xlsx").code == 0
+    for policy_id, by in ((AWKWARD_ID, "year"), ("SYNTHETIC-3", "month"), ("GONE", "month")):
+        assert cli("explain", policy_id, "--run", 1, "--by", by, "-o", "policy.xlsx").code == 0
         book, cached = (openpyxl.load_workbook("policy.xlsx", data_only=only) for only in (0, 1))
-        flows = evaluated(book, "Summary", "B3")
+        evaluated = evaluator(book)
+        flows = evaluated("Summary", "B3")
         assert flows == pytest.approx(stored[policy_id], abs=ACCURACY * LEAST_SIZE)
         cells = [(sheet.title, cell) for sheet in book for row in sheet for cell in row]
         live = [(sheet, cell.coordinate) for sheet, cell in cells if cell.data_type == "f"]
         live = live[:4] + live[4::7]
         kept = [cached[sheet][address].value for sheet, address in live]
-        assert [evaluated(book, *cell) for cell in live] == pytest.approx(kept, abs=1e-6)
+        assert [evaluated(*cell) for cell in live] == pytest.approx(kept, abs=1e-6)
         texts = {cell.value for _, cell in cells if cell.data_type == "s"}
         assert {policy_id, AWKWARD_NOTE} <= texts
 
@@ -87,7 +71,7 @@ def test_the_workbooks_reserve_follows_its_interest_rate(cli, stored):
     found = cli("explain", "SYNTHETIC-3", *JSON).json
     undiscounted = sum(row["net_outgo"] for row in found["periods"]) + found["short_cuts"]
     # Only the interest on a month's per-policy expenses is left at the old rate.
-    assert evaluated(book, "Summary", "B2") == pytest.approx(undiscounted, abs=1)
+    assert evaluator(book)("Summary", "B2") == pytest.approx(undiscounted, abs=1)
 
 
 def test_every_policy_can_be_printed_and_drawn(cli, stored, tmp_path):
@@ -104,12 +88,26 @@ def test_every_policy_can_be_printed_and_drawn(cli, stored, tmp_path):
         )
 
 
+def test_an_explanation_in_spanish_has_the_same_figures(cli, stored, tmp_path):
+    spanish = ("explain", "SYNTHETIC-3", "--run", 1, "--language", "es")
+    amount = f"{stored['SYNTHETIC-3']:,.2f}".translate(str.maketrans(",.", ".,"))
+    printed = cli(*spanish).out
+    assert all(text in printed for text in (amount, "valor_actual", "provisión_grade2"))
+    cli(*spanish, "-o", "chart.svg")
+    assert f"provisión {amount}" in (tmp_path / "chart.svg").read_text("utf-8")
+    cli(*spanish, "--by", "year", "-o", "policy.xlsx")
+    evaluated = evaluator(openpyxl.load_workbook("policy.xlsx"))
+    assert evaluated("Resumen", "B2") == pytest.approx(stored["SYNTHETIC-3"])
+    assert cli(*spanish, "--format", "json").json["reserve"] == stored["SYNTHETIC-3"]
+
+
 def test_a_mistake_is_told_and_writes_nothing(cli, stored, tmp_path):
     for arguments, words in [
         (("explain", "NOBODY", "--run", 1), "NOBODY"),
         (("explain", "GONE", "--run", 2), "run"),
         (("explain", "GONE", "--run", 1, "-o", "policy.docx"), ".xlsx"),
         (("explain", "GONE", "--run", 1, "-o", "nowhere/policy.xlsx"), "nowhere"),
+        (("explain", "GONE", "--run", 1, "-o", "policy.xlsx", "--language", "fr"), "en, es"),
         (("risk", "--run", 1, "--policy", "GONE", "--by-policy"), "one of them"),
     ]:
         outcome = cli(*arguments)

@@ -2,13 +2,14 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from valuation.analysis.accuracy import AccuracyError, promised_accuracy
+from valuation.analysis.explain.first_year import FirstYear, first_year_of
 from valuation.analysis.explain.outlook import Outlook
 from valuation.analysis.explain.premium_split import EXITS, MADE_PAID_UP, Split, split_premiums
 from valuation.engine.projection import last_date
@@ -43,10 +44,10 @@ class Explanation:
     - `transitions`: the `probability` of each move in the period, its `benefit`, its `sum_at_risk`
       and its `risk_premium`. A lapse that keeps some cover is a move to `(paid-up)`.
 
-    The periods follow every due date, whereas a valuation may take short cuts within its promised
-    accuracy. `short_cuts` is what they add to the sum of the present values to give the reserve,
-    and is never more than `accuracy`. For a run by another engine, `method` is its stored reserve
-    less this engine's.
+    The periods follow every due date, by the exact method, whereas a valuation takes the tabulated
+    method where it can. `short_cuts` is what that adds to the sum of the present values to give the
+    reserve, and is never more than `accuracy`. For a run by another engine, `method` is its stored
+    reserve less this engine's.
     """
 
     inputs: dict[str, Facts]
@@ -58,6 +59,8 @@ class Explanation:
     warnings: tuple[str, ...] = ()
     accuracy: float = 0.0
     method: float = 0.0
+    #: The rates and terms from which a workbook projects a cover that is in force.
+    first_year: FirstYear | None = field(default=None, repr=False)
 
     @property
     def cash_flows(self) -> list[str]:
@@ -125,8 +128,7 @@ def explain_policy(
     grid = grid.head(int((projection.policies[0, :, :-1].sum(axis=1) > 0).sum()) + 1)
     shown = (grid["months"] % period.months == 0).fill_null(False).scatter([0, len(grid) - 1], True)
     rows = np.flatnonzero(shown.to_numpy())
-    own_rate = terms.get("technical_rate", product.technical_rate)
-    curve = basis.curve if own_rate is None else Curve.flat(own_rate)
+    curve = outlook.curve
 
     split = split_premiums(outlook, last=len(grid) - 1)
     dates = grid[rows].select("date", "age", "years")
@@ -142,6 +144,7 @@ def explain_policy(
         transitions=_transitions(dates, rows, split),
         short_cuts=values["reserve"] - total,
         accuracy=accuracy,
+        first_year=first_year_of(outlook),
     )
 
 
@@ -254,6 +257,7 @@ def _basis_facts(basis: Basis, curve: Curve, product: Product) -> Facts:
     if own := expenses.pop("products", {}).get(product.name):
         expenses = {key: value for key, value in expenses.items() if key not in own}
         expenses["products"] = {product.name: own}
+    settings = basis.provenance.settings
     spots = ", ".join(
         f"{at:g}: {spot:.6g}" for at, spot in zip(curve.maturities, curve.spots, strict=True)
     )
@@ -263,6 +267,7 @@ def _basis_facts(basis: Basis, curve: Curve, product: Product) -> Facts:
         "states": ", ".join(basis.states.names),
         "limiting_age": basis.limiting_age,
         **({"interest": curve.spots[0]} if curve.is_flat else {"spot_rates": spots}),
+        **_flattened({key: settings[key] for key in ("loadings",) if settings.get(key)}),
         **_flattened(basis.lapse.model_dump(mode="json", exclude_defaults=True), "lapse."),
         **_flattened(basis.causes, "causes."),
         **_flattened(expenses, "expenses."),

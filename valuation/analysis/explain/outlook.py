@@ -13,6 +13,7 @@ from valuation.engine.inputs.portfolio import Portfolio
 from valuation.engine.projection import project_policies
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.basis import Basis
+from valuation.model.curve import Curve
 from valuation.model.product import Product
 from valuation.model.projection import Workings
 
@@ -37,6 +38,13 @@ class Outlook:
         """The valuation date."""
         first: datetime.date = self.grid["date"][0]
         return first
+
+    @property
+    def curve(self) -> Curve:
+        """The basis's, unless the policy or its product has a technical rate."""
+        own = self.policy.row(0, named=True).get("technical_rate")
+        own = self.product.technical_rate if own is None else own
+        return self.basis.curve if own is None else Curve.flat(own)
 
     @cached_property
     def projection(self) -> Workings:

@@ -23,16 +23,25 @@ def explain(
         Path | None,
         typer.Option("--output", "-o", help="Write a workbook (.xlsx) or a chart (.png, .svg)."),
     ] = None,
+    language: Annotated[
+        str,
+        typer.Option(
+            "--language", "--lang", metavar="en|es", help="Of the tables, workbook or chart."
+        ),
+    ] = "en",
     db: DatabaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """One policy's whole calculation: inputs, reserves by state, cash flows and sums at risk."""
     from valuation.analysis.accuracy import AccuracyError
     from valuation.cli.output import print_frame, print_record, tell, warn
+    from valuation.cli.runs.explain_tables import print_explanation
     from valuation.close.explaining import explain_reserve
     from valuation.close.exporting import WORKBOOK, explanation_format, write_explanation
+    from valuation.reports.language import Language
     from valuation.store.database import open_database
 
+    words = Language.named(language)
     if output is None or explanation_format(output) != WORKBOOK:
         by = by or Period.YEAR
     with open_database(db) as database:
@@ -45,7 +54,7 @@ def explain(
         warn(warning)
     summary = _summary(explanation, run)
     if output is not None:
-        write_explanation(explanation, output)
+        write_explanation(explanation, output, words)
         tell(f"Wrote {output}.")
         print_record(summary, form)
     elif form is Format.JSON:
@@ -53,7 +62,7 @@ def explain(
     elif form is Format.CSV:
         print_frame(explanation.side_by_side(), form)
     else:
-        _print_covers(explanation)
+        print_explanation(explanation, words)
 
 
 def _summary(explanation: "Explanation", run: int) -> dict[str, object]:
@@ -72,58 +81,3 @@ def _whole(explanation: "Explanation", run: int) -> dict[str, object]:
         covers = explanation.covers
         record["covers"] = [{"product": product_of(one)} | _whole(one, run) for one in covers]
     return record
-
-
-def _print_covers(explanation: "Explanation") -> None:
-    import polars as pl
-
-    from valuation.analysis.explain.covers import SeveralCovers, cover_values, product_of
-    from valuation.cli.output import print_frame
-
-    if not isinstance(explanation, SeveralCovers):
-        _print_tables(explanation)
-        return
-    for number, cover in enumerate(explanation.covers, 1):
-        print(f"Cover {number} of {len(explanation.covers)}: {product_of(cover)}\n")
-        _print_tables(cover)
-        print()
-    total = pl.DataFrame([{"product": "all covers", **explanation.values}])
-    title = f"Policy {explanation.inputs['policy']['policy_id']}"
-    print_frame(pl.concat([cover_values(explanation), total]), Format.TABLE, title)
-
-
-def _print_tables(explanation: "Explanation") -> None:
-    import polars as pl
-
-    from valuation.cli.output import print_frame, print_record
-
-    for section, facts in (explanation.inputs | {"result": explanation.values}).items():
-        print(section.capitalize())
-        print_record({f"  {name}": value for name, value in facts.items()}, Format.TABLE)
-        print()
-    periods = explanation.periods
-    if len(periods) == 1:
-        print("The policy is not in force, so it is worth 0.")
-        return
-
-    def show(title: str, frame: pl.DataFrame, digits: int = 2) -> None:
-        figures = pl.exclude("date", "discount_factor")
-        print_frame(frame.with_columns(figures.round(digits) + 0.0), Format.TABLE, title)
-
-    paid = explanation.cash_flows
-    discounting = ("net_outgo", "timing", "discount_factor", "present_value")
-    show("Reserve of a life in each state", explanation.by_state("reserve"))
-    show("Probability of each state", explanation.probabilities(), digits=6)
-    show("Expected cash flows", periods[1:].select("date", "age", *paid, *discounting))
-    print(f"The present values add up to {periods['present_value'].sum():,.2f}.")
-    if round(explanation.short_cuts, 2):
-        print(
-            f"The valuation's short cuts add {explanation.short_cuts:,.2f} to that, "
-            f"within its accuracy of {explanation.accuracy:,.2f}."
-        )
-    if round(explanation.method, 2):
-        print(f"The method of the engine that made the run adds {explanation.method:,.2f}.")
-    print()
-    split = periods.select("date", "savings_premium", "risk_premium", expected_reserve="reserve")
-    show("Savings and risk premiums", split)
-    show("Sums at risk", explanation.sums_at_risk()[1:])
