@@ -81,8 +81,7 @@ class FirstYear:
     def days(self) -> IntArray:
         """Today, and the end of each step."""
         grid_days = self._grid_days.filter(~self.outlook.grid["is_middle"]).to_numpy()
-        birthdays = self.batch.birth + self.batch.basis.transitions.whole_ages * DAYS_A_YEAR
-        changes = [self.batch.cover_end, birthdays.round()]
+        changes = [self.batch.cover_end, (self.batch.birth + self._rates.cell_starts).round()]
         if self.batch.in_claim[0]:
             bands = self.batch.claim_start + self._rates.band_starts
             changes += [bands.round(), *self._window(self.batch.claim_start)]
