@@ -1,0 +1,77 @@
+"""Matches pending claims to their policies, and refuses those that cannot be valued."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from valuation.errors import Fault, InputError, suggest
+from valuation.intake.text.codes import name_of, state_of
+from valuation.model.basis import Basis
+from valuation.model.provision import Pending
+from valuation.model.states import DEAD
+
+
+def pending_claims(
+    policies: pl.DataFrame, basis: Basis, date: date, pending: Pending
+) -> pl.DataFrame:
+    """For each policy in order, its claim's `number`, `claim_date`, `state` and `acceptance`.
+
+    They are null where it has none.
+    """
+    claims = pending.frame().with_row_index("number")
+    claims = claims.filter(pl.col("policy_id").is_in(policies["policy_id"].implode()))
+    living, products = basis.states.living, policies["product"].unique().to_list()
+    states = {text: _state(text, basis) for text in claims["state"].unique()}
+    names = {text: name_of(text, products) or text for text in claims["product"].drop_nulls()}
+    claims = claims.with_columns(
+        pl.col("state").replace(states), claimed=pl.col("product").replace(names)
+    ).drop("product")
+    shown = policies.select("policy_id", "product", "issue_date", shown="state")
+    matched = (
+        shown.with_row_index("row")
+        .join(claims, on="policy_id")
+        .filter(pl.col("claimed").is_null() | (pl.col("claimed") == pl.col("product")))
+        .sort("number", "row")
+    )
+    if faults := list(dict.fromkeys(_faults(matched, living, date, pending.file))):
+        raise InputError(faults)
+    rows = pl.DataFrame({"row": pl.int_range(policies.height, dtype=pl.UInt32, eager=True)})
+    found = matched.select("row", "number", "claim_date", "state", "acceptance")
+    return rows.join(found, on="row", how="left", maintain_order="left").drop("row")
+
+
+def _state(text: str, basis: Basis) -> str:
+    names = basis.states.names
+    return state_of(text, names) or state_of(f"grade {text}", names) or text
+
+
+def _faults(
+    matched: pl.DataFrame, living: tuple[str, ...], date: date, file: str
+) -> Iterator[Fault]:
+    later = "Correct it, or leave the claim for the next valuation"
+    by_hand = "Remove the row, and book anything still owed as an adjustment"
+    state, began = pl.col("state"), pl.col("claim_date")
+    rules = [
+        (~state.is_in(living), "state", "the basis has no such living state", None),
+        (pl.col("shown") == DEAD, "policy_id", "the snapshot shows this life as dead", by_hand),
+        (
+            state == pl.col("shown"),
+            "state",
+            "the snapshot already shows the life in this state",
+            "Give the state that is claimed, or remove a claim that has been decided",
+        ),
+        (began > date, "claim_date", "the claim begins after the valuation date", later),
+        (
+            began < pl.col("issue_date"),
+            "claim_date",
+            "the claim begins before the policy was issued",
+            "Correct it or, if the policy has several covers, name the product",
+        ),
+        (pl.col("row").is_duplicated(), "policy_id", "two rows are for one cover", "Keep one"),
+    ]
+    for wrong, name, problem, remedy in rules:
+        for row in matched.filter(wrong).iter_rows(named=True):
+            value = None if name == "policy_id" else str(row[name])
+            advice = remedy or suggest(row["state"], living)
+            yield Fault(problem, advice, file, row["line"], row["policy_id"], name, value=value)
