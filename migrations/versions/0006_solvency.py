@@ -2,8 +2,8 @@
 
 from alembic import op
 
-from valuation.migrations.guards import ALWAYS, logged, refuse
-from valuation.migrations.tables import columns, create_keyed, refers
+from valuation.migrations.analysis_tables import create_analysis
+from valuation.migrations.tables import columns
 
 revision = "0006"
 down_revision = "0005"
@@ -14,22 +14,9 @@ TABLES = {
     "durations": {"text": "product", "number": "reserve dv01 duration? convexity?"},
     "key_rates": {"text": "product", "number": "maturity dv01 duration?"},
 }
-OF_AN_APPROVED_RUN = (
-    "EXISTS (SELECT 1 FROM analyses JOIN runs ON runs.id = analyses.run_id "
-    "WHERE analyses.id = {row}.analysis_id AND runs.status = 'approved')"
-)
 
 
 def upgrade() -> None:
     op.add_column("bases", *columns(json="curve_terms?"))
     for table, own in TABLES.items():
-        key = "analysis_id row_number"
-        create_keyed(
-            table, key, *columns(integer=key), *columns(**own), refers("analysis_id", "analyses")
-        )
-        stored = logged("analysis stored", "analysis_id")
-        refuse("INSERT", table, stored, "a stored analysis cannot gain rows")
-        refuse("UPDATE", table, ALWAYS, "a stored analysis cannot be changed")
-        refuse(
-            "DELETE", table, OF_AN_APPROVED_RUN, "an analysis of an approved run cannot be removed"
-        )
+        create_analysis(table, **own)

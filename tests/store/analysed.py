@@ -10,6 +10,7 @@ from valuation.store.analysis_kinds import Kind
 def frame_of(kind, amount=1.0, **others):
     """Two rows, in which every number is `amount`."""
     cells = {pl.String: ["life", "other"], pl.Float64: [amount] * 2, pl.Date: [DATE] * 2}
+    cells[pl.Int64] = [1, 2]
     return pl.DataFrame({name: cells[of.base_type()] for name, of in kind.columns.items()} | others)
 
 

@@ -56,6 +56,20 @@ def save_analysis(
     A kind that is `named_by` a column gets an analysis for each name, and its `definition` is by
     name. The run keeps those of other names.
     """
+    with database.writing() as connection:
+        write_analysis(connection, kind, run_id, frame, definition, from_run_id=from_run_id)
+
+
+def write_analysis(
+    connection: sa.Connection,
+    kind: Kind,
+    run_id: int,
+    frame: pl.DataFrame,
+    definition: Mapping[str, JsonValue] | None = None,
+    *,
+    from_run_id: int | None = None,
+) -> None:
+    """As `save_analysis`, within a transaction, so that several can be stored together."""
     drafts: list[tuple[str, pl.DataFrame, JsonValue]] = [
         ("", frame, None if definition is None else dict(definition))
     ]
@@ -63,34 +77,33 @@ def save_analysis(
         named = frame.group_by(kind.named_by, maintain_order=True)
         drafts = [(name, rows, (definition or {}).get(name)) for (name,), rows in named]
     series = _series(kind, run_id, from_run_id)
-    with database.writing() as connection:
-        if from_run_id is not None:
-            must_be_finished(run_in(connection, from_run_id))
-        run = must_be_finished(run_in(connection, run_id, lock=True))
-        for name, given, asked in drafts:
-            rows, grouping = _as_stored(kind, given)
-            digest = digest_of([asked, grouping], rows.write_csv().encode())
-            namesake = series & (analyses.c.name == name)
-            current = sa.select(analyses.c.digest).where(namesake, IS_CURRENT_ANALYSIS)
-            if connection.scalar(current) == digest:
-                continue
-            if run.status is not Status.APPROVED:
-                delete_analyses(connection, namesake)
-            insert = analyses.insert().values(
-                kind=str(kind),
-                name=name,
-                run_id=run_id,
-                from_run_id=from_run_id,
-                definition=asked,
-                grouping_columns=grouping,
-                digest=digest,
-            )
-            new_id = connection.execute(insert.returning(analyses.c.id)).scalar_one()
-            write_frame(connection, kind.table, numbered(rows), analysis_id=new_id)
-            if grouping:
-                show_own_columns(connection, kind.table, grouping.values())
-            subject = f"{kind} of run {run_id}"
-            record(connection, Action.ANALYSIS_STORED, subject, new_id, detail=name or None)
+    if from_run_id is not None:
+        must_be_finished(run_in(connection, from_run_id))
+    run = must_be_finished(run_in(connection, run_id, lock=True))
+    for name, given, asked in drafts:
+        rows, grouping = _as_stored(kind, given)
+        digest = digest_of([asked, grouping], rows.write_csv().encode())
+        namesake = series & (analyses.c.name == name)
+        current = sa.select(analyses.c.digest).where(namesake, IS_CURRENT_ANALYSIS)
+        if connection.scalar(current) == digest:
+            continue
+        if run.status is not Status.APPROVED:
+            delete_analyses(connection, namesake)
+        insert = analyses.insert().values(
+            kind=str(kind),
+            name=name,
+            run_id=run_id,
+            from_run_id=from_run_id,
+            definition=asked,
+            grouping_columns=grouping,
+            digest=digest,
+        )
+        new_id = connection.execute(insert.returning(analyses.c.id)).scalar_one()
+        write_frame(connection, kind.table, numbered(rows), analysis_id=new_id)
+        if grouping:
+            show_own_columns(connection, kind.table, grouping.values())
+        subject = f"{kind} of run {run_id}"
+        record(connection, Action.ANALYSIS_STORED, subject, new_id, detail=name or None)
 
 
 def load_analysis(
@@ -107,12 +120,13 @@ def load_analysis(
     query = sa.select(*kind.name_column, table).select_from(analyses.join(table)).where(current)
     with database.reading() as connection:
         rows = read_frame(connection, query.order_by(*table.primary_key))
+        rows = rows.drop(name for name in kind.reinsured if not rows[name].count())
         if rows.height and kind.is_grouped:
             keys = sa.select(analyses.c.grouping_columns).where(
                 analyses.c.id == rows["analysis_id"][0]
             )
             if grouping := connection.scalar(keys):
-                rows = rows.rename({name: name_beside(grouping, name) for name in kind.added})
+                rows = rows.rename({n: name_beside(grouping, n) for n in kind.added if n in rows})
                 rows = rows.with_columns(unpacked(rows[GROUPED_BY], grouping, pl.String))
     return rows.drop("analysis_id", "row_number", GROUPED_BY, strict=False)
 
@@ -155,6 +169,8 @@ def _as_stored(kind: Kind, frame: pl.DataFrame) -> tuple[pl.DataFrame, dict[str,
     given = {
         name: name_beside(labels, name) if name in kind.added else name for name in kind.columns
     }
+    lacking = [given[name] for name in kind.reinsured if given[name] not in frame.columns]
+    frame = frame.with_columns(pl.lit(None).alias(name) for name in lacking)
     rows = pl.DataFrame({name: frame[given[name]].cast(of) for name, of in kind.columns.items()})
     others = [name for name in frame.columns if name not in (*given.values(), "run_id")]
     if not kind.is_grouped or not others:

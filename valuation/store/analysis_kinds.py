@@ -30,6 +30,9 @@ class Kind(Enum):
     SCENARIO = (schema.scenarios, False, "scenario")
     MOVEMENT = (schema.movements, True, None)
     EXPERIENCE = (schema.experience, True, None)
+    PROVISION = (schema.provisions, False, None)
+    JOURNAL = (schema.journal, False, None)
+    BOOKED_MOVEMENT = (schema.booked_movements, True, None)
 
     def __init__(self, table: sa.Table, between_runs: bool, named_by: str | None) -> None:
         self.table, self.between_runs, self.named_by = table, between_runs, named_by
@@ -54,9 +57,19 @@ class Kind(Enum):
 
     @property
     def added(self) -> list[str]:
-        """The columns that came after `grouped_by`, and so may share a name with a user's own."""
+        """The columns that its released view lacked. They may share a name with a user's own."""
         names = self.table.c.keys()
-        return names[names.index(GROUPED_BY) + 1 :] if self.is_grouped else []
+        return names[names.index(GROUPED_BY) + 1 :] if self.is_grouped else self.reinsured
+
+    @property
+    def reinsured(self) -> list[str]:
+        """The columns that its frame has only if the run has treaties."""
+        return [column.name for column in self.table.c if column.info.get("reinsured")]
+
+    @property
+    def outlives_its_run(self) -> bool:
+        """Whether, once signed, it stays official after a restatement, which only corrects it."""
+        return self is Kind.JOURNAL
 
     @property
     def columns(self) -> pl.Schema:

@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from valuation.model.policies import COLUMNS
 
 # The last migration. Comparing with this spares each command the import of Alembic.
-REVISION = "0006"
+REVISION = "0007"
 
 metadata = sa.MetaData()
 
@@ -249,6 +249,11 @@ def _analysis(name: str, *columns: Column) -> sa.Table:
     return _keyed(name, _key_of("analysis_id", analyses), *_key(sa.Integer, "row_number"), *columns)
 
 
+def _reinsured(*names: str) -> list[Column]:
+    """Figures that are null unless the run has treaties."""
+    return [sa.Column(name, sa.Double, info={"reinsured": True}) for name in names]
+
+
 runoff = _analysis(
     "runoff",
     *_required(sa.Date, "period_end"),
@@ -258,9 +263,14 @@ runoff = _analysis(
     *_required(sa.Double, "benefits", "expenses", "pv_net_outgo", "reserve"),
     sa.Column("grouped_by", Cells),
     *_optional(sa.Double, "paid_up", "made_paid_up"),
+    *_reinsured("ceded_premiums", "ceded_benefits", "ceded_commission", "ceded_pv_net_outgo"),
+    *_reinsured("ceded_reserve", "net_reserve"),
 )
 scenarios = _analysis(
-    "scenarios", *_required(sa.Text, "product"), *_required(sa.Double, "reserve", "change")
+    "scenarios",
+    *_required(sa.Text, "product"),
+    *_required(sa.Double, "reserve", "change"),
+    *_reinsured("ceded_reserve", "ceded_change", "net_reserve", "net_change"),
 )
 solvency = _analysis("solvency", *_required(sa.Text, "item"), *_required(sa.Double, "amount"))
 s12_01 = _analysis("s12_01", *_required(sa.Text, "code", "item"), *_required(sa.Double, "amount"))
@@ -289,4 +299,22 @@ experience = _analysis(
     *_required(sa.Text, "from_state", "to_state", "sex", "age_band"),
     *_required(sa.Double, "exposure", "actual", "expected"),
     *_optional(sa.Double, "ratio", "lower", "upper"),
+)
+provisions = _analysis(
+    "provisions",
+    *_required(sa.Text, "product", "item"),
+    *_required(sa.Double, "gross", "ceded", "net"),
+    *_optional(sa.Integer, "policies"),
+)
+booked_movements = _analysis(
+    "booked_movements",
+    *_required(sa.Text, "step", "product"),
+    *_required(sa.Double, "gross", "ceded", "net"),
+)
+journal = _analysis(
+    "journal",
+    *_required(sa.Text, "account"),
+    *_required(sa.Double, "debit", "credit"),
+    *_required(sa.Text, "description"),
+    *_required(sa.Integer, "entry"),
 )

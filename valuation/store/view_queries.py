@@ -106,11 +106,11 @@ _OPENS_FROM_THE_LAST_OFFICIAL = (
     )
     .correlate_except(_opening)
 )
-# Signed, beside an official run. One between two runs must also start from the official run
-# before, so that a sum over several periods counts each once.
+# Signed, beside an official run or a restated one that it outlives. One between two runs must also
+# start from the official run before, so that a sum over several periods counts each once.
 IS_OFFICIAL_ANALYSIS = IS_SIGNED_ANALYSIS & sa.exists().where(
     runs.c.id == analyses.c.run_id,
-    IS_OFFICIAL,
+    IS_OFFICIAL | analyses.c.kind.in_([str(kind) for kind in Kind if kind.outlives_its_run]),
     analyses.c.from_run_id.is_(None) | _OPENS_FROM_THE_LAST_OFFICIAL,
 ).correlate_except(runs)
 RUN = (runs.c.id.label("run_id"), *runs.c["valuation_date", "portfolio", "purpose", "version"])
@@ -268,7 +268,7 @@ class ViewQueries:
         )
         if kind.is_grouped:
             return self._with_own(query, table.c[GROUPED_BY], [table.c[n] for n in kind.added])
-        return query
+        return query.add_columns(*(table.c[name] for name in kind.added))
 
     def _with_own(self, query: Query, cells: Column, added: Sequence[Named]) -> Query:
         """The own columns in `cells`, and the columns that schema 0004 `added`, as they came.
