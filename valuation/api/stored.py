@@ -11,11 +11,20 @@ from valuation.analysis.change.movement import Movement
 from valuation.analysis.change.reconciliation import Reconciliation
 from valuation.analysis.explain.explanation import Explanation
 from valuation.analysis.stress.cover_risk import BoundedRisk
+from valuation.analysis.stress.duration import KEY_RATES, Durations
 from valuation.analysis.stress.risk import Risk
 from valuation.api.arguments import File, Keys, choice, mapping_of, several
 from valuation.api.inputs import decisions_of
 from valuation.api.notices import log_decisions, warn_of
-from valuation.close import analysing, analysing_change, comparing, explaining, loading
+from valuation.close import (
+    analysing,
+    analysing_change,
+    comparing,
+    durations,
+    explaining,
+    loading,
+    templates,
+)
 from valuation.close import period as periods
 from valuation.close.audit import diff_runs, reproduce_run
 from valuation.close.exporting import export_view, write_explanation
@@ -23,6 +32,7 @@ from valuation.close.interest import run_interest
 from valuation.close.planning import RunRequest
 from valuation.close.reporting import write_report
 from valuation.close.simulating import simulate_run
+from valuation.close.solvency import Settings
 from valuation.close.workers import pool_of, run_on, workers_of
 from valuation.intake.settings.close_file import read_close
 from valuation.intake.sources.sql import source_of
@@ -65,10 +75,12 @@ __all__ = [
     "prune_runs",
     "read_view",
     "reproduce_run",
+    "run_duration",
     "run_risk",
     "run_risk_by_policy",
     "run_valuation",
     "simulate_run",
+    "solvency_templates",
     "stored_basis",
     "stored_product",
     "stress_run",
@@ -233,16 +245,46 @@ def stress_run(
     taper: float | None = None,
     workers: int | None = None,
     cluster: str | None = None,
+    as_of: datetime.date | None = None,
 ) -> analysing.Stressed:
     """Store and return the reserve under a built-in set of scenarios, or those of a file.
 
-    For `solvency2`, `fixed` names the products whose annuities cannot be revised, and `taper` is
-    the risk margin's yearly factor from 2027.
+    For `solvency2`, `fixed` names the products whose annuities cannot be revised, and `taper`
+    replaces the risk margin's yearly factor from 2027. If other rules are in force `as_of` a date,
+    the result is under those, is compared with the run's own, and is not stored.
+    """
+    settings = Settings(tuple(fixed), taper, as_of)
+    with pool_of(workers_of(workers, cluster)) as pool:
+        return analysing.stress_run(database, run_id, scenarios, settings, pool)
+
+
+def solvency_templates(
+    database: Database,
+    run_id: int,
+    path: File | None = None,
+    *,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> templates.Templates:
+    """A run's `s12_01` and `s13_01`, also written to any .xlsx `path`.
+
+    They are those that `solvency2` stored. A run that lacks them is stressed first.
     """
     with pool_of(workers_of(workers, cluster)) as pool:
-        return analysing.stress_run(
-            database, run_id, scenarios, fixed=fixed, taper=taper, pool=pool
-        )
+        return templates.solvency_templates(database, run_id, _path(path), pool)
+
+
+def run_duration(
+    database: Database,
+    run_id: int,
+    *,
+    key_rates: Iterable[float] = KEY_RATES,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> Durations:
+    """Store and return the duration and convexity of a run's reserve, and those of `key_rates`."""
+    with pool_of(workers_of(workers, cluster)) as pool:
+        return durations.run_duration(database, run_id, tuple(key_rates), pool)
 
 
 def run_risk(

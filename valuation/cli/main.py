@@ -9,7 +9,17 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from valuation.cli.analyses import experience, export, movement, project, report, risk, stress
+from valuation.cli.analyses import (
+    duration,
+    experience,
+    export,
+    movement,
+    project,
+    report,
+    risk,
+    stress,
+    templates,
+)
 from valuation.cli.fit import commands as fit
 from valuation.cli.inputs import basis, policies, product, simulate
 from valuation.cli.operate import close, demo, serve, verify
@@ -44,6 +54,8 @@ app.command()(explain.explain)
 app.command()(risk.risk)
 app.command()(project.project)
 app.command()(stress.stress)
+app.command()(templates.templates)
+app.command()(duration.duration)
 app.command()(movement.movement)
 app.command()(experience.experience)
 app.command()(report.report)

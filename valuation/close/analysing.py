@@ -1,8 +1,9 @@
 """The analyses of one stored run: its run-off and its scenarios. Each is stored beside it."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -14,9 +15,9 @@ from valuation.analysis.runoff.entrants import Entrants, run_off_with_entrants
 from valuation.analysis.runoff.in_force import run_off
 from valuation.analysis.stress.scenario_sets import BUILT_IN, SOLVENCY_2, find_scenarios
 from valuation.analysis.stress.scenarios import Stress, stress
-from valuation.analysis.stress.solvency import rules_for, solvency
 from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, run_inputs
+from valuation.close.solvency import Settings, solvency_of, store_solvency
 from valuation.close.workers import RunBooks
 from valuation.errors import InputError
 from valuation.intake.policies.extract import read_policies
@@ -87,22 +88,19 @@ def stress_run(
     database: Database,
     run_id: int,
     scenarios: str | Path,
-    *,
-    fixed: Collection[str] = (),
-    taper: float | None = None,
+    settings: Settings | None = None,
     pool: Pool = IN_TURN,
 ) -> Stressed:
     """Store and return the reserve under a built-in set of scenarios, or those of a file.
 
-    For `solvency2`, `fixed` names the products whose annuities cannot be revised, and `taper` is
-    the risk margin's yearly factor from 2027.
+    `settings` are those of `solvency2`.
     """
-    inputs = run_inputs(database, run_id)
+    inputs, settings = run_inputs(database, run_id), settings or Settings()
     if scenarios == SOLVENCY_2:
-        return _solvency(inputs, fixed, taper, pool)
-    if fixed or taper is not None:
-        problem = f"fixed annuities and the taper are settings of '{SOLVENCY_2}'"
-        raise InputError.of(problem, "Leave them out")
+        return _solvency(inputs, settings, pool)
+    if given := [name for name, value in vars(settings).items() if value not in (None, ())]:
+        problem = f"{given[0]} is among the settings of '{SOLVENCY_2}'"
+        raise InputError.of(problem, f"Leave it out, or ask for the scenarios {SOLVENCY_2}")
     chosen = find_scenarios(scenarios)
     try:
         outcome = stress(RunBooks(inputs, pool), inputs.products, inputs.date, chosen)
@@ -135,22 +133,19 @@ def _read_entrants(inputs: RunInputs, sales: Sales, group_by: Sequence[str]) -> 
     return Entrants(books, sales.years, sales.growth)
 
 
-def _solvency(
-    inputs: RunInputs, fixed: Collection[str], taper: float | None, pool: Pool
-) -> Stressed:
-    rules = rules_for(inputs.date, inputs.products, fixed, taper)
-    found = solvency(RunBooks(inputs, pool), inputs.products, inputs.date, rules)
-    warnings = [*_store(inputs, rules.scenarios, found.stress), *found.warnings]
-    definition: dict[str, JsonValue] = {
-        "rules": rules.source,
-        "since": rules.since.isoformat(),
-        "cost_of_capital": rules.cost_of_capital.rate,
-        "taper": rules.cost_of_capital.taper,
-        "fixed": [*sorted(fixed)],
-        "warnings": [*warnings],
-    }
-    save_analysis(inputs.database, Kind.SOLVENCY, inputs.run.id, found.capital, definition)
-    return Stressed(rules.scenarios, found.stress.results, found.capital, tuple(warnings))
+def _solvency(inputs: RunInputs, settings: Settings, pool: Pool) -> Stressed:
+    found = solvency_of(inputs, settings, pool)
+    scenarios, outcome = found.rules.scenarios, found.stress
+    if found.in_force:
+        found = replace(found, warnings=(*_store(inputs, scenarios, outcome), *found.warnings))
+        store_solvency(inputs, settings, found)
+    else:
+        found = replace(found, warnings=(*_warnings(inputs, outcome), *found.warnings))
+    return Stressed(scenarios, outcome.results, found.capital, found.warnings)
+
+
+def _warnings(inputs: RunInputs, outcome: Stress) -> list[str]:
+    return [*_drift(inputs, outcome.base), *chain.from_iterable(outcome.warnings.values())]
 
 
 def _store(inputs: RunInputs, scenarios: Sequence[Scenario], outcome: Stress) -> list[str]:
@@ -161,7 +156,7 @@ def _store(inputs: RunInputs, scenarios: Sequence[Scenario], outcome: Stress) ->
         for one in scenarios
     }
     save_analysis(inputs.database, Kind.SCENARIO, inputs.run.id, outcome.results, definitions)
-    return [*drift, *(line for lines in outcome.warnings.values() for line in lines)]
+    return _warnings(inputs, outcome)
 
 
 def _drift(inputs: RunInputs, base: Mapping[str, float]) -> list[str]:

@@ -9,10 +9,11 @@ from functools import partial
 from pathlib import Path
 
 from valuation.analysis.parts import Pool
+from valuation.analysis.stress.duration import KEY_RATES
 from valuation.analysis.stress.scenario_sets import SOLVENCY_2
-from valuation.analysis.stress.solvency_rules import rules_on
 from valuation.close.analysing import Stressed, project_run, stress_run
 from valuation.close.analysing_change import compare_experience, explain_movement
+from valuation.close.durations import run_duration
 from valuation.close.period_inputs import (
     check_arrivals,
     check_settings,
@@ -21,7 +22,9 @@ from valuation.close.period_inputs import (
     pin_basis,
 )
 from valuation.close.planning import RunRequest, finished_twin
+from valuation.close.solvency import Settings, for_any_date, with_dated_extrapolation
 from valuation.close.steps import Result, Step, directly
+from valuation.close.templates import solvency_templates
 from valuation.close.valuing import Progress
 from valuation.close.workers import Workers, pool_of, run_on, workers_of
 from valuation.intake.settings.close_file import CloseFile, Valuation
@@ -83,7 +86,7 @@ def value_period(
     step(f"find the files of {date}", partial(check_arrivals, close, date))
     step("load the products", partial(load_terms, database, close, date))
     requests = []
-    for valuation in settings.valuation:
+    for valuation in (with_dated_extrapolation(one, date) for one in settings.valuation):
         pin = partial(pin_basis, database, close, valuation, date)
         basis = step(f"load the {valuation.purpose} basis", pin)
         interest = close.run_interest(valuation, date)
@@ -122,12 +125,22 @@ def analyse_period(
         return step(name, work)
 
     if valuation.runoff is not None:
-        project = partial(project_run, database, run.id, valuation.runoff, valuation.group_by)
+        project = partial(
+            project_run,
+            database,
+            run.id,
+            valuation.runoff,
+            valuation.group_by,
+            band_years=valuation.band_years,
+        )
         pooled("project the run-off", project)
     for name in valuation.scenarios:
         scenarios = close.scenarios(name, run.date)
         stress = partial(_stress, database, run, valuation, scenarios)
         warnings += pooled(f"stress: {name}", stress).warnings
+    if valuation.duration:
+        maturities = valuation.key_rates or KEY_RATES
+        pooled("find the duration", partial(run_duration, database, run.id, maturities))
     if opening is not None:
         pair = (database, opening.id, run.id, close.exits(run.date))
         if valuation.movement:
@@ -142,6 +155,9 @@ def analyse_period(
     reports = [close.located(name, run.date, run_id=run.id, **fields) for name in valuation.report]
     for path in reports:
         step(f"write {path.name}", partial(_report, database, run, path, valuation.language))
+    if valuation.templates is not None:
+        reports.append(close.located(valuation.templates, run.date, run_id=run.id, **fields))
+        step(f"write {reports[-1].name}", partial(_templates, database, run, reports[-1]))
     return Closed(run, valued.is_new, opening, tuple(reports), tuple(dict.fromkeys(warnings)))
 
 
@@ -170,9 +186,8 @@ def _stress(
 ) -> Stressed:
     if scenarios != SOLVENCY_2:
         return stress_run(database, run.id, scenarios, pool=pool)
-    # One close file serves the dates before the rules gain a taper, and those after.
-    taper = valuation.taper if rules_on(run.date).cost_of_capital.floor < 1 else None
-    return stress_run(database, run.id, scenarios, fixed=valuation.fixed, taper=taper, pool=pool)
+    settings = for_any_date(Settings(valuation.fixed, valuation.taper), run.date)
+    return stress_run(database, run.id, scenarios, settings, pool)
 
 
 def _report(database: Database, run: Run, path: Path, language: str) -> None:
@@ -180,3 +195,8 @@ def _report(database: Database, run: Run, path: Path, language: str) -> None:
 
     path.parent.mkdir(parents=True, exist_ok=True)
     write_report(database, run.id, path, language)
+
+
+def _templates(database: Database, run: Run, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    solvency_templates(database, run.id, path)

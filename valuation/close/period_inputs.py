@@ -32,7 +32,7 @@ def check_settings(close: CloseFile) -> None:
                     f"valuation.{place}.scenarios",
                     name,
                 )
-        for key in ("fixed", "taper"):
+        for key in ("fixed", "taper", "templates"):
             if getattr(valuation, key) and SOLVENCY_2 not in valuation.scenarios:
                 raise close.refusal(
                     f"{key} goes only with {SOLVENCY_2}",
@@ -47,6 +47,8 @@ def check_arrivals(close: CloseFile, date: datetime.date) -> None:
     for valuation in close.settings.valuation:
         if valuation.curve is not None:
             close.match(valuation.curve, date, "valuation.curve")
+        if valuation.interest is not None and valuation.interest.basic_curve is not None:
+            close.match(valuation.interest.basic_curve, date, "valuation.interest.basic_curve")
 
 
 def load_terms(database: Database, close: CloseFile, date: datetime.date) -> None:

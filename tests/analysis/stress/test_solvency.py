@@ -5,9 +5,17 @@ import polars as pl
 import pytest
 
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
+from valuation.analysis.stress import solvency
 from valuation.analysis.stress.shocks import shocked, shocked_curve
-from valuation.analysis.stress.solvency import aggregate, risk_margin, rules_for, solvency
-from valuation.analysis.stress.solvency_rules import RULES_2016, Risk, rules_on
+from valuation.analysis.stress.solvency import aggregate, risk_margin
+from valuation.analysis.stress.solvency_losses import measure
+from valuation.analysis.stress.solvency_rules import (
+    RULES_2016,
+    Risk,
+    rules_on,
+    with_fixed,
+    with_taper,
+)
 from valuation.errors import InputError
 from valuation.model.basis import Lapse
 from valuation.model.curve import Curve
@@ -17,8 +25,8 @@ UP, DOWN = (scenario.interest for scenario in RULES_2016.interest)
 
 def capital(basis, contract, *policies, fixed=()):
     products = {"simple": contract}
-    rules = rules_for(DATE, products, fixed)
-    return dict(solvency([(basis, frame(policies))], products, DATE, rules).capital.iter_rows())
+    rules = with_fixed(RULES_2016, products, fixed)
+    return solvency.capital(measure([(basis, frame(policies))], products, DATE, rules).gross, rules)
 
 
 def test_the_risk_margin_is_six_per_cent_of_the_discounted_capital():
@@ -27,16 +35,16 @@ def test_the_risk_margin_is_six_per_cent_of_the_discounted_capital():
 
 def test_from_30_january_2027_the_cost_is_lower_and_tapers_to_a_floor():
     assert rules_on(date(2027, 1, 29)).cost_of_capital.rate == 0.06
-    cost = rules_for(date(2027, 1, 30), {}, taper=0.6).cost_of_capital
+    cost = with_taper([rules_on(date(2027, 1, 30))], 0.6)[0].cost_of_capital
     assert risk_margin([100] * 3, Curve.flat(0), cost) == pytest.approx(4.75 * (1 + 0.6 + 0.5))
 
 
 def test_the_taper_is_96_per_cent_from_2027_and_is_refused_before():
-    cost = rules_for(date(2027, 3, 31), {}).cost_of_capital
+    cost = rules_on(date(2027, 3, 31)).cost_of_capital
     expected = 4.75 * (sum(0.96**t for t in range(17)) + 3 * 0.5)
     assert risk_margin([100] * 20, Curve.flat(0), cost) == pytest.approx(expected)
     with pytest.raises(InputError, match="no taper"):
-        rules_for(DATE, {}, taper=0.96)
+        with_taper([rules_on(DATE)], 0.96)
 
 
 def test_risks_are_aggregated_with_their_correlations():

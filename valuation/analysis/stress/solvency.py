@@ -1,107 +1,52 @@
 """Solvency II capital for health business similar to life, and the risk margin."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
-from valuation.analysis.books import Books, Products, own_term
-from valuation.analysis.parts import each_book
-from valuation.analysis.runoff.in_force import period_ends
-from valuation.analysis.stress.scenarios import Stress, combined, stressing
-from valuation.analysis.stress.solvency_rules import (
-    PREFIX,
-    RULES_2016,
-    CostOfCapital,
-    Risk,
-    Rules,
-    rules_on,
-)
-from valuation.engine.projection import last_date, project_totals
-from valuation.errors import InputError, suggest
+from valuation.analysis.stress.solvency_losses import Losses
+from valuation.analysis.stress.solvency_rules import PREFIX, RULES_2016, CostOfCapital, Risk, Rules
 from valuation.model.arrays import FloatArray
-from valuation.model.basis import Basis
 from valuation.model.curve import Curve
-from valuation.model.periods import Period
+from valuation.model.scenario import Scenario
 
-_OWN_RATES = (
-    "some policies are discounted at a technical rate of their own, "
-    "so the run is not a Solvency II best estimate"
-)
+TOTAL, RISK_MARGIN = "slt health", "risk margin"
+NO_ADJUSTMENT, NEW_EXTRAPOLATION = "without volatility adjustment", "new extrapolation"
 
 
-@dataclass(frozen=True, eq=False)
-class Solvency:
-    """The scenarios' results, and `capital`: `item` and `amount`."""
-
-    stress: Stress
-    capital: pl.DataFrame
-    warnings: tuple[str, ...]
-
-
-def rules_for(
-    date: date, products: Products, fixed: Collection[str] = (), taper: float | None = None
-) -> Rules:
-    """The rules on a date, with no revision of the `fixed` products' annuities."""
-    rules = rules_on(date)
-    for name in set(fixed) - set(products):
-        raise InputError.of("the run has no such product", suggest(name, products), value=name)
-    if fixed:
-        revisable = {"products": tuple(name for name in products if name not in fixed)}
-        revision = tuple(one.model_copy(update=revisable) for one in rules.risks[Risk.REVISION])
-        rules = replace(rules, risks={**rules.risks, Risk.REVISION: revision})
-    cost = rules.cost_of_capital
-    if taper is None:
-        return rules
-    if cost.floor == 1:
-        problem = f"the risk margin has no taper under the rules in force on {date}"
-        raise InputError.of(problem, "Leave it out", key="taper")
-    if not 0 < taper <= 1:
-        remedy = "Give a yearly factor above 0 and at most 1"
-        raise InputError.of("it is not a taper", remedy, key="taper", value=str(taper))
-    return replace(rules, cost_of_capital=replace(cost, taper=taper))
-
-
-def solvency(books: Books, products: Products, date: date, rules: Rules) -> Solvency:
+def capital(losses: Losses, rules: Rules) -> dict[str, float]:
     """The capital for each risk and for all together, the interest shocks, and the risk margin.
 
-    Later years' capital is in proportion to the value of the benefits and expenses still to be
-    paid, a simplification under art. 58. The interest shocks are on the liabilities alone.
+    The interest shocks are on the liabilities alone. The risk margin is that of an insurer with
+    no volatility adjustment (art. 38), whose later capital is in proportion to the value of the
+    benefits and expenses still to be paid (art. 58). Last come the changes in the best estimate on
+    other curves, where the run has them.
     """
-    of_book = stressing(products, date, rules.scenarios)
-
-    def work(basis: Basis, book: pl.DataFrame) -> tuple[list[Stress], Curve, FloatArray, bool]:
-        stressed = of_book(basis, book)
-        rate = own_term(book, "technical_rate", products, lambda one: one.technical_rate)
-        own_rates = book.select(rate.is_not_null().any()).item()
-        return stressed, basis.curve, _outgo_ahead(book, products, basis, date), own_rates
-
-    found = list(each_book(work, books))
-    stressed = combined((part for part, *_ in found), rules.scenarios)
-    outgoes = [(curve, outgo) for _, curve, outgo, _ in found]
-    warnings = dict.fromkeys(_OWN_RATES for *_, own in found if own)
-    loss = {
-        one.name: float(stressed.results.filter(scenario=one.name)["change"].sum())
-        for one in rules.scenarios
-    }
-    risks = {risk: max(0.0, *(loss[one.name] for one in rules.risks[risk])) for risk in rules.risks}
-    total = aggregate(risks, rules)
-    today = sum(outgo[0] for _, outgo in outgoes) or 1.0
-    margin = sum(
-        risk_margin(list(total * outgo / today), curve, rules.cost_of_capital)
-        for curve, outgo in outgoes
-    )
+    risks = _risks(losses.changes, rules)
+    total, basic = aggregate(risks, rules), aggregate(_risks(losses.basic_changes, rules), rules)
+    ahead = [(curve, _ahead(outgo, curve)) for curve, outgo in losses.outgo]
+    today = sum(values[0] for _, values in ahead) or 1.0
+    cost = rules.cost_of_capital
     items = {
         **{str(risk): amount for risk, amount in risks.items()},
         "diversification": total - sum(risks.values()),
-        "slt health": total,
-        **{one.name.removeprefix(PREFIX): loss[one.name] for one in rules.interest},
-        "risk margin": float(margin),
+        TOTAL: total,
+        **{one.name.removeprefix(PREFIX): losses.changes[one] for one in rules.interest},
+        RISK_MARGIN: sum(risk_margin(list(basic * v / today), curve, cost) for curve, v in ahead),
     }
-    capital = pl.DataFrame({"item": list(items), "amount": list(items.values())})
-    return Solvency(stressed, capital, tuple(warnings))
+    if losses.without_adjustment is not None:
+        items[NO_ADJUSTMENT] = losses.without_adjustment
+    if losses.extrapolated is not None:
+        items[NEW_EXTRAPOLATION] = losses.extrapolated if rules.is_amended else 0.0
+    return items
+
+
+def as_frame(**columns: Mapping[str, float]) -> pl.DataFrame:
+    """`item`, and a column for each of some results of `capital`."""
+    items = list(next(iter(columns.values())))
+    amounts = {name: [float(found[item]) for item in items] for name, found in columns.items()}
+    return pl.DataFrame({"item": items, **amounts})
 
 
 def risk_margin(
@@ -124,15 +69,13 @@ def aggregate(capital: Mapping[Risk, float], rules: Rules = RULES_2016) -> float
     return float(np.sqrt(alone + 2 * paired))
 
 
-def _outgo_ahead(
-    policies: pl.DataFrame, products: Products, basis: Basis, date: date
-) -> FloatArray:
-    """The value, at the start of each year, of all later benefits and expenses, paid mid-year."""
-    ends = period_ends(date, last_date(policies, basis, date), Period.YEAR)
-    everyone = np.zeros(policies.height, dtype=np.int64)
-    flows = project_totals(policies, products, basis, date, ends, everyone)
-    outgo = (flows.benefits + flows.expenses)[0, 1:].sum(axis=-1)
+def _risks(changes: Mapping[Scenario, float], rules: Rules) -> dict[Risk, float]:
+    return {risk: max(0.0, *map(changes.__getitem__, ones)) for risk, ones in rules.risks.items()}
+
+
+def _ahead(outgo: FloatArray, curve: Curve) -> FloatArray:
+    """The value, at the start of each year, of all later outgo, paid mid-year."""
     years = np.arange(len(outgo), dtype=np.float64)
-    discounted = outgo * basis.curve.discount(years + 0.5)
-    ahead: FloatArray = np.cumsum(discounted[::-1])[::-1] / basis.curve.discount(years)
+    discounted = outgo * curve.discount(years + 0.5)
+    ahead: FloatArray = np.cumsum(discounted[::-1])[::-1] / curve.discount(years)
     return ahead

@@ -4,12 +4,13 @@ Articles are those of Commission Delegated Regulation (EU) 2015/35. docs/solvenc
 rules were read there, and which are second-hand.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from enum import StrEnum
 from typing import Any
 
+from valuation.errors import InputError, suggest
 from valuation.model.curve import AMENDED
 from valuation.model.scenario import Move, Scenario
 from valuation.model.states import DEAD
@@ -47,9 +48,19 @@ class Rules:
     cost_of_capital: CostOfCapital
 
     @property
+    def is_amended(self) -> bool:
+        """Whether these are the rules from 2027, with their taper and their extrapolation."""
+        return self.since >= AMENDED
+
+    @property
+    def underwriting(self) -> tuple[Scenario, ...]:
+        """The scenarios of every risk."""
+        return tuple(one for scenarios in self.risks.values() for one in scenarios)
+
+    @property
     def scenarios(self) -> tuple[Scenario, ...]:
         """Every scenario, underwriting first."""
-        return (*(one for scenarios in self.risks.values() for one in scenarios), *self.interest)
+        return (*self.underwriting, *self.interest)
 
 
 PREFIX = "solvency2 "
@@ -188,3 +199,32 @@ RULES_2027 = replace(
 def rules_on(day: date) -> Rules:
     """The rules in force on a date; before 2016, the first ones."""
     return RULES_2027 if day >= RULES_2027.since else RULES_2016
+
+
+def with_fixed(rules: Rules, products: Collection[str], fixed: Collection[str]) -> Rules:
+    """The rules with no revision of the annuities of the `fixed` products (art. 158)."""
+    for name in set(fixed) - set(products):
+        raise InputError.of("the run has no such product", suggest(name, products), value=name)
+    if not fixed:
+        return rules
+    revisable = {"products": tuple(name for name in products if name not in fixed)}
+    revision = tuple(one.model_copy(update=revisable) for one in rules.risks[Risk.REVISION])
+    return replace(rules, risks={**rules.risks, Risk.REVISION: revision})
+
+
+def with_taper(rules: Sequence[Rules], taper: float | None) -> list[Rules]:
+    """Some sets of rules, with another taper in those that have one. At least one set must."""
+    if taper is None:
+        return list(rules)
+    if not any(one.is_amended for one in rules):
+        problem = f"the risk margin has no taper under the rules in force before {AMENDED}"
+        raise InputError.of(problem, "Leave it out", key="taper")
+    if not 0 < taper <= 1:
+        remedy = "Give a yearly factor above 0 and at most 1"
+        raise InputError.of("it is not a taper", remedy, key="taper", value=str(taper))
+    return [
+        replace(one, cost_of_capital=replace(one.cost_of_capital, taper=taper))
+        if one.is_amended
+        else one
+        for one in rules
+    ]

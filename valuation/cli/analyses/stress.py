@@ -1,11 +1,12 @@
 """`valuation stress`: a run's reserve under scenarios."""
 
+from datetime import date
 from typing import Annotated
 
 import typer
 
 from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
-from valuation.cli.options import DatabaseOption, Format, FormatOption, RunOption
+from valuation.cli.options import DatabaseOption, Format, FormatOption, RunOption, parse_date
 from valuation.errors import InputError
 
 
@@ -23,7 +24,20 @@ def stress(
         typer.Option(metavar="PRODUCT", help="solvency2: its annuities cannot be revised."),
     ] = None,
     taper: Annotated[
-        float | None, typer.Option(help="solvency2, from 2027: the risk margin's yearly factor.")
+        float | None,
+        typer.Option(
+            help="solvency2, from 2027: the risk margin's yearly factor, in place of 0.96."
+        ),
+    ] = None,
+    as_of: Annotated[
+        date | None,
+        typer.Option(
+            "--as-of",
+            parser=parse_date,
+            metavar="YYYY-MM-DD",
+            help="solvency2: use the rules in force on this date, such as 2027-01-30, and show the "
+            "change from the run's own. Under other rules than its own, nothing is stored.",
+        ),
     ] = None,
     form: FormatOption = Format.TABLE,
     workers: WorkersOption = None,
@@ -34,16 +48,21 @@ def stress(
     import polars as pl
 
     from valuation.analysis.stress.scenario_sets import SOLVENCY_2
-    from valuation.cli.output import print_frame, warn
+    from valuation.cli.output import print_frame, tell, warn
     from valuation.close.analysing import stress_run
+    from valuation.close.solvency import Settings
     from valuation.store.database import open_database
 
     if capital and scenarios != SOLVENCY_2:
         raise InputError.of(f"--capital goes only with {SOLVENCY_2}", "Leave it out")
     with open_database(db) as database, at_work("Stressing", workers, cluster) as pool:
-        found = stress_run(database, run, scenarios, fixed=fixed or (), taper=taper, pool=pool)
+        found = stress_run(
+            database, run, scenarios, Settings(tuple(fixed or ()), taper, as_of), pool
+        )
     for warning in found.warnings:
         warn(warning)
+    if compared := found.capital is not None and "amount_in_force" in found.capital:
+        tell(f"These are the rules as of {as_of}, not those of the run's date. Nothing is stored.")
     if form is not Format.TABLE:
         print_frame(found.capital if capital and found.capital is not None else found.results, form)
         return
@@ -56,7 +75,8 @@ def stress(
         }
         if any(words.values()):
             totals = totals.with_columns(shock=pl.col("scenario").replace_strict(words, default=""))
-        title = f"Scenarios on run {run}. For each product, use --format csv or bi_scenarios."
+        ways = "--format csv" if compared else "--format csv or bi_scenarios"
+        title = f"Scenarios on run {run}. For each product, use {ways}."
         print_frame(totals, form, title)
     if found.capital is not None:
         print_frame(

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -66,6 +67,12 @@ def _must_vary(pattern: str) -> str:
     return pattern
 
 
+def _workbook_kind(pattern: str) -> str:
+    if not pattern.lower().endswith(".xlsx"):
+        raise ValueError("it should end in .xlsx")
+    return pattern
+
+
 def _report_kind(pattern: str) -> str:
     if not pattern.lower().endswith((".html", ".xlsx")):
         raise ValueError("it should end in .html or .xlsx")
@@ -75,6 +82,7 @@ def _report_kind(pattern: str) -> str:
 Pattern = Annotated[str, Field(min_length=1), _with_fields(*DATE_FIELDS)]
 Dated = Annotated[Pattern, AfterValidator(_must_vary)]
 Report = Annotated[str, _with_fields(*DATE_FIELDS, *RUN_FIELDS), AfterValidator(_report_kind)]
+Workbook = Annotated[str, _with_fields(*DATE_FIELDS, *RUN_FIELDS), AfterValidator(_workbook_kind)]
 Name = Annotated[str, Field(pattern=r"\S")]
 Rate = Annotated[Number, Field(ge=USUAL_RATE[0], le=USUAL_RATE[1])]
 ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str | dict) else given)
@@ -116,9 +124,13 @@ class Valuation(Value):
     replace_technical_rates: bool = False
     runoff: Period | None = None
     group_by: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
+    band_years: int = Field(default=10, ge=1)
     scenarios: Annotated[tuple[Pattern, ...], ONE_OR_MORE] = ()
     fixed: Annotated[tuple[Name, ...], ONE_OR_MORE] = ()
     taper: float | None = Field(default=None, gt=0, le=1)
+    templates: Workbook | None = None
+    duration: bool = False
+    key_rates: tuple[Number, ...] = ()
     movement: bool = False
     experience: bool = False
     report: Annotated[tuple[Report, ...], ONE_OR_MORE] = ()
@@ -156,6 +168,14 @@ class Valuation(Value):
             raise ValueError("replace_technical_rates goes only with a curve or a rate")
         if self.group_by and self.runoff is None:
             raise ValueError("group_by goes only with runoff")
+        if "band_years" in self.model_fields_set and "age_band" not in self.group_by:
+            raise ValueError("band_years goes only with a run-off grouped by age_band")
+        if self.interest is not None and self.interest.basic_curve is not None:
+            _must_vary(self.interest.basic_curve)
+        if self.key_rates and not self.duration:
+            raise ValueError("key_rates goes only with duration")
+        if any(earlier >= later for earlier, later in pairwise([0, *self.key_rates])):
+            raise ValueError("key_rates should be rising maturities, above 0")
         return self
 
 
@@ -316,10 +336,13 @@ class CloseFile:
         )
 
     def _dated(self, section: InterestSection, date: datetime.date) -> InterestSection:
-        if section.curve is None:
-            return section
-        found = self.match(section.curve, date, "valuation.curve")
-        return section.model_copy(update={"curve": str(found.resolve())})
+        named = {"curve": "valuation.curve", "basic_curve": "valuation.interest.basic_curve"}
+        files = {
+            key: str(self.match(name, date, place).resolve())
+            for key, place in named.items()
+            if (name := getattr(section, key)) is not None
+        }
+        return section.model_copy(update=files)
 
     def _curve(self, section: InterestSection) -> tuple[Curve, Trail]:
         trail = Trail(self.path.parent)

@@ -1,0 +1,167 @@
+"""All that Solvency II needs of a portfolio, from one pass over its policies."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from valuation.analysis.books import Books, Products, own_term
+from valuation.analysis.parts import each_book
+from valuation.analysis.runoff.cash_flows import cash_flows
+from valuation.analysis.stress.scenarios import Stress, combined, stressing
+from valuation.analysis.stress.solvency_rules import Rules
+from valuation.bases.tables.extrapolation import extrapolated
+from valuation.engine.dispatch import contract_of, each_batch
+from valuation.engine.inputs.portfolio import Portfolio
+from valuation.model.arrays import FloatArray
+from valuation.model.basis import Basis
+from valuation.model.curve import Curve, TailMethod
+from valuation.model.periods import Period
+from valuation.model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """The change in the reserve under each scenario: on the run's curves, and on the basic ones.
+
+    `outgo` pairs basic curves with each year's benefits and expenses. The last two are the changes
+    in the reserve on other curves, or None where no curve would differ.
+    """
+
+    changes: Mapping[Scenario, float]
+    basic_changes: Mapping[Scenario, float]
+    outgo: Sequence[tuple[Curve, FloatArray]]
+    without_adjustment: float | None
+    extrapolated: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """`stress` has the first rules' scenarios, and `yearly` the undiscounted flows by `year`.
+
+    `own_rates` is whether any policy is discounted at a technical rate.
+    """
+
+    stress: Stress
+    gross: Losses
+    yearly: pl.DataFrame
+    surrender_value: float
+    own_rates: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Book:
+    curve: Curve
+    stressed: list[Stress]
+    basic: list[Stress] | None
+    extrapolated: list[Stress] | None
+    yearly: pl.DataFrame
+    surrender_value: float
+    own_rates: bool
+
+
+def measure(books: Books, products: Products, today: date, *rules: Rules) -> Measured:
+    """Value a portfolio under some sets of rules. A scenario that they share is valued once."""
+    named = _named_apart(rules)
+    underwriting = list(dict.fromkeys(named[one] for each in rules for one in each.underwriting))
+    scenarios = list(named.values())
+    is_amended = any(each.is_amended for each in rules)
+    on_own_curve = stressing(products, today, scenarios)
+    on_basic_curve = _on_another_curve(_basic, stressing(products, today, underwriting))
+    on_new_curve = _on_another_curve(_extrapolated, stressing(products, today, []))
+
+    def work(basis: Basis, book: pl.DataFrame) -> _Book:
+        rate = own_term(book, "technical_rate", products, lambda one: one.technical_rate)
+        return _Book(
+            basis.curve.without_adjustment,
+            on_own_curve(basis, book),
+            on_basic_curve(basis, book),
+            on_new_curve(basis, book) if is_amended else None,
+            _yearly(book, products, basis, today),
+            _surrender_value(book, products, basis, today),
+            book.select(rate.is_not_null().any()).item(),
+        )
+
+    found = list(each_book(work, books))
+    stressed = combined((book.stressed for book in found), scenarios)
+    basic = combined((book.basic or book.stressed for book in found), scenarios)
+    anew = combined((book.extrapolated or book.stressed for book in found), scenarios)
+    reserve = sum(stressed.base.values())
+    gross = Losses(
+        _changes(stressed, named),
+        _changes(basic, named),
+        [(b.curve, (b.yearly["benefits"] + b.yearly["expenses"]).to_numpy()) for b in found],
+        sum(basic.base.values()) - reserve if any(book.basic for book in found) else None,
+        sum(anew.base.values()) - reserve if any(book.extrapolated for book in found) else None,
+    )
+    first = [one.name for one in rules[0].scenarios]
+    return Measured(
+        replace(
+            stressed,
+            results=stressed.results.filter(pl.col("scenario").is_in(first)),
+            warnings={name: stressed.warnings[name] for name in first},
+        ),
+        gross,
+        pl.concat(book.yearly for book in found),
+        sum(book.surrender_value for book in found),
+        any(book.own_rates for book in found),
+    )
+
+
+def _named_apart(rules: Iterable[Rules]) -> dict[Scenario, Scenario]:
+    """Each distinct scenario, under a name that none of another set of rules has."""
+    named: dict[Scenario, Scenario] = {}
+    for number, each in enumerate(rules):
+        for one in each.scenarios:
+            name = f"{one.name}, from {each.since}" if number else one.name
+            named.setdefault(one, one.model_copy(update={"name": name}))
+    return named
+
+
+def _changes(stressed: Stress, named: Mapping[Scenario, Scenario]) -> dict[Scenario, float]:
+    totals = dict(stressed.results.group_by("scenario").agg(pl.sum("change")).iter_rows())
+    return {one: totals.get(alias.name, 0.0) for one, alias in named.items()}
+
+
+def _on_another_curve(
+    other: Callable[[Curve], Curve | None], work: Callable[[Basis, pl.DataFrame], list[Stress]]
+) -> Callable[[Basis, pl.DataFrame], list[Stress] | None]:
+    """The same work on each basis's `other` curve, where it has one."""
+    variants: dict[Basis, Basis] = {}
+
+    def on_it(basis: Basis, book: pl.DataFrame) -> list[Stress] | None:
+        if (curve := other(basis.curve)) is None:
+            return None
+        # One variant serves all books, so that its shocked rates are worked out once.
+        return work(variants.setdefault(basis, replace(basis, curve=curve)), book)
+
+    return on_it
+
+
+def _basic(curve: Curve) -> Curve | None:
+    return curve.basic
+
+
+def _extrapolated(curve: Curve) -> Curve | None:
+    """By the method of 2027, if it is known to be by the earlier one."""
+    if curve.tail is None or curve.tail.method is not TailMethod.SMITH_WILSON:
+        return None
+    return extrapolated(curve, curve.tail)
+
+
+def _yearly(policies: pl.DataFrame, products: Products, basis: Basis, today: date) -> pl.DataFrame:
+    everyone = np.zeros(policies.height, dtype=np.int64)
+    flows = cash_flows(policies, products, basis, today, Period.YEAR, everyone)
+    figures = {name: getattr(flows, name)[0] for name in ("benefits", "expenses", "premiums")}
+    return pl.DataFrame(figures).with_columns(recoverables=0.0).with_row_index("year", 1)
+
+
+def _surrender_value(
+    policies: pl.DataFrame, products: Products, basis: Basis, today: date
+) -> float:
+    portfolio = Portfolio.in_force(policies, products, basis, today)
+    return float(
+        sum(each_batch(portfolio, lambda batch: contract_of(batch).surrender_values.sum()))
+    )
