@@ -66,18 +66,10 @@ def test_every_analysis_is_reported_and_every_control_agrees(database):
     assert (actual, lower * expected, upper * expected) == pytest.approx((1, 0.0253, 5.572), 1e-3)
 
 
-def test_an_analysis_that_was_not_made_names_its_command_and_shows_no_figure(book):
+def test_an_analysis_that_was_not_made_has_no_section(book):
     two_quarters(book)
-    document = report(book, 2)
-    commands = {
-        "runoff": "valuation project --run 2",
-        "sensitivities": "valuation stress --run 2 --scenarios standard",
-        "solvency": "valuation stress --run 2 --scenarios solvency2",
-        "movement": "valuation movement 1 2",
-        "experience": "valuation experience 1 2",
-    }
-    for section, command in commands.items():
-        assert [block.command for block in blocks(document, section, object)] == [command]
+    sections = [section.key for section in report(book, 2).sections]
+    assert sections == ["summary", "controls", "reserves", "inputs", "bases"]
 
 
 def test_ages_are_last_birthday_in_bands_of_five_years(book):

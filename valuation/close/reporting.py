@@ -7,6 +7,8 @@ import polars as pl
 
 from valuation.close.analysing import booked_reserves
 from valuation.close.inputs import RunInputs, run_inputs
+from valuation.errors import InputError
+from valuation.model.coded_warning import coded
 from valuation.reports.contents import report_of
 from valuation.reports.document import Document
 from valuation.reports.files import writer_for
@@ -22,14 +24,16 @@ from valuation.reports.record import (
 )
 from valuation.reports.report_page import write_page
 from valuation.reports.report_workbook import write_sheets
+from valuation.reports.signed_files import is_kept_from, place_for
 from valuation.store.analyses import Analysis, list_analyses, load_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
 from valuation.store.log import now
 from valuation.store.results import ALL_TOTALS, load_results, load_totals
-from valuation.store.runs import Run, find_run, official_run, runs_at
+from valuation.store.runs import Run, Status, find_run, official_run, runs_at
 from valuation.store.schema import RESULTS
-from valuation.store.snapshots import load_policies, previous_snapshot
+from valuation.store.signatures import digest_today, signatures_of
+from valuation.store.snapshots import load_policies
 
 WRITERS: dict[str, Callable[[Document, Path], None]] = {
     ".html": write_page,
@@ -40,18 +44,38 @@ SYNTHETIC = "synthetic"
 _DENIALS = ("", "no", "n", "false", "0")
 
 
-def write_report(database: Database, run_id: int, path: Path | str, language: str = "en") -> Path:
-    """Write a page or a workbook, by the file's ending. It appears whole or not at all."""
+def write_report(
+    database: Database,
+    run_id: int,
+    path: Path | str,
+    language: str = "en",
+    *,
+    signed: bool = False,
+) -> Path:
+    """Write a page or a workbook at `path`, or beside any signed report there. Gives its place."""
     path, tongue = Path(path), Language.named(language)
-    write = writer_for(path, WRITERS)
-    write(report_of(run_record(database, run_id), tongue), path)
-    return path
+    write = writer_for(path, WRITERS, is_report=True)
+    document = report_of(run_record(database, run_id, signed=signed), tongue)
+    place = place_for(path, document.footer, run_id)
+    if not is_kept_from(place, document.footer):
+        write(document, place)
+    return place
 
 
-def run_record(database: Database, run_id: int) -> RunRecord:
-    """Gather a finished run and its current analyses."""
+def kept_warnings(asked: Path | str, written: Path) -> list[str]:
+    """The warning for a report that had to go beside a signed one, if it had to."""
+    kept = coded("signed-report-kept", file=asked, beside=written.name)
+    return [kept] if Path(asked) != written else []
+
+
+def run_record(database: Database, run_id: int, *, signed: bool = False) -> RunRecord:
+    """Gather a finished run and its current analyses, or those that are `signed`."""
     inputs = run_inputs(database, run_id)
-    run, ages, listed = inputs.run, _by_age(inputs), list_analyses(database, run_id)
+    if signed and inputs.run.status is not Status.APPROVED:
+        problem = f"run {run_id} is not approved, so nothing of it is signed"
+        raise InputError.of(problem, "Approve it, or ask for its report as it stands")
+    run, ages = inputs.run, _by_age(inputs)
+    listed = list_analyses(database, run_id, signed=signed)
     return RunRecord(
         run_id=run.id,
         portfolio=run.portfolio,
@@ -65,37 +89,59 @@ def run_record(database: Database, run_id: int) -> RunRecord:
         totals=load_totals(database, run_id, ALL_TOTALS),
         ages=ages.drop(SYNTHETIC),
         synthetic=int(ages[SYNTHETIC].sum()),
-        previous=_previous(database, run),
         analyses={
-            str(kind): [_stored(database, found) for found in listed if found.kind is kind]
+            str(kind): [
+                _stored(database, run, found, signed) for found in listed if found.kind is kind
+            ]
             for kind in Kind
         },
     )
 
 
-def _stored(database: Database, analysis: Analysis) -> Stored:
-    kind, name = analysis.kind, analysis.name
-    rows = load_analysis(database, kind, analysis.run_id, from_run_id=analysis.from_run_id)
+def _stored(database: Database, run: Run, analysis: Analysis, signed: bool) -> Stored:
+    kind, name, from_run_id = analysis.kind, analysis.name, analysis.from_run_id
+    rows = load_analysis(database, kind, run.id, from_run_id=from_run_id, signed=signed)
     if kind.named_by:
         rows = rows.filter(pl.col(kind.named_by) == name)
     definition = analysis.definition if isinstance(analysis.definition, dict) else {}
-    if analysis.from_run_id is None:
-        return Stored(name, rows, definition)
-    opening = find_run(database, analysis.from_run_id)
-    reserves = booked_reserves(database, opening.id)
-    return Comparison(name, rows, definition, opening.id, opening.date, reserves)
+    stored = (str(kind), name, rows, definition, analysis.signed, analysis.displaces)
+    if from_run_id is None:
+        return Stored(*stored)
+    opening = find_run(database, from_run_id)
+    official = official_run(database, opening.portfolio, opening.purpose, on=opening.date)
+    replaced = official if official != opening and opening.date < run.date else None
+    return Comparison(
+        *stored,
+        run_id=opening.id,
+        date=opening.date,
+        reserves=booked_reserves(database, opening.id),
+        replaced_by=_with_reserve(database, replaced),
+        is_last_official=opening
+        == official_run(database, run.portfolio, run.purpose, before=run.date),
+    )
 
 
 def _sign_off(database: Database, run: Run) -> SignOff:
     official = official_run(database, run.portfolio, run.purpose, on=run.date)
-    by, at = run.approved_by, run.approved_at
+    versions = runs_at(database, run.portfolio, run.date, run.purpose)
+    earlier = [
+        one for one in versions if one.approved_by and (one.version or 0) < (run.version or 0)
+    ]
+    given = signatures_of(database, run.id)
     return SignOff(
         prepared=Act(run.prepared_by, run.finished_at or run.started_at),
-        approved=Act(by, at) if by and at else None,
+        approvals=[Act(one.approved_by, one.approved_at) for one in given],
         official=official.id if official else None,
-        latest=runs_at(database, run.portfolio, run.date, run.purpose)[-1].id,
+        latest=versions[-1].id,
         reason=run.reason,
+        restates=_with_reserve(database, earlier[-1] if earlier else None),
+        recorded=given[-1].digest if given else None,
+        today=digest_today(database, run) if given else None,
     )
+
+
+def _with_reserve(database: Database, run: Run | None) -> tuple[int, float] | None:
+    return None if run is None else (run.id, sum(booked_reserves(database, run.id).values()))
 
 
 def _pinned(inputs: RunInputs) -> Inputs:
@@ -110,16 +156,6 @@ def _pinned(inputs: RunInputs) -> Inputs:
         interest=run.interest.in_words(),
         columns=list(snapshot.replacements(run.purpose).values()),
     )
-
-
-def _previous(database: Database, run: Run) -> int | None:
-    """The approved run at the date of the snapshot before, or else the latest one there."""
-    snapshot = previous_snapshot(database, run.date, run.portfolio)
-    if snapshot is None:
-        return None
-    official = official_run(database, run.portfolio, run.purpose, on=snapshot.date)
-    found = [official] if official else runs_at(database, run.portfolio, snapshot.date, run.purpose)
-    return found[-1].id if found else None
 
 
 def _by_age(inputs: RunInputs) -> pl.DataFrame:

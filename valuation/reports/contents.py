@@ -1,6 +1,6 @@
 """The report's sections in order, and its first page."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
@@ -24,6 +24,8 @@ from valuation.reports.section_inputs import bases, inputs
 from valuation.reports.section_reserves import reserves
 from valuation.reports.section_runoff import runoff
 from valuation.reports.section_stress import sensitivities, solvency
+from valuation.reports.signed_files import JOINT
+from valuation.reports.standing import mark_of, stamps, standing_notices
 
 
 def report_of(record: RunRecord, language: Language) -> Document:
@@ -32,16 +34,13 @@ def report_of(record: RunRecord, language: Language) -> Document:
         *(summary, controls, reserves, runoff, sensitivities),
         *(solvency, movement, experience, inputs, bases),
     )
-    sections = [
-        Section(part.__name__, language.say(f"section.{part.__name__}"), [*part(record, language)])
-        for part in writers
-    ]
+    sections = [section for part in writers for section in _section(part, record, language)]
     subtitle = language.say(
         "report.subtitle", portfolio=record.portfolio, purpose=record.purpose, date=record.date
     )
     marks = [
         language.say("report.run", run=record.run_id, version=record.version),
-        language.say(f"stamp.{_standing(record)}"),
+        *stamps(record, language),
         *[language.say("stamp.synthetic")] * bool(record.synthetic),
     ]
     headline = record.totals.select(pl.sum("reserve", "reserve_floored", "in_force"))
@@ -49,11 +48,21 @@ def report_of(record: RunRecord, language: Language) -> Document:
         language=language,
         title=language.say("report.title"),
         subtitle=subtitle,
-        footer=" · ".join([language.show(record.date), *marks]),
+        footer=JOINT.join([language.show(record.date), *marks]),
         notices=[*_notices(record, language)],
         headline=table_of(language, "headline", headline),
         sections=sections,
     )
+
+
+def _section(
+    part: Callable[[RunRecord, Language], Iterator[Block]], record: RunRecord, language: Language
+) -> Iterator[Section]:
+    """A writer's section, marked by the analyses that it shows. With nothing to show, none."""
+    watched, shown = record.watching()
+    if blocks := [*part(watched, language)]:
+        title = language.say(f"section.{part.__name__}")
+        yield Section(part.__name__, title, blocks, mark_of(shown, record, language))
 
 
 def summary(record: RunRecord, language: Language) -> Iterator[Block]:
@@ -77,14 +86,15 @@ def summary(record: RunRecord, language: Language) -> Iterator[Block]:
     yield Table(say("table.make_up"), headings, rows, [total])
     yield Text(language.say("summary.note"))
 
-    def act(done: Act | None) -> str:
-        return f"{done.by}, {language.show(done.at)}" if done else language.say("fact.nobody")
+    def act(done: Act) -> str:
+        return f"{done.by}, {language.show(done.at)}"
 
     sign_off, made = record.sign_off, checks(record, language)
     facts = {
         "run": language.say("report.run", run=record.run_id, version=record.version),
         "prepared": act(sign_off.prepared),
-        "approved": act(sign_off.approved),
+        "approved": "; ".join(map(act, sign_off.approvals)) or language.say("fact.nobody"),
+        "digest" if sign_off.recorded else "digest_today": sign_off.digest,
         "reason": sign_off.reason,
         "controls": language.say(
             "summary.controls",
@@ -99,20 +109,8 @@ def summary(record: RunRecord, language: Language) -> Iterator[Block]:
     yield Signatures([language.say("summary.sign_preparer"), language.say("summary.sign_approver")])
 
 
-def _standing(record: RunRecord) -> str:
-    if record.sign_off.approved is None:
-        return "draft"
-    return "approved" if record.sign_off.official == record.run_id else "superseded"
-
-
 def _notices(record: RunRecord, language: Language) -> Iterator[Text]:
-    sign_off, standing = record.sign_off, _standing(record)
-    words = [language.say(f"notice.{standing}", official=sign_off.official)]
-    if standing == "draft" and sign_off.official is not None:
-        words.append(language.say("notice.other_official", official=sign_off.official))
-    if sign_off.latest not in (record.run_id, sign_off.official):
-        words.append(language.say("notice.later", latest=sign_off.latest))
-    yield Text(" ".join(words), alert=standing != "approved")
+    yield from standing_notices(record, language)
     if record.synthetic:
         policies = record.total("policies")
         key = "notice.synthetic" if record.synthetic == policies else "notice.partly_synthetic"

@@ -84,11 +84,15 @@ Block = Table | Chart | Facts | Text | Signatures
 
 @dataclass(frozen=True)
 class Section:
-    """A chapter of the page, and a sheet of the workbook. `key` is the same in every language."""
+    """A chapter of the page, and a sheet of the workbook. `key` is the same in every language.
+
+    `mark` says whether it is signed.
+    """
 
     key: str
     title: str
     blocks: Sequence[Block]
+    mark: Text
 
 
 @dataclass(frozen=True)

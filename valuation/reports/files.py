@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import TypeVar
 
 from valuation.errors import InputError
+from valuation.reports.signed_files import signed_stamp
 
 Writer = TypeVar("Writer")
 
@@ -16,8 +17,13 @@ _SCRATCH = ".draft-"
 _BAD_PLACE = (EACCES, EISDIR, ENOENT, ENOTDIR, EPERM, EROFS)
 
 
-def writer_for(path: Path, writers: Mapping[str, Writer]) -> Writer:
-    """The writer for the file's ending, once sure that the file can be made."""
+def writer_for(path: Path, writers: Mapping[str, Writer], *, is_report: bool = False) -> Writer:
+    """The writer for the file's ending, once sure that the file can be made.
+
+    A report finds its own place beside a signed one. Any other file is refused that name.
+    """
+    if not is_report and signed_stamp(path):
+        raise InputError.of("it is the report of an approved run", "Name another", file=str(path))
     if path.suffix.lower() not in writers:
         raise InputError.of(
             "its ending names no format", f"End it in {', '.join(writers)}", file=str(path)

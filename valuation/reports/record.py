@@ -2,8 +2,8 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import polars as pl
 
@@ -24,13 +24,30 @@ class Act:
 
 @dataclass(frozen=True)
 class SignOff:
-    """`official` and `latest` are run ids, among the runs of this portfolio, date and purpose."""
+    """`official` and `latest` are run ids, among the runs of this portfolio, date and purpose.
+
+    `restates` is the approved version before this one, with its reserve. `recorded` is the digest
+    of the last approval, if it took one, and `today` that of the same figures as they now stand.
+    """
 
     prepared: Act
-    approved: Act | None
+    approvals: Sequence[Act]
     official: int | None
     latest: int
     reason: str | None
+    restates: tuple[int, float] | None
+    recorded: str | None
+    today: str | None
+
+    @property
+    def digest(self) -> str | None:
+        """The digest to print."""
+        return self.recorded or self.today
+
+    @property
+    def is_altered(self) -> bool:
+        """Whether a figure has been changed since the approval, past the database's guards."""
+        return self.digest != self.today
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +67,25 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """An analysis: its name if it has one, its rows, and the definition stored with them."""
+    """An analysis: its name if it has one, its rows, and the definition stored with them.
 
+    One that is not `signed` may be shown in place of one that was, which it then `displaces`.
+    """
+
+    kind: str
     name: str
-    rows: pl.DataFrame
+    frame: pl.DataFrame
     definition: Mapping[str, Any]
+    signed: bool
+    displaces: bool
+    #: See `RunRecord.watching`.
+    read: list["Stored"] = field(default_factory=list, kw_only=True, repr=False)
+
+    @property
+    def rows(self) -> pl.DataFrame:
+        """Its figures. A section that takes them is signed only if they are."""
+        self.read.append(self)
+        return self.frame
 
     @property
     def warnings(self) -> Sequence[str]:
@@ -64,11 +95,17 @@ class Stored:
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Stored):
-    """An analysis that starts from another run, whose `reserves` are by product."""
+    """An analysis that starts from another run, whose `reserves` are by product.
+
+    If another is now the official run of that earlier date, `replaced_by` has its id and reserve.
+    `is_last_official` says that it starts from the official run before this one.
+    """
 
     run_id: int
     date: datetime.date
     reserves: Mapping[str, float]
+    replaced_by: tuple[int, float] | None
+    is_last_official: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +114,6 @@ class RunRecord:
 
     `totals` is by product and state. `ages` adds up the policies' own results afresh, by `sex` and
     `first_age` of a band. `synthetic` counts the policies so labelled.
-    `previous` is the id of the run that a movement would naturally start from.
     """
 
     run_id: int
@@ -92,7 +128,6 @@ class RunRecord:
     totals: pl.DataFrame
     ages: pl.DataFrame
     synthetic: int
-    previous: int | None
     analyses: Mapping[str, Sequence[Stored]]
 
     def single(self, kind: str) -> Stored | None:
@@ -104,10 +139,18 @@ class RunRecord:
         return {stored.name: stored for stored in self.analyses[kind]}
 
     def comparisons(self, kind: str) -> list[Comparison]:
-        """The analyses of a kind that starts from another run, the newest first."""
-        return [
-            stored for stored in reversed(self.analyses[kind]) if isinstance(stored, Comparison)
-        ]
+        """Those of a kind between runs: any from the last official run, and then the newest."""
+        found = [one for one in reversed(self.analyses[kind]) if isinstance(one, Comparison)]
+        return sorted(found, key=lambda one: not one.is_last_official)
+
+    def watching(self) -> tuple[Self, list[Stored]]:
+        """The same record, and a list that gains each analysis whose rows are taken from it."""
+        read: list[Stored] = []
+        watched = {
+            kind: [replace(one, read=read) for one in stored]
+            for kind, stored in self.analyses.items()
+        }
+        return replace(self, analyses=watched), read
 
     def total(self, column: str) -> float:
         """One of `totals`, for the whole run."""

@@ -26,7 +26,7 @@ _QUIET: Look = {"font_color": GREY}
 class _Sheet:
     """A worksheet that is written from the top down."""
 
-    def __init__(self, book: Any, name: str, document: Document) -> None:
+    def __init__(self, book: Any, name: str, document: Document, mark: Text) -> None:
         self.book, self.language, self.row, self.last_column = book, document.language, 0, SPAN
         self._styles: dict[str, Any] = {}
         self.cells = book.add_worksheet(name)
@@ -41,7 +41,7 @@ class _Sheet:
         self.cells.set_row(0, 24)
         self.line(document.subtitle, _QUIET)
         self.line(document.footer, _QUIET)
-        self.row += 1
+        self.write_row([(mark.words or None, _ALERT if mark.alert else _QUIET)], is_prose=True)
 
     def line(self, text: str, look: Look) -> None:
         put(self.cells, self.row, 0, text, self._style(look))
@@ -86,8 +86,8 @@ def write_sheets(document: Document, path: Path) -> None:
     """Write the workbook. Its charts are Excel's own, and draw on a last sheet of their data."""
     with new_workbook(path) as book:
         book.set_properties({"title": document.title, "subject": document.subtitle})
-        sheets = [_Sheet(book, section.title, document) for section in document.sections]
-        data = _Sheet(book, document.language.say("section.chart_data"), document)
+        sheets = [_Sheet(book, one.title, document, one.mark) for one in document.sections]
+        data = _Sheet(book, document.language.say("section.chart_data"), document, Text(""))
         cover: list[Block] = [*document.notices, document.headline]
         for block in cover:
             _write(block, sheets[0], data)

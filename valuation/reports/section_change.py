@@ -21,15 +21,14 @@ from valuation.reports.document import (
 )
 from valuation.reports.language import Language, Unit
 from valuation.reports.record import Comparison, RunRecord
+from valuation.reports.standing import superseded_opening
 
 
 def movement(record: RunRecord, language: Language) -> Iterator[Block]:
-    """A waterfall and a table for each stored movement that ends in this run, the newest first."""
-    if not record.comparisons("movements"):
-        yield _missing("movement", record, language)
+    """A waterfall and a table for each stored movement that ends in this run."""
     closing = dict(record.totals.group_by("product").agg(pl.sum("reserve")).iter_rows())
     for stored in record.comparisons("movements"):
-        yield Text(_introduction("movement", stored, record, language))
+        yield from _introduction("movement", stored, record, language)
         bridge = Movement(stored.rows, stored.reserves, closing, ()).bridge()
         rows: list[Row] = [(language.term("step", step), *rest) for step, *rest in bridge.rows()]
         step, total = columns_of(language, step=Unit.PLAIN, total=Unit.DECIMAL)
@@ -42,32 +41,37 @@ def movement(record: RunRecord, language: Language) -> Iterator[Block]:
 
 def experience(record: RunRecord, language: Language) -> Iterator[Block]:
     """By transition, and for the workbook also by sex and age band."""
-    if not record.comparisons("experience"):
-        yield _missing("experience", record, language)
     for stored in record.comparisons("experience"):
-        yield Text(_introduction("experience", stored, record, language))
-        if stored.rows.is_empty():
-            yield Text(language.say("experience.empty"))
-            continue
-        confidence = stored.definition.get("confidence", 0.95)
-        cells = translated(language, stored.rows, from_state="state", to_state="state", sex="sex")
-        totals = by_transition(cells, confidence)
-        outside = (totals["lower"] > 1) | (totals["upper"] < 1)
-        unforeseen = (totals["expected"] == 0) & (totals["actual"] > 0)
-        marked = (outside | unforeseen).arg_true().to_list()
-        yield replace(table_of(language, "experience", totals), totals=marked)
-        level = language.percent(confidence)
-        yield Text(language.say("experience.limits", confidence=level))
-        yield table_of(language, "experience_cells", cells, detail=True, run=stored.run_id)
+        yield from _introduction("experience", stored, record, language)
+        yield from _transitions(stored, language)
+        if lives := stored.definition.get("lives"):
+            account = pl.DataFrame({"item": list(lives), "lives": list(lives.values())})
+            account = translated(language, account.filter(pl.col("lives") > 0), item="account")
+            yield table_of(language, "lives", account, total=True)
 
 
-def _missing(command: str, record: RunRecord, language: Language) -> Text:
-    line = f"valuation {command} {record.previous or 'FROM_RUN'} {record.run_id}"
-    return Text(language.say(f"missing.{command}"), line)
+def _transitions(stored: Comparison, language: Language) -> Iterator[Block]:
+    if stored.rows.is_empty():
+        yield Text(language.say("experience.empty"))
+        return
+    confidence = stored.definition.get("confidence", 0.95)
+    cells = translated(language, stored.rows, from_state="state", to_state="state", sex="sex")
+    totals = by_transition(cells, confidence)
+    outside = (totals["lower"] > 1) | (totals["upper"] < 1)
+    unforeseen = (totals["expected"] == 0) & (totals["actual"] > 0)
+    marked = (outside | unforeseen).arg_true().to_list()
+    yield replace(table_of(language, "experience", totals), totals=marked)
+    level = language.percent(confidence)
+    yield Text(language.say("experience.limits", confidence=level))
+    yield table_of(language, "experience_cells", cells, detail=True, run=stored.run_id)
 
 
-def _introduction(key: str, stored: Comparison, record: RunRecord, language: Language) -> str:
-    words = language.say(f"{key}.note", run=stored.run_id, start=stored.date, end=record.date)
+def _introduction(
+    key: str, stored: Comparison, record: RunRecord, language: Language
+) -> Iterator[Text]:
+    words = [language.say(f"{key}.note", run=stored.run_id, start=stored.date, end=record.date)]
     if exits := stored.definition.get("exits"):
-        return f"{words} {language.say('movement.exits', file=exits)}"
-    return words
+        words.append(language.say("movement.exits", file=exits))
+    yield Text(" ".join(words))
+    if stored.replaced_by is not None:
+        yield superseded_opening(stored, language)

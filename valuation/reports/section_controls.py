@@ -11,6 +11,7 @@ from valuation.reports.document import Block, Table, Text, columns_of, table_of,
 from valuation.reports.language import Language, Unit
 from valuation.reports.record import RunRecord
 from valuation.reports.section_runoff import in_force_only
+from valuation.reports.standing import stale_comparisons
 
 # Shares of the gross present value.
 ROUNDING, RUNOFF_LIMIT, UNEXPLAINED_LIMIT = 1e-11, SHARE, 1e-4
@@ -54,6 +55,11 @@ def checks(record: RunRecord, language: Language) -> list[Check]:
         steps = bridge.rows.filter(pl.col("step") != Step.UNEXPLAINED.value)["amount"]
         reached = sum(bridge.reserves.values()) + float(steps.sum())
         made.append(valued("movement", reserve, reached, UNEXPLAINED_LIMIT, run=bridge.run_id))
+    openings = {one.run_id: one for one in stale_comparisons(record)}
+    for run, stale in openings.items():
+        official, booked = stale.replaced_by or (run, 0.0)
+        opened = sum(stale.reserves.values())
+        made.append(valued("opening", booked, opened, 0, run=run, official=official))
     return made
 
 

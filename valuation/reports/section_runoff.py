@@ -40,7 +40,6 @@ def runoff(record: RunRecord, language: Language) -> Iterator[Block]:
     """Charts and a table by projection year, whatever the length of the stored periods."""
     stored = record.single("runoff")
     if stored is None:
-        yield Text(language.say("missing.runoff"), f"valuation project --run {record.run_id}")
         return
     yield Text(language.say("runoff.note"))
     if stored.definition.get("entrants"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from valuation.analysis.stress.scenario_sets import LEUNG_16, SOLVENCY_2, STANDARD
+from valuation.analysis.stress.scenario_sets import LEUNG_16, STANDARD
 from valuation.analysis.stress.solvency_rules import PREFIX, RULES_2016
 from valuation.reports.document import (
     Block,
@@ -48,11 +48,9 @@ class _Outcome:
 def sensitivities(record: RunRecord, language: Language) -> Iterator[Block]:
     """Every stored scenario but those that the Solvency II section shows."""
     scenarios = record.by_name("scenarios")
-    shown_apart = _REGULATORY if record.single("solvency") else set()
+    shown_apart = _regulatory(scenarios) if record.single("solvency") else {}
     chosen = {name: one for name, one in scenarios.items() if name not in shown_apart}
     if not chosen:
-        command = f"valuation stress --run {record.run_id} --scenarios standard"
-        yield Text(language.say("missing.sensitivities"), command)
         return
     outcomes = _outcomes(chosen, language)
     if bars := _tornado(outcomes):
@@ -69,8 +67,6 @@ def solvency(record: RunRecord, language: Language) -> Iterator[Block]:
     """The capital by risk, and the scenarios that it comes from."""
     stored, scenarios = record.single("solvency"), record.by_name("scenarios")
     if stored is None:
-        command = f"valuation stress --run {record.run_id} --scenarios {SOLVENCY_2}"
-        yield Text(language.say("missing.solvency"), command)
         return
     capital, terms = stored.rows, stored.definition
     table = table_of(language, "capital", translated(language, capital, item="capital"))
@@ -85,8 +81,17 @@ def solvency(record: RunRecord, language: Language) -> Iterator[Block]:
         if terms["fixed"]:
             words.append(language.say("solvency.fixed", products=", ".join(terms["fixed"])))
         yield Text(" ".join(words))
-    if chosen := {name: one for name, one in scenarios.items() if name in _REGULATORY}:
+    if chosen := _regulatory(scenarios):
         yield from _tables(_outcomes(chosen, language), record, language)
+
+
+def _regulatory(scenarios: Mapping[str, Stored]) -> dict[str, Stored]:
+    """A user's scenario may have taken the name of one of the regulation's."""
+    return {
+        name: one
+        for name, one in scenarios.items()
+        if name in _REGULATORY and (name, one.definition.get("description")) in _BUILT_IN
+    }
 
 
 def _outcomes(scenarios: Mapping[str, Stored], language: Language) -> list[_Outcome]:

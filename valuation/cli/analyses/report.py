@@ -14,14 +14,19 @@ def report(
     language: Annotated[
         str, typer.Option("--language", "--lang", metavar="en|es", help="English or Spanish.")
     ] = "en",
+    signed: Annotated[
+        bool, typer.Option("--signed", help="Show the analyses as approved, not the latest.")
+    ] = False,
     form: FormatOption = Format.TABLE,
     db: DatabaseOption = None,
 ) -> None:
     """Write a run's report, with the analyses that are stored beside it."""
-    from valuation.cli.output import print_record
-    from valuation.close.reporting import write_report
+    from valuation.cli.output import print_record, warn
+    from valuation.close.reporting import kept_warnings, write_report
     from valuation.store.database import open_database
 
     with open_database(db) as database:
-        path = write_report(database, run_id, output, language)
+        path = write_report(database, run_id, output, language, signed=signed)
+    for warning in kept_warnings(output, path):
+        warn(warning)
     print_record({"run_id": run_id, "report": str(path)}, form)
