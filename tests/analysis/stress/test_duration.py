@@ -89,7 +89,9 @@ def test_the_sensitivities_of_a_book_agree_with_revaluations(time, count):
     assert found.total["reserve"] == pytest.approx(reserve, rel=1e-4)
     assert found.total["duration"] == pytest.approx(durations[0], rel=5e-4)
     assert found.total["convexity"] == pytest.approx((up + down)[0] / step**2 / reserve, rel=2e-3)
-    assert found.key_rates["duration"].to_numpy() == pytest.approx(durations[1:], abs=0.003)
+    # Annual time interpolates between anniversaries, which blurs each payment's date by a year.
+    years = 0.01 if time is Time.ANNUAL else 0.003
+    assert found.key_rates["duration"].to_numpy() == pytest.approx(durations[1:], abs=years)
     assert found.key_rates.select(pl.sum("dv01")).item() == pytest.approx(found.total["dv01"])
 
 
