@@ -50,6 +50,9 @@ def explain_movement(
         _definition(exits, found.warnings),
         from_run_id=from_run_id,
     )
+    save_analysis(
+        database, Kind.ASSUMPTION_MOVEMENT, to_run_id, found.assumptions, from_run_id=from_run_id
+    )
     return found
 
 

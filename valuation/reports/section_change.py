@@ -37,6 +37,26 @@ def movement(record: RunRecord, language: Language) -> Iterator[Block]:
         yield Chart(Shape.WATERFALL, Table(language.say("chart.waterfall"), [step, total], steps))
         products = [Column(name, Unit.DECIMAL) for name in bridge.columns[1:-1]]
         yield Table(language.say("table.movement"), [step, *products, total], rows, (0, -1))
+        for parts in record.comparisons("assumption_movements"):
+            if parts.run_id == stored.run_id:
+                yield from _assumptions(parts.rows, language)
+
+
+def _assumptions(parts: pl.DataFrame, language: Language) -> Iterator[Table]:
+    """The parts that moved the reserve by a cent or more, which add up to that step."""
+    moved = parts.filter((pl.col("amount").abs() >= 0.005).any().over("kind", "assumption"))
+    if moved.is_empty():
+        return
+    products = parts["product"].unique(maintain_order=True)
+    rows: list[Row] = [
+        (language.say(f"assumption.{kind}", name=name), *own["amount"], own["amount"].sum())
+        for (kind, name), own in moved.group_by("kind", "assumption", maintain_order=True)
+    ]
+    sums = parts.group_by("product", maintain_order=True).agg(pl.sum("amount"))["amount"]
+    rows.append((language.term("step", "assumptions"), *sums, sums.sum()))
+    first, total = columns_of(language, assumption=Unit.PLAIN, total=Unit.DECIMAL)
+    columns = [first, *(Column(name, Unit.DECIMAL) for name in products), total]
+    yield Table(language.say("table.assumption_movements"), columns, rows, (-1,))
 
 
 def experience(record: RunRecord, language: Language) -> Iterator[Block]:
@@ -70,6 +90,8 @@ def _introduction(
     key: str, stored: Comparison, record: RunRecord, language: Language
 ) -> Iterator[Text]:
     words = [language.say(f"{key}.note", run=stored.run_id, start=stored.date, end=record.date)]
+    if chain := stored.definition.get("chain"):
+        words.append(language.say("experience.chain", runs=", ".join(map(str, chain))))
     if exits := stored.definition.get("exits"):
         words.append(language.say("movement.exits", file=exits))
     yield Text(" ".join(words))

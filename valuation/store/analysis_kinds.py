@@ -29,6 +29,7 @@ class Kind(Enum):
     KEY_RATES = (schema.key_rates, False, None)
     SCENARIO = (schema.scenarios, False, "scenario")
     MOVEMENT = (schema.movements, True, None)
+    ASSUMPTION_MOVEMENT = (schema.assumption_movements, True, None)
     EXPERIENCE = (schema.experience, True, None)
     PROVISION = (schema.provisions, False, None)
     JOURNAL = (schema.journal, False, None)
@@ -59,7 +60,9 @@ class Kind(Enum):
     def added(self) -> list[str]:
         """The columns that its released view lacked. They may share a name with a user's own."""
         names = self.table.c.keys()
-        return names[names.index(GROUPED_BY) + 1 :] if self.is_grouped else self.reinsured
+        if self.is_grouped:
+            return names[names.index(GROUPED_BY) + 1 :]
+        return [*self.reinsured, *(one.name for one in self.table.c if one.info.get("added"))]
 
     @property
     def reinsured(self) -> list[str]:

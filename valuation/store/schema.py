@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from valuation.model.policies import COLUMNS
 
 # The last migration. Comparing with this spares each command the import of Alembic.
-REVISION = "0007"
+REVISION = "0008"
 
 metadata = sa.MetaData()
 
@@ -299,6 +299,12 @@ experience = _analysis(
     *_required(sa.Text, "from_state", "to_state", "sex", "age_band"),
     *_required(sa.Double, "exposure", "actual", "expected"),
     *_optional(sa.Double, "ratio", "lower", "upper"),
+    sa.Column("credibility", sa.Double, info={"added": True}),
+)
+assumption_movements = _analysis(
+    "assumption_movements",
+    *_required(sa.Text, "kind", "assumption", "product"),
+    *_required(sa.Double, "amount"),
 )
 provisions = _analysis(
     "provisions",

@@ -133,7 +133,7 @@ def test_the_interval_is_the_exact_one_for_a_poisson_count():
     labels = {"from_state": "active", "to_state": "dead", "sex": "male", "age_band": "60-69"}
     cell = deaths(90, "death")
     assert {name: cell.pop(name) for name in labels} == labels
-    assert cell == pytest.approx(figures, rel=1e-4)
+    assert {name: cell[name] for name in figures} == pytest.approx(figures, rel=1e-4)
 
 
 def test_a_move_that_only_some_ages_can_make_keeps_the_whole_states_exposure():

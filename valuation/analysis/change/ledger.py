@@ -46,6 +46,8 @@ class Ledger:
 
     def __init__(self) -> None:
         self._amounts: dict[tuple[str, str], float] = defaultdict(float)
+        #: The parts of `ASSUMPTIONS`, as frames of `assumptions.SCHEMA`.
+        self.assumptions: list[pl.DataFrame] = []
 
     def post(self, policies: pl.DataFrame, changes: Mapping[str, FloatArray]) -> None:
         """Add each policy's change in each step."""
@@ -66,6 +68,7 @@ class Ledger:
 
     def add(self, other: "Ledger") -> None:
         """Take in the amounts of another part."""
+        self.assumptions += other.assumptions
         for key, amount in other._amounts.items():
             self._amounts[key] += amount
 

@@ -1,12 +1,13 @@
 """The analysis of change: from one valuation's reserve to another's, step by step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import polars as pl
 
 from valuation.analysis.accuracy import promised_accuracy
+from valuation.analysis.change.assumptions import SCHEMA, in_all
 from valuation.analysis.change.corrections import corrected
 from valuation.analysis.change.ledger import MADE_PAID_UP, Ledger, Step
 from valuation.analysis.change.outcomes import (
@@ -39,12 +40,16 @@ _CARRIED = pl.Schema(
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """`steps` has `step`, `product` and `amount`, and leads from `opening` to `closing`."""
+    """`steps` has `step`, `product` and `amount`, and leads from `opening` to `closing`.
+
+    `assumptions` splits the step of that name by `kind`, `assumption` and `product`.
+    """
 
     steps: pl.DataFrame
     opening: Reserves
     closing: Reserves
     warnings: tuple[str, ...]
+    assumptions: pl.DataFrame = field(default_factory=SCHEMA.to_frame)
 
     def bridge(self) -> pl.DataFrame:
         """The two reserves and the steps between them, to the cent, with a column a product."""
@@ -53,11 +58,21 @@ class Movement:
             name: [self.opening.get(name, 0.0), *rows["amount"], self.closing.get(name, 0.0)]
             for (name,), rows in self.steps.group_by("product", maintain_order=True)
         }
-        amounts = pl.DataFrame(by_product)
-        amounts = amounts.with_columns(amounts.sum_horizontal().alias("all products"))
-        cents = pl.when(pl.all().abs() >= 0.005).then(pl.all().round(2)).otherwise(0.0)
-        labels = pl.Series("", ["opening reserve", *steps, "closing reserve"])
-        return amounts.select(cents).insert_column(0, labels)
+        return _to_the_cent(["opening reserve", *steps, "closing reserve"], by_product)
+
+    def assumptions_by_product(self) -> pl.DataFrame:
+        """The parts of the step `assumptions`, to the cent, with a column a product."""
+        parts = self.assumptions.select("kind", "assumption").unique(maintain_order=True)
+        by_product = self.assumptions.group_by("product", maintain_order=True)
+        amounts = {name: [*rows["amount"]] for (name,), rows in by_product}
+        return _to_the_cent([*parts["assumption"]], amounts)
+
+
+def _to_the_cent(labels: list[str], by_product: Mapping[str, list[float]]) -> pl.DataFrame:
+    amounts = pl.DataFrame(by_product)
+    amounts = amounts.with_columns(amounts.sum_horizontal().alias("all products"))
+    cents = pl.when(pl.all().abs() >= 0.005).then(pl.all().round(2)).otherwise(0.0)
+    return amounts.select(cents).insert_column(0, pl.Series("", labels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +132,8 @@ def movement(
         warnings.append(_change_of_method("opening", first, before, 1, ledger))
     if by_other_engine[1]:
         warnings.append(_change_of_method("closing", last, after, -1, ledger))
-    return Movement(ledger.closed(before, after), before, after, tuple(warnings))
+    assumptions = in_all(ledger.assumptions, sorted({*before, *after}))
+    return Movement(ledger.closed(before, after), before, after, tuple(warnings), assumptions)
 
 
 def _of_part(peers: pl.DataFrame, pair: Pair) -> _Found:

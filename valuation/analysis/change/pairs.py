@@ -16,6 +16,8 @@ from valuation.model.policies import REQUIRED, extra_columns
 
 #: The column that holds each policy's reserve by today's engine.
 RESERVE = "known_reserve"
+#: Starts the name of any other column that an analysis needs beside the known ones.
+KEPT = "kept: "
 
 _LEAST = pl.Schema(REQUIRED | {"basis": pl.String})
 
@@ -98,7 +100,8 @@ def _held(position: Position, parts: int) -> Iterator[Callable[[int], Holding]]:
         yield pl.DataFrame(schema=_LEAST)
         for basis, policies in position.books:
             bases[basis.name] = basis
-            own = set(extra_columns(policies.columns)) - {RESERVE}
+            extra = set(extra_columns(policies.columns)) - {RESERVE}
+            own = {name for name in extra if not name.startswith(KEPT)}
             known = pl.DataFrame([column for column in policies if column.name not in own])
             yield typed(known, REQUIRED).with_columns(basis=pl.lit(basis.name))
 

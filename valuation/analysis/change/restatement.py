@@ -1,13 +1,15 @@
 """Takes the closing policies from the opening products and bases to the closing ones."""
 
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from valuation.analysis.ageing import basis_after, old_enough, within_limit, years_between
 from valuation.analysis.books import Products, column
+from valuation.analysis.change.assumptions import by_product, same_assumptions, split
 from valuation.analysis.change.ledger import Ledger, Step
 from valuation.analysis.change.outcomes import matched
 from valuation.analysis.change.pairs import RESERVE, Holding, Pair
@@ -17,7 +19,6 @@ from valuation.errors import InputError
 from valuation.model.arrays import BoolArray, FloatArray
 from valuation.model.basis import Basis
 from valuation.model.coded_warning import coded
-from valuation.model.transitions import Transitions
 
 _PEERS = ["product", "basis"]
 
@@ -146,7 +147,7 @@ def _post(
                 warnings.append(coded("products-with-assumptions", basis=before.name))
 
     # Where no input has changed, any gap to the closing reserve is left unexplained.
-    touched = ~valuable | bool(warnings) | (not _same_assumptions(before, basis, closing.products))
+    touched = ~valuable | bool(warnings) | (not same_assumptions(before, basis, closing.products))
     if before.curve == basis.curve:
         on_earlier_curve = final = np.where(touched, book[RESERVE].to_numpy(), on_new_products)
     else:
@@ -165,23 +166,10 @@ def _post(
         Step.CURVE: final - on_earlier_curve,
     }
     ledger.post(book, changes)
+    if changes[Step.ASSUMPTIONS].any():
+        on_both = partial(revalued, on_new_products, valuable & ~sold, closing.products)
+        ends = on_new_products, on_earlier_curve
+        # With products that the earlier basis cannot value, there is no stage between the two.
+        parts = split(basis if warnings else before, basis, closing.products, ends, on_both)
+        ledger.assumptions += by_product(book, parts)
     return warnings
-
-
-def _same_assumptions(first: Basis, second: Basis, products: Products) -> bool:
-    """Whether two bases can differ in a reserve only by their curves."""
-
-    def settings(basis: Basis) -> list[object]:
-        apart = ("name", "provenance", "curve", "transitions", "expenses")
-        expenses = [basis.expenses.of(name).model_dump(exclude={"products"}) for name in products]
-        return [expenses, *(getattr(basis, f.name) for f in fields(Basis) if f.name not in apart)]
-
-    def same(one: object, other: object) -> bool:
-        if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
-            return np.array_equal(one, other, equal_nan=True)
-        return type(one) is type(other) and one == other
-
-    return settings(first) == settings(second) and all(
-        same(*(getattr(basis.transitions, field.name) for basis in (first, second)))
-        for field in fields(Transitions)
-    )

@@ -38,3 +38,5 @@ def movement(
         warn(warning)
     title = f"Movement from run {from_run} to run {to_run}"
     print_frame(found.bridge() if form is Format.TABLE else found.steps, form, title)
+    if form is Format.TABLE and found.assumptions["amount"].abs().sum() >= 0.005:
+        print_frame(found.assumptions_by_product(), form, "The step assumptions, part by part")
