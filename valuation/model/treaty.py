@@ -30,7 +30,7 @@ class Treaty(Value):
     share: Annotated[float, Field(ge=0), AfterValidator(_at_most_all)] | None = None
     retention: Annotated[float, Field(ge=0)] | None = None
     capacity: Annotated[float, Field(gt=0)] | None = None
-    commission: float = Field(default=0.0, ge=0, le=1)
+    commission: float = Field(default=0.0, ge=0, lt=1)
     products: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     issued_from: datetime.date | None = None
     issued_to: datetime.date | None = None

@@ -71,7 +71,7 @@ def policy_items(
     """
     book = _Book(Portfolio.in_force(policies, products, basis, date), rules, date)
     cession, claiming = book.cession(), book.in_claim()
-    reserve = np.stack([values["reserve"].to_numpy(), cession.value(values)])
+    reserve = cession.sides(values)
     floored = booked = book.worth(values, cession)
     if other is not None:
         theirs = book.worth(other, cession)
@@ -139,7 +139,7 @@ class _Book:
         """Some results as they are booked: with the floor, if the rules have it."""
         if self.rules.floor:
             return np.stack([values["reserve_floored"].to_numpy(), cession.value(values).clip(0)])
-        return np.stack([values["reserve"].to_numpy(), cession.value(values)])
+        return cession.sides(values)
 
     def add_pending(
         self,

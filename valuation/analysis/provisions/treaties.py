@@ -1,15 +1,16 @@
 """What reinsurance treaties take of each policy, on its original terms."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import polars as pl
 
-from valuation.analysis.books import column
+from valuation.analysis.books import Products, column, own_term
 from valuation.model.arrays import FloatArray, IntArray
-from valuation.model.policies import state_annuity_columns
+from valuation.model.basis import Basis, Expenses
+from valuation.model.policies import AMOUNTS, state_annuity_columns
 from valuation.model.treaty import Treaty
 
 
@@ -24,11 +25,11 @@ class Cession:
     def of(cls, policies: pl.DataFrame, treaties: Sequence[Treaty]) -> Self:
         """The treaties apply in their order, each to what those before it have left."""
         shares, left = np.zeros((len(treaties), policies.height)), np.ones(policies.height)
-        annuity = yearly_annuity(policies)
         for treaty, share in zip(treaties, shares, strict=True):
             if treaty.retention is None:
                 share[:] = left * (treaty.share or 0.0)
             else:
+                annuity = yearly_annuity(policies)
                 surplus = np.clip(left * annuity - treaty.retention, 0, treaty.capacity)
                 np.divide(surplus, annuity, out=share, where=annuity > 0)
             share *= covered_by(treaty, policies).to_numpy()
@@ -56,6 +57,26 @@ class Cession:
         benefits, premiums = values["pv_benefits"].to_numpy(), values["pv_premiums"].to_numpy()
         ceded: FloatArray = self.share * (benefits - premiums) + self.commission * premiums
         return ceded
+
+    def sides(self, values: pl.DataFrame) -> FloatArray:
+        """(2, policy): each gross `reserve`, and its ceded part."""
+        return np.stack([values["reserve"].to_numpy(), self.value(values)])
+
+
+def reinsurers_books(
+    policies: pl.DataFrame, products: Products, basis: Basis, treaties: Sequence[Treaty]
+) -> Iterator[tuple[Basis, pl.DataFrame]]:
+    """The ceded part of the policies, as books whose only expense is the commission."""
+    shares = Cession.of(policies, treaties).shares
+    value = own_term(policies, "surrender_value", products, lambda one: one.surrender.value)
+    amounts = {*AMOUNTS, "premiums_paid", *state_annuity_columns(policies.columns).values()}
+    for commission in sorted({treaty.commission for treaty in treaties}):
+        share = pl.Series(shares[[one.commission == commission for one in treaties]].sum(axis=0))
+        if (share > 0).any():
+            whole = policies.with_columns(surrender_value=value)
+            ceded = whole.with_columns(pl.col(name) * share for name in amounts & {*whole.columns})
+            expenses = Expenses(premium_share=commission)
+            yield replace(basis, expenses=expenses), ceded.filter(share > 0)
 
 
 def covered_by(treaty: Treaty, policies: pl.DataFrame) -> pl.Series:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -23,6 +24,7 @@ from valuation.analysis.runoff.in_force import (
     grouping_keys,
     period_ends,
     period_rows,
+    with_ceded,
 )
 from valuation.engine.contract.legs import Kind, When
 from valuation.engine.dispatch import contract_of, each_batch
@@ -31,8 +33,10 @@ from valuation.engine.inputs.portfolio import Portfolio
 from valuation.engine.inputs.refusals import Refusal, refuse
 from valuation.engine.projection import last_date
 from valuation.errors import InputError
+from valuation.model.added_columns import name_beside
 from valuation.model.basis import Basis
 from valuation.model.periods import Period
+from valuation.model.treaty import Treaty
 
 BUSINESS, IN_FORCE, NEW = "business", "in force", "new"
 MAX_YEARS = 100
@@ -65,12 +69,14 @@ def run_off_with_entrants(
     period: Period = Period.YEAR,
     group_by: Sequence[str] = (),
     band_years: int = BAND_YEARS,
+    treaties: Sequence[Treaty] = (),
 ) -> pl.DataFrame:
     """As `run_off`, with a column `business` that tells `in force` from `new`."""
     if BUSINESS in group_by:
         problem = "a run-off with entrants has a column of this name"
         raise InputError.of(problem, "Rename the column when loading the policies", column=BUSINESS)
     keys = grouping_keys([*group_by, BUSINESS])
+    discounted = ["pv_net_outgo", *([name_beside(keys, "ceded_pv_net_outgo")] if treaties else [])]
 
     def dates_from(start: date, basis: Basis, policies: pl.DataFrame) -> list[date]:
         last = max(last_date(policies, basis, start), start + timedelta(days=1))
@@ -79,7 +85,8 @@ def run_off_with_entrants(
     def in_force(basis: Basis, policies: pl.DataFrame) -> pl.DataFrame:
         policies = policies.with_columns(pl.lit(IN_FORCE).alias(BUSINESS))
         policies = with_derived(policies, keys, on, band_years)
-        return period_rows(policies, products, basis, dates_from(on, basis, policies), keys)
+        project = partial(period_rows, dates=dates_from(on, basis, policies), keys=keys)
+        return with_ceded(project, policies, products, basis, treaties, keys)
 
     def cohorts(basis: Basis, plain: Products, sales: pl.DataFrame) -> Iterator[pl.DataFrame]:
         _check_at_issue(sales, basis)
@@ -91,21 +98,30 @@ def run_off_with_entrants(
                 single_premiums(sales), pl.lit(NEW).alias(BUSINESS)
             )
             policies = with_derived(policies, keys, day, band_years)
-            after_issue = period_rows(
-                policies, plain, later, dates_from(day, later, policies), keys
-            )
-            rows = pl.concat(
-                [after_issue, _at_issue(policies, plain, later, day, keys)], how="diagonal"
-            )
+            project = partial(_from_issue, dates=dates_from(day, later, policies), keys=keys)
+            rows = with_ceded(project, policies, plain, later, treaties, keys)
             discount = float(basis.curve.discount(np.array(years)))
-            rows = rows.with_columns(pl.col("pv_net_outgo") * discount)
+            rows = rows.with_columns(pl.col(discounted) * discount)
             yield rows.with_columns(pl.col(pl.Float64) * (1 + entrants.growth) ** number)
 
     sold = (
         part for basis, sales in entrants.books for part in on_own_curves(basis, products, sales)
     )
     new = chain.from_iterable(cohorts(*part) for part in sold)
-    return added_up(chain(new, each_book(in_force, books)), keys)
+    return added_up(chain(new, each_book(in_force, books)), keys, bool(treaties))
+
+
+def _from_issue(
+    policies: pl.DataFrame,
+    products: Products,
+    basis: Basis,
+    dates: Sequence[date],
+    keys: Sequence[str],
+) -> pl.DataFrame:
+    after_issue = period_rows(policies, products, basis, dates, keys)
+    return pl.concat(
+        [after_issue, _at_issue(policies, products, basis, dates[0], keys)], how="diagonal"
+    )
 
 
 def _check_at_issue(sales: pl.DataFrame, basis: Basis) -> None:

@@ -1,14 +1,16 @@
 """A portfolio's expected lives, cash flows and reserve, period by period until it is extinct."""
 
 from calendar import monthrange
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from valuation.analysis.books import Books, Products
 from valuation.analysis.parts import each_book
+from valuation.analysis.provisions.treaties import reinsurers_books
 from valuation.analysis.runoff.derived_groups import BAND_YEARS, in_order, with_derived
 from valuation.engine.projection import last_date, project_totals
 from valuation.errors import InputError
@@ -17,6 +19,7 @@ from valuation.model.arrays import IntArray
 from valuation.model.basis import Basis
 from valuation.model.periods import Period
 from valuation.model.states import DEAD
+from valuation.model.treaty import Treaty
 
 _COUNTS = ("policies", "new_claims", "deaths", "lapses", "expiries")
 _KINDS_OF_BENEFIT = ("annuities", "lump_sums", "death_benefits", "other_benefits")
@@ -24,6 +27,15 @@ _CASH = ("premiums", *_KINDS_OF_BENEFIT, "benefits", "expenses")
 FIGURES = (*_COUNTS, *_CASH, "pv_net_outgo", "reserve")
 #: These follow the `FIGURES`, and give way to a user's column of the same name.
 PAID_UP = ("paid_up", "made_paid_up")
+#: With treaties these come next, each a figure of the reinsurers' own book, and then `NET_RESERVE`.
+CEDED = {
+    "ceded_premiums": "premiums",
+    "ceded_benefits": "benefits",
+    "ceded_commission": "expenses",
+    "ceded_pv_net_outgo": "pv_net_outgo",
+    "ceded_reserve": "reserve",
+}
+NET_RESERVE = "net_reserve"
 MAX_ROWS = 2_000_000
 
 
@@ -34,6 +46,7 @@ def run_off(
     period: Period = Period.YEAR,
     group_by: Sequence[str] = (),
     band_years: int = BAND_YEARS,
+    treaties: Sequence[Treaty] = (),
 ) -> pl.DataFrame:
     """`period_end`, `product`, the `group_by` columns, `state`, the `FIGURES` and `PAID_UP`.
 
@@ -44,9 +57,30 @@ def run_off(
     def rows(basis: Basis, policies: pl.DataFrame) -> pl.DataFrame:
         ends = period_ends(date, last_date(policies, basis, date), period)
         policies = with_derived(policies, keys, date, band_years)
-        return period_rows(policies, products, basis, [date, *ends], keys)
+        project = partial(period_rows, dates=[date, *ends], keys=keys)
+        return with_ceded(project, policies, products, basis, treaties, keys)
 
-    return added_up(each_book(rows, books), keys)
+    return added_up(each_book(rows, books), keys, bool(treaties))
+
+
+def with_ceded(
+    project: Callable[[pl.DataFrame, Products, Basis], pl.DataFrame],
+    policies: pl.DataFrame,
+    products: Products,
+    basis: Basis,
+    treaties: Sequence[Treaty],
+    keys: Sequence[str],
+) -> pl.DataFrame:
+    """A book's rows, and then those of its `CEDED` part, which are still to be added up."""
+    own = project(policies, products, basis)
+    if not treaties:
+        return own
+    names = {name_beside(keys, name): figure for name, figure in CEDED.items()}
+    ceded = (
+        project(part, products, theirs).select("period_end", *keys, "state", **names)
+        for theirs, part in reinsurers_books(policies, products, basis, treaties)
+    )
+    return pl.concat([own.with_columns(**dict.fromkeys(names, 0.0)), *ceded], how="diagonal")
 
 
 def period_ends(start: date, last: date, period: Period) -> list[date]:
@@ -92,11 +126,14 @@ def period_rows(
     return places.hstack(pl.DataFrame({name: figures[name].ravel() for name in figures}))
 
 
-def added_up(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame:
+def added_up(
+    parts: Iterable[pl.DataFrame], keys: Sequence[str], reinsured: bool = False
+) -> pl.DataFrame:
     """The sum of several books' `period_rows`, with every group at every date."""
     place = ["period_end", *keys, "state"]
     schema = dict.fromkeys(place, pl.String) | {"period_end": pl.Date}
     figures = [*FIGURES, *_paid_up(keys).values()]
+    figures += [name_beside(keys, name) for name in CEDED if reinsured]
     total = pl.DataFrame(schema=pl.Schema(schema | dict.fromkeys(figures, pl.Float64)))
     for part in parts:
         both = pl.concat([total, part.select(total.columns)])
@@ -111,6 +148,9 @@ def added_up(parts: Iterable[pl.DataFrame], keys: Sequence[str]) -> pl.DataFrame
     )
     so_far = pl.col("policies").cum_sum().over(place[1:])
     whole = whole.with_columns(pl.col(figures).fill_null(0))
+    if reinsured:
+        net = pl.col("reserve") - pl.col(name_beside(keys, "ceded_reserve"))
+        whole = whole.with_columns(net.alias(name_beside(keys, NET_RESERVE)))
     return whole.with_columns(policies=pl.when(dead).then(so_far).otherwise("policies"))
 
 
@@ -122,8 +162,15 @@ def by_period(runoff: pl.DataFrame, group_by: Sequence[str] = ()) -> pl.DataFram
         for state in runoff["state"].unique(maintain_order=True)
     ]
     totals = pl.sum(*(name for name in FIGURES[1:] if name not in _KINDS_OF_BENEFIT))
-    paid_up = (pl.sum(column) for column in paid_up_columns(runoff).values())
-    return runoff.group_by(list(keys), maintain_order=True).agg(*lives, totals, *paid_up)
+    added = map(pl.sum, (paid_up_columns(runoff) | reinsured_columns(runoff)).values())
+    return runoff.group_by(list(keys), maintain_order=True).agg(*lives, totals, *added)
+
+
+def reinsured_columns(runoff: pl.DataFrame) -> dict[str, str]:
+    """The column of each of `CEDED` and of `NET_RESERVE`, if the run-off has treaties."""
+    labels = [column.name for column in runoff if column.dtype == pl.String]
+    columns = {name: name_beside(labels, name) for name in (*CEDED, NET_RESERVE)}
+    return columns if columns[NET_RESERVE] in runoff.columns else {}
 
 
 def paid_up_columns(runoff: pl.DataFrame) -> dict[str, str]:

@@ -8,12 +8,13 @@ import polars as pl
 
 from valuation.analysis.ageing import made_paid_up
 from valuation.analysis.books import Products, by_product, own_term
+from valuation.analysis.provisions.treaties import Cession
 from valuation.engine.contract.payments import Contract
 from valuation.engine.contract.statuses import LAPSE, Outcome
 from valuation.engine.dispatch import contract_of, each_batch
 from valuation.engine.inputs.batches import Batch
 from valuation.engine.inputs.portfolio import Portfolio
-from valuation.engine.reserves import reserves_on
+from valuation.engine.reserves import value_policies
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis, Time
 
@@ -23,9 +24,17 @@ _UNPAID = "a mass lapse pays no surrender value unless the product has surrender
 
 
 def lapse_strain(
-    policies: pl.DataFrame, products: Products, basis: Basis, today: date, reserves: FloatArray
+    policies: pl.DataFrame,
+    products: Products,
+    basis: Basis,
+    today: date,
+    reserves: FloatArray,
+    cession: Cession,
 ) -> FloatArray:
-    """What each lapse would pay or keep, less the reserve. It is 0 where a policy cannot lapse."""
+    """What each lapse would pay or keep, less the reserve. It is 0 where a policy cannot lapse.
+
+    That and the `reserves` are (2, policy): gross, and ceded.
+    """
     # It happens at once, and not on the next anniversary.
     lapse = basis.lapse.model_copy(update={"rates": (_UNIT_FORCE,)})
     at_once = replace(basis, time=Time.CONTINUOUS, lapse=lapse)
@@ -38,10 +47,12 @@ def lapse_strain(
         paid[rows] = contract.surrender_values * batch.product.surrender.paid
 
     each_batch(Portfolio.in_force(policies, products, basis, today), share_out)
-    kept = np.zeros(policies.height)
+    kept = np.zeros((2, policies.height))
     if (chosen := staying > 0).any():
         reduced = made_paid_up(policies.filter(chosen), products, at_once, pl.lit(today))
-        kept[chosen] = reserves_on(reduced, products, [basis], today)[0]
+        values = value_policies(reduced, products, basis, today)
+        kept[:, chosen] = cession[np.flatnonzero(chosen)].sides(values)
+    paid = np.stack([paid, paid * cession.share])
     strain: FloatArray = leaving * (paid - reserves) + staying * (kept - reserves)
     return strain
 

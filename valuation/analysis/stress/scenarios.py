@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import chain
 
@@ -11,6 +11,7 @@ import polars as pl
 
 from valuation.analysis.books import Books, Products, codes_of, on_own_curves
 from valuation.analysis.parts import each_book
+from valuation.analysis.provisions.treaties import Cession
 from valuation.analysis.stress.mass_lapse import lapse_strain, unpaid_surrenders
 from valuation.analysis.stress.shocks import (
     shocked,
@@ -23,9 +24,11 @@ from valuation.errors import InputError, suggest
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis
 from valuation.model.scenario import Scenario
+from valuation.model.treaty import Treaty
 
 _SCHEMA = pl.Schema(
     {"scenario": pl.String, "product": pl.String, "reserve": pl.Float64, "change": pl.Float64}
+    | {"ceded_reserve": pl.Float64, "ceded_change": pl.Float64}
 )
 
 
@@ -33,21 +36,29 @@ _SCHEMA = pl.Schema(
 class Stress:
     """`results` has `scenario`, `product`, the shocked `reserve` and its `change` from `base`.
 
-    `base` is by product, and `warnings` by scenario.
+    `base` is by product, and `warnings` by scenario. With treaties, `ceded_base` is by product too,
+    and the results have `ceded_reserve`, `ceded_change`, `net_reserve` and `net_change`.
     """
 
     results: pl.DataFrame
     base: dict[str, float]
     warnings: dict[str, tuple[str, ...]]
+    ceded_base: dict[str, float] = field(default_factory=dict)
 
 
-def stress(books: Books, products: Products, date: date, scenarios: Sequence[Scenario]) -> Stress:
-    """Value every policy in full under each scenario."""
-    return combined(each_book(stressing(products, date, scenarios), books), scenarios)
+def stress(
+    books: Books,
+    products: Products,
+    date: date,
+    scenarios: Sequence[Scenario],
+    treaties: Sequence[Treaty] = (),
+) -> Stress:
+    """Value every policy in full under each scenario. What is adverse goes by the gross reserve."""
+    return combined(each_book(stressing(products, date, scenarios, treaties), books), scenarios)
 
 
 def stressing(
-    products: Products, date: date, scenarios: Sequence[Scenario]
+    products: Products, date: date, scenarios: Sequence[Scenario], treaties: Sequence[Treaty] = ()
 ) -> Callable[[Basis, pl.DataFrame], list[Stress]]:
     """The work to do on each book, whose results are to be `combined`."""
     _check(scenarios, products)
@@ -65,18 +76,23 @@ def stressing(
             for scenario in scenarios
             if any(map(scenario.covers, names))
         }
-        before, by_scenario = _changes(policies, products, basis, date, variants)
-        base, rows, warnings = dict(zip(names, np.bincount(codes, before), strict=True)), [], {}
+        cession = Cession.of(policies, treaties)
+        before, by_scenario = _changes(policies, products, basis, date, variants, cession)
+
+        def by_name(sides: FloatArray) -> list[dict[str, float]]:
+            return [dict(zip(names, np.bincount(codes, side), strict=True)) for side in sides]
+
+        (base, ceded_base), rows, warnings = by_name(before), [], {}
         for scenario, change in by_scenario:
             warnings[scenario.name] = variants[scenario].provenance.warnings
             if scenario.lapse and scenario.lapse.mass:
                 warnings[scenario.name] += tuple(unpaid_surrenders(policies, products))
-            rows += [
-                (scenario.name, name, base[name] + total, total)
-                for name, total in zip(names, np.bincount(codes, change), strict=True)
-                if scenario.covers(name)
-            ]
-        return Stress(pl.DataFrame(rows, _SCHEMA, orient="row"), base, warnings)
+            gross, ceded = by_name(change)
+            for name in filter(scenario.covers, names):
+                after = base[name] + gross[name], ceded_base[name] + ceded[name]
+                rows.append((scenario.name, name, after[0], gross[name], after[1], ceded[name]))
+        results = pl.DataFrame(rows, _SCHEMA, orient="row")
+        return Stress(results, base, warnings, ceded_base if treaties else {})
 
     return lambda basis, book: [of_alike(basis, *one) for one in _by_claim_states(book, products)]
 
@@ -84,22 +100,31 @@ def stressing(
 def combined(books: Iterable[list[Stress]], scenarios: Sequence[Scenario]) -> Stress:
     """The sum over some books, with a row for each scenario and product."""
     base: dict[str, float] = defaultdict(float)
-    changes: dict[tuple[str, str], float] = defaultdict(float)
+    ceded_base: dict[str, float] = defaultdict(float)
+    changes: dict[tuple[str, str], FloatArray] = defaultdict(lambda: np.zeros(2))
     warnings: dict[str, dict[str, None]] = {scenario.name: {} for scenario in scenarios}
     for part in chain.from_iterable(books):
-        for name, reserve in part.base.items():
-            base[name] += reserve
-        for scenario, name, _, change in part.results.iter_rows():
-            changes[scenario, name] += change
+        for total, own in ((base, part.base), (ceded_base, part.ceded_base)):
+            for name, reserve in own.items():
+                total[name] += reserve
+        for scenario, name, _, change, _, ceded in part.results.iter_rows():
+            changes[scenario, name] += (change, ceded)
         for scenario, lines in part.warnings.items():
             warnings[scenario] |= dict.fromkeys(lines)
     rows = [
-        (one.name, name, base[name] + changes[one.name, name], changes[one.name, name])
+        (one.name, name, base[name] + change, change, ceded_base.get(name, 0.0) + ceded, ceded)
         for one in scenarios
         for name in sorted(base)
+        for change, ceded in [changes[one.name, name]]
     ]
+    results = pl.DataFrame(rows, _SCHEMA, orient="row").with_columns(
+        (pl.col(name) - pl.col(f"ceded_{name}")).alias(f"net_{name}")
+        for name in ("reserve", "change")
+    )
+    if not ceded_base:
+        results = results.select("scenario", "product", "reserve", "change")
     told = {name: tuple(lines) for name, lines in warnings.items()}
-    return Stress(pl.DataFrame(rows, _SCHEMA, orient="row"), dict(base), told)
+    return Stress(results, dict(base), told, dict(ceded_base))
 
 
 def _check(scenarios: Sequence[Scenario], products: Products) -> None:
@@ -135,24 +160,37 @@ def _changes(
     basis: Basis,
     date: date,
     variants: Mapping[Scenario, Basis],
+    cession: Cession,
 ) -> tuple[FloatArray, list[tuple[Scenario, FloatArray]]]:
-    """Each policy's reserve, and its change under each scenario, whose basis is in `variants`."""
+    """Each policy's reserve, and its change under each scenario, whose basis is in `variants`.
+
+    All are (2, policy): gross, and ceded.
+    """
     apart = [one for one in variants if _reaches_terms(one) or _has_own_axes(basis, variants[one])]
     shared = [one for one in variants if one not in apart and _differs(basis, variants[one])]
-    before, *others = reserves_on(
-        policies, products, [basis, *map(variants.__getitem__, shared)], date
-    )
+    bases = [basis, *map(variants.__getitem__, shared)]
+    if cession.treaties:
+        before, *others = (
+            cession.sides(value_policies(policies, products, on, date)) for on in bases
+        )
+    else:
+        gross = reserves_on(policies, products, bases, date)
+        before, *others = (np.stack([one, np.zeros_like(one)]) for one in gross)
     after = dict(zip(shared, others, strict=True))
     changes = []
     for scenario, variant in variants.items():
         if scenario in apart:
-            after[scenario] = _on_shocked_terms(policies, products, variant, date, scenario)
+            after[scenario] = _on_shocked_terms(
+                policies, products, variant, date, scenario, cession
+            )
         change = after.pop(scenario, before) - before
         if scenario.adverse_only:
-            change = np.maximum(change, 0)
+            change = np.where(change[0] > 0, change, 0.0)
         if scenario.lapse and scenario.lapse.mass:
-            strain = lapse_strain(policies, products, basis, date, before)
-            change = np.where(strain > 0, change + scenario.lapse.mass * (strain - change), change)
+            strain = lapse_strain(policies, products, basis, date, before, cession)
+            change = np.where(
+                strain[0] > 0, change + scenario.lapse.mass * (strain - change), change
+            )
         changes.append((scenario, change))
     return before, changes
 
@@ -173,20 +211,25 @@ def _differs(basis: Basis, variant: Basis) -> bool:
 
 
 def _on_shocked_terms(
-    policies: pl.DataFrame, products: Products, variant: Basis, date: date, scenario: Scenario
+    policies: pl.DataFrame,
+    products: Products,
+    variant: Basis,
+    date: date,
+    scenario: Scenario,
+    cession: Cession,
 ) -> FloatArray:
     """The reserves, with the terms of the products and of the policies shocked too."""
 
-    def reserves(part: pl.DataFrame, terms: Products, on: Basis) -> FloatArray:
+    def reserves(part: pl.DataFrame, terms: Products, on: Basis, ceded: Cession) -> FloatArray:
         terms = {name: shocked_product(product, scenario) for name, product in terms.items()}
-        values = value_policies(shocked_policies(part, scenario), terms, on, date)
-        return values["reserve"].to_numpy()
+        return ceded.sides(value_policies(shocked_policies(part, scenario), terms, on, date))
 
     if not (scenario.interest and scenario.interest.by_maturity):
-        return reserves(policies, products, variant)
-    result = np.empty(policies.height)
+        return reserves(policies, products, variant, cession)
+    result = np.empty((2, policies.height))
     for own, plain, part in on_own_curves(variant, products, policies.with_row_index("_row")):
         if own is not variant:
             own = replace(own, curve=shocked_curve(own.curve, scenario.interest))
-        result[part["_row"].to_numpy()] = reserves(part, plain, own)
+        rows = part["_row"].to_numpy()
+        result[:, rows] = reserves(part, plain, own, cession[rows])
     return result
