@@ -33,6 +33,7 @@ __all__ = [
     "explain_policy",
     "explain_reserve",
     "export_view",
+    "fit_delay",
     "fit_dependent_mortality",
     "fit_panel",
     "generate_policies",
@@ -80,6 +81,7 @@ if TYPE_CHECKING:
     from valuation.api.fits import *
     from valuation.api.frames import *
     from valuation.api.inputs import *
+    from valuation.api.late_claims import *
     from valuation.api.prices import *
     from valuation.api.stored import *
 else:
@@ -87,7 +89,7 @@ else:
     def __getattr__(name):
         if name in __all__:
             # The lightest first: a price need not wait for SQLAlchemy.
-            for part in ("inputs", "prices", "frames", "stored", "fits"):
+            for part in ("inputs", "prices", "frames", "stored", "fits", "late_claims"):
                 module = import_module(f"valuation.api.{part}")
                 if name in module.__all__:
                     return globals().setdefault(name, getattr(module, name))

@@ -2,6 +2,7 @@
 
 import typer
 
+from valuation.cli.fit import delay as fit_delay
 from valuation.cli.fit import experience as fit_experience
 from valuation.cli.fit import graduation as fit_graduation
 from valuation.cli.fit import mortality as fit_mortality
@@ -20,3 +21,4 @@ app.command()(fit_experience.counts)
 app.command()(fit_experience.exposures)
 app.command()(fit_experience.panel)
 app.command()(fit_experience.grades)
+app.command()(fit_delay.delay)
