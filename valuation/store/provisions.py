@@ -1,5 +1,6 @@
 """A run's stored provision, and the provisions and journals that were signed before it."""
 
+import datetime
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +12,10 @@ from valuation.model.treaty import Treaty
 from valuation.store.analyses import list_analyses, load_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.connection import Database
+from valuation.store.log import Action
 from valuation.store.runs import Run, Status, runs_where
-from valuation.store.schema import runs
+from valuation.store.schema import analyses, events, runs
+from valuation.store.view_queries import IS_FINISHED, IS_SIGNED_ANALYSIS
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class StoredProvision:
     rules: ProvisionRules
     other_run_id: int | None
     items: pl.DataFrame
+    warnings: tuple[str, ...] = ()
 
 
 def stored_provision(
@@ -34,7 +38,8 @@ def stored_provision(
         return None
     rules = ProvisionRules.model_validate(definition["rules"])
     items = load_analysis(database, Kind.PROVISION, run_id, signed=signed)
-    return StoredProvision(run_id, rules, definition.get("other_run_id"), items)
+    other, warnings = definition["other_run_id"], tuple(definition["warnings"])
+    return StoredProvision(run_id, rules, other, items, warnings)
 
 
 def treaties_of(database: Database, run_id: int) -> tuple[Treaty, ...]:
@@ -43,22 +48,62 @@ def treaties_of(database: Database, run_id: int) -> tuple[Treaty, ...]:
     return tuple(map(Treaty.model_validate, definition.get("rules", {}).get("treaty", ())))
 
 
+def has_signed_provision(database: Database, run_id: int) -> bool:
+    """Whether a run's last approval covers a provision."""
+    wanted = analyses.c.run_id == run_id, analyses.c.kind == str(Kind.PROVISION), IS_SIGNED_ANALYSIS
+    with database.reading() as connection:
+        return connection.scalar(sa.select(analyses.c.id).where(*wanted)) is not None
+
+
 def definition_of(
-    database: Database, kind: Kind, run_id: int, *, signed: bool = False
+    database: Database,
+    kind: Kind,
+    run_id: int,
+    *,
+    from_run_id: int | None = None,
+    signed: bool = False,
 ) -> dict[str, Any] | None:
-    """What was stored with the rows of a kind of which a run has at most one."""
+    """What was stored with the rows of a kind that has no names."""
     for analysis in list_analyses(database, run_id, signed=signed):
-        if analysis.kind is kind:
+        if (analysis.kind, analysis.from_run_id) == (kind, from_run_id):
             return analysis.definition if isinstance(analysis.definition, dict) else {}
     return None
 
 
-def approved_runs(database: Database, like: Run) -> list[Run]:
-    """Those of a run's portfolio and purpose, restated or not, by date and then version."""
-    wanted = sa.and_(
-        runs.c.portfolio == like.portfolio,
-        runs.c.purpose == like.purpose,
-        runs.c.status == Status.APPROVED.value,
+def movements_of(database: Database, run_id: int) -> list[tuple[int, int]]:
+    """The two runs of each stored movement that starts or ends at one."""
+    ends = analyses.c.from_run_id, analyses.c.run_id
+    query = sa.select(*ends).where(
+        analyses.c.kind == str(Kind.MOVEMENT), sa.or_(*(end == run_id for end in ends))
     )
     with database.reading() as connection:
-        return sorted(runs_where(connection, wanted), key=lambda run: (run.date, run.version))
+        return sorted({(first, last) for first, last in connection.execute(query)})
+
+
+def runs_on(database: Database, portfolio: str, date: datetime.date) -> list[Run]:
+    """A portfolio's finished runs at a date, of every purpose, oldest first."""
+    with database.reading() as connection:
+        wanted = runs.c.portfolio == portfolio, runs.c.valuation_date == date
+        return runs_where(connection, IS_FINISHED, *wanted)
+
+
+def approved_runs(database: Database, like: Run) -> list[Run]:
+    """Those of a run's portfolio and purpose, restated or not, in the order of their approval."""
+    approvals = sa.select(events.c.subject_id).where(events.c.action == Action.RUN_APPROVED.value)
+    with database.reading() as connection:
+        order = list(connection.scalars(approvals.order_by(events.c.id)))
+        found = runs_where(connection, _same_book(like), runs.c.status == Status.APPROVED.value)
+    return sorted(found, key=lambda run: order.index(run.id))
+
+
+def last_run_before(database: Database, like: Run) -> Run | None:
+    """At the last date before a run's that has any: the official run, or else the latest."""
+    wanted = IS_FINISHED, _same_book(like), runs.c.valuation_date < like.date
+    last = sa.select(sa.func.max(runs.c.valuation_date)).where(*wanted).correlate(None)
+    with database.reading() as connection:
+        found = runs_where(connection, *wanted, runs.c.valuation_date == last.scalar_subquery())
+    return max(found, key=lambda run: (run.status is Status.APPROVED, run.version), default=None)
+
+
+def _same_book(like: Run) -> sa.ColumnElement[bool]:
+    return (runs.c.portfolio == like.portfolio) & (runs.c.purpose == like.purpose)

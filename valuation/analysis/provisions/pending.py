@@ -1,15 +1,20 @@
 """Matches pending claims to their policies, and refuses those that cannot be valued."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 
 import polars as pl
 
+from valuation.analysis.ageing import limit_date, plus_months
+from valuation.analysis.books import Products, column, own_term
 from valuation.errors import Fault, InputError, suggest
 from valuation.intake.text.codes import name_of, state_of
 from valuation.model.basis import Basis
+from valuation.model.product import Product
 from valuation.model.provision import Pending
 from valuation.model.states import DEAD
+
+_BY_HAND = "Remove the row, and book anything more that is owed as an adjustment"
 
 
 def pending_claims(
@@ -41,6 +46,42 @@ def pending_claims(
     return rows.join(found, on="row", how="left", maintain_order="left").drop("row")
 
 
+def still_running(policies: pl.DataFrame, basis: Basis, date: date) -> pl.Series:
+    """Whether each policy could still pay a claim after `date`."""
+    ends = pl.min_horizontal(column(policies, "end_date"), limit_date(basis))
+    return policies.select(ends > date).to_series()
+
+
+def outside_cover(policies: pl.DataFrame, products: Products, began: pl.Series) -> pl.Series:
+    """Whether each claim began when none of any cause was covered. With no claim, it is null."""
+
+    def shortest(product: Product) -> int:
+        months = product.cover.waiting_months
+        return min(months.values()) if isinstance(months, dict) else months
+
+    wait = own_term(policies, "waiting_months", products, shortest)
+    early = (wait > 0) & (plus_months(pl.col("issue_date"), wait) >= began)
+    return policies.select(early | (column(policies, "cover_end_date") < began)).to_series()
+
+
+def refuse_unused(pending: Pending, found: Collection[int], valued: Collection[int]) -> None:
+    """Refuse the claims whose numbers were not `found` on any policy, or not `valued` there."""
+    faults = []
+    for number, claim in enumerate(pending.claims):
+        if number in valued:
+            continue
+        problem = "the snapshot has no such policy" + " of this product" * bool(claim.product)
+        remedy = "Give the identifier as it was loaded, with any leading zeros"
+        if number in found:
+            problem, remedy = (
+                "the policy has ended, or its claim is in the reserve already",
+                _BY_HAND,
+            )
+        faults.append(Fault(problem, remedy, pending.file, claim.line, claim.policy_id))
+    if faults:
+        raise InputError(faults)
+
+
 def _state(text: str, basis: Basis) -> str:
     names = basis.states.names
     return state_of(text, names) or state_of(f"grade {text}", names) or text
@@ -50,11 +91,10 @@ def _faults(
     matched: pl.DataFrame, living: tuple[str, ...], date: date, file: str
 ) -> Iterator[Fault]:
     later = "Correct it, or leave the claim for the next valuation"
-    by_hand = "Remove the row, and book anything still owed as an adjustment"
     state, began = pl.col("state"), pl.col("claim_date")
     rules = [
         (~state.is_in(living), "state", "the basis has no such living state", None),
-        (pl.col("shown") == DEAD, "policy_id", "the snapshot shows this life as dead", by_hand),
+        (pl.col("shown") == DEAD, "policy_id", "the snapshot shows this life as dead", _BY_HAND),
         (
             state == pl.col("shown"),
             "state",
