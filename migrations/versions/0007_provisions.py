@@ -19,7 +19,13 @@ def upgrade() -> None:
     sides = "gross ceded net"
     create_analysis("provisions", text="product item", number=sides, integer="policies?")
     create_analysis("booked_movements", text="step product", number=sides)
-    create_analysis("journal", text="account description", number="debit credit", integer="entry")
+    create_analysis(
+        "journal",
+        text="account description",
+        number="debit credit",
+        integer="entry",
+        date="entry_date",
+    )
     for table, names in CEDED.items():
         for column in columns(number=names):
             op.add_column(table, column)

@@ -26,6 +26,7 @@ from valuation.model.scenario import Scenario
 from valuation.store.analyses import save_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
+from valuation.store.provisions import treaties_of
 from valuation.store.results import load_totals
 
 
@@ -72,13 +73,14 @@ def project_run(
     elif band_years != BAND_YEARS:
         problem = "the width of age bands goes only with the age_band that is worked out from dates"
         raise InputError.of(problem, "Group by age_band, or leave the width out", key="band_years")
+    terms = period, groups, band_years, treaties_of(database, run_id)
     if entrants is None:
-        runoff = run_off(books, products, date, period, groups, band_years)
+        runoff = run_off(books, products, date, *terms)
     else:
         sold = _read_entrants(inputs, entrants, inputs.safe_names(columns))
-        runoff = run_off_with_entrants(books, products, date, sold, period, groups, band_years)
-        terms: dict[str, JsonValue] = {"years": entrants.years, "growth": entrants.growth}
-        definition["entrants"] = terms | {"file": entrants.file.name}
+        runoff = run_off_with_entrants(books, products, date, sold, *terms)
+        sales: dict[str, JsonValue] = {"years": entrants.years, "growth": entrants.growth}
+        definition["entrants"] = sales | {"file": entrants.file.name}
     runoff = runoff.rename(dict(zip(groups, group_by, strict=True)))
     save_analysis(database, Kind.RUNOFF, run_id, runoff, definition)
     return runoff
@@ -101,9 +103,9 @@ def stress_run(
     if given := [name for name, value in vars(settings).items() if value not in (None, ())]:
         problem = f"{given[0]} is among the settings of '{SOLVENCY_2}'"
         raise InputError.of(problem, f"Leave it out, or ask for the scenarios {SOLVENCY_2}")
-    chosen = find_scenarios(scenarios)
+    chosen, treaties = find_scenarios(scenarios), treaties_of(database, run_id)
     try:
-        outcome = stress(RunBooks(inputs, pool), inputs.products, inputs.date, chosen)
+        outcome = stress(RunBooks(inputs, pool), inputs.products, inputs.date, chosen, treaties)
     except InputError as error:
         raise error.in_file(str(scenarios)) from None
     warnings = _store(inputs, chosen, outcome)

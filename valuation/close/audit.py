@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from valuation.analysis.accuracy import PROMISE, gross_value, promised_accuracy
+from valuation.analysis.accuracy import PROMISE, SHARE_BY_DURATION, gross_value, promised_accuracy
 from valuation.analysis.parts import IN_TURN, PART_ROWS, by_policy
 from valuation.close.engine_version import code_version, is_todays_engine
 from valuation.close.inputs import CHUNK_ROWS, run_inputs
 from valuation.close.planning import Change, changes
+from valuation.close.provisioning import unreproduced_items
 from valuation.engine.reserves import value_policies
 from valuation.intake.policies.spool import spool
 from valuation.model.covers import COVER, side_by_side
@@ -36,6 +37,7 @@ class Reproduction:
     `totals` has the same by `product` and `state`, for the totals that were stored with the run.
     `largest_difference` is in any figure of any policy, and `largest_policy_id` has it.
     `largest_share` is the greatest part of its own limit that a policy's difference takes up.
+    `provision` has the items of the run's provision that differ, and is None if none was compared.
     """
 
     run: Run
@@ -46,11 +48,13 @@ class Reproduction:
     totals: pl.DataFrame
     largest_policy_id: str | None
     largest_share: float
+    provision: pl.DataFrame | None = None
 
     @property
     def reproduced(self) -> bool:
-        """Whether no policy and no total differs."""
-        return self.differences.is_empty() and self.totals.is_empty()
+        """Whether no policy, no total and no item of a provision differs."""
+        found = self.differences, self.totals, self.provision
+        return all(frame is None or frame.is_empty() for frame in found)
 
     @property
     def same_engine(self) -> bool:
@@ -73,6 +77,8 @@ class Reproduction:
             said.append(f"{failed} {differing.height:,} of its policies differ.")
         elif self.totals.height:
             said.append(f"{failed} its totals are not the sums of its policies.")
+        elif not self.reproduced:
+            said.append(f"{failed} its provision is not what the stored rules give.")
         if differing.height and not self.same_engine:
             change = (differing["recomputed"] - differing["stored"]).sum()
             said.append(
@@ -129,7 +135,7 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
     totals = _side_by_side(load_totals(database, run_id, SUMS), sums, GROUP).sort(GROUP)
     worst = pl.concat(largest).with_columns(pl.max("share")).fill_null(0.0)
     policy_id, gap, share = worst.top_k(1, by="gap").row(0)
-    return Reproduction(
+    found = Reproduction(
         run=inputs.run,
         code_version=code_version(),
         policies=inputs.snapshot.policies,
@@ -139,6 +145,10 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
         largest_policy_id=policy_id if gap else None,
         largest_share=share,
     )
+    if not found.reproduced:
+        return found
+    within = TOLERANCE if same_engine else SHARE_BY_DURATION
+    return replace(found, provision=unreproduced_items(inputs, within))
 
 
 def diff_runs(database: Database, from_run_id: int, to_run_id: int) -> Difference:

@@ -175,7 +175,7 @@ def _ceded_steps(
 
 
 def _ledger(database: Database, run: Run) -> tuple[dict[date, StoredProvision], list[str]]:
-    """The signed provisions on the run's date and the dates on either side, and any doubt of them."""
+    """The signed provisions on the run's date and on either side of it, and any doubt of them."""
     earlier = takewhile(lambda one: one.id != run.id, approved_runs(database, run))
     signed = {one.date: one.id for one in earlier if has_signed_provision(database, one.id)}
     before = max((day for day in signed if day < run.date), default=None)

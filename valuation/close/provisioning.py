@@ -24,7 +24,7 @@ from valuation.intake.settings.products import Tell
 from valuation.intake.settings.provision_rules import read_rules
 from valuation.intake.text.toml_file import TomlFile
 from valuation.model.coded_warning import coded
-from valuation.model.provision import ProvisionRules
+from valuation.model.provision import SIDES, ProvisionRules
 from valuation.model.purposes import purpose_key
 from valuation.store.analyses import list_analyses, write_analysis
 from valuation.store.analysis_kinds import Kind
@@ -36,6 +36,8 @@ from valuation.store.results import load_results
 from valuation.store.runs import Run, finished_run, official_run
 from valuation.store.snapshots import policy_rows
 
+#: Sums of large amounts of both signs round otherwise when workers share out the policies.
+_TRACE = 1e-4
 #: The analyses that are stored net of a run's treaties.
 _REINSURED = (Kind.RUNOFF, Kind.SCENARIO, Kind.SOLVENCY)
 
@@ -107,6 +109,28 @@ def calculate(
     """A run's provision, a range of policies at a time. Nothing is stored."""
     parts = _each_range(inputs, pool, partial(_tallies, rules, other_run_id))
     return provision_of((tally for part in parts for tally in part), rules)
+
+
+def unreproduced_items(inputs: RunInputs, within: float) -> pl.DataFrame | None:
+    """The items that the stored rules do not give again, `within` a share of each; if it has any.
+
+    Where a later provision has displaced the signed one, both are checked.
+    """
+    database, run_id, found = inputs.database, inputs.run.id, []
+    listed = [one for one in list_analyses(database, run_id) if one.kind is Kind.PROVISION]
+    for signed in (False, True)[: len(listed) + any(one.displaces for one in listed)]:
+        if stored := stored_provision(database, run_id, signed=signed):
+            again = calculate(inputs, stored.rules, stored.other_run_id).items
+            keys = ["product", "item", "side"]
+            before, after = (
+                items.unpivot(list(SIDES), index=keys[:2], variable_name="side", value_name=name)
+                for items, name in ((stored.items, "stored"), (again, "recomputed"))
+            )
+            both = before.join(after, on=keys, how="full", coalesce=True).sort(keys)
+            gap = (pl.col("recomputed") - pl.col("stored")).abs()
+            limit = within * (pl.col("stored").abs().max().over(keys[:2]) + 1) + _TRACE
+            found.append(both.filter((gap > limit).fill_null(True)))
+    return pl.concat(found) if found else None
 
 
 def booked_policies(

@@ -323,4 +323,5 @@ journal = _analysis(
     *_required(sa.Double, "debit", "credit"),
     *_required(sa.Text, "description"),
     *_required(sa.Integer, "entry"),
+    *_required(sa.Date, "entry_date"),
 )

@@ -79,7 +79,7 @@ def prunable_runs(
     query = sa.select(runs.c.id).where(
         (runs.c.status == Status.FAILED.value)
         | (runs.c.status == Status.COMPLETE.value) & (later_versions.scalar_subquery() >= keep),
-        runs.c.id.not_in(_OPENINGS_OF_APPROVED),
+        runs.c.id.not_in(_NEEDED_BY_APPROVED),
     )
     if before is not None:
         query = query.where(runs.c.valuation_date < before)
@@ -91,11 +91,12 @@ def prune_runs(database: Database, run_ids: Sequence[int], *, dry_run: bool = Fa
     """Remove these runs with their analyses, all or none. Their inputs and log lines stay."""
     with database.writing() as connection:
         doomed = [run_in(connection, run_id, lock=True) for run_id in sorted(set(run_ids))]
-        needed = set(connection.scalars(_OPENINGS_OF_APPROVED))
+        needed = set(connection.scalars(_NEEDED_BY_APPROVED))
         for run in doomed:
             if run.status in (Status.APPROVED, Status.RUNNING) or run.id in needed:
-                why = "opens an approved run's analysis" if run.status is Status.COMPLETE else None
-                raise InputError.of(f"run {run.id} {why or f'is {run.status}'}", "Leave it out")
+                why = "opens an approved run's analysis, or is the other basis of its provision"
+                why = why if run.status is Status.COMPLETE else f"is {run.status}"
+                raise InputError.of(f"run {run.id} {why}", "Leave it out")
         for run in () if dry_run else doomed:
             delete_analyses(
                 connection, (analyses.c.run_id == run.id) | (analyses.c.from_run_id == run.id)
@@ -106,10 +107,14 @@ def prune_runs(database: Database, run_ids: Sequence[int], *, dry_run: bool = Fa
 
 
 _closing = runs.alias("closing")
-_OPENINGS_OF_APPROVED = (
-    sa.select(analyses.c.from_run_id)
+# An analysis may start from another run, or name one that it is compared with policy by policy.
+_other = sa.func.coalesce(
+    analyses.c.from_run_id, analyses.c.definition["other_run_id"].as_integer()
+)
+_NEEDED_BY_APPROVED = (
+    sa.select(_other)
     .join(_closing, _closing.c.id == analyses.c.run_id)
-    .where(_closing.c.status == Status.APPROVED.value, analyses.c.from_run_id.is_not(None))
+    .where(_closing.c.status == Status.APPROVED.value, _other.is_not(None))
 )
 
 

@@ -70,7 +70,7 @@ class Provision:
 class Tally:
     """What one book adds to a provision: `sums` by product, and what its rules met there.
 
-    `found` and `valued` are numbers of pending claims. `counts` are by a warning's code and subject.
+    `found` and `valued` are numbers of pending claims. `counts` are by warning and subject.
     """
 
     sums: pl.DataFrame

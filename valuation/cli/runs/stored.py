@@ -102,17 +102,22 @@ def approve(
     db: DatabaseOption = None,
 ) -> None:
     """Sign a run off. It becomes the official one, and can never be changed."""
+    from valuation.cli.output import warn
+    from valuation.close.booking import stale_journal
     from valuation.store.signoff import approve_run
 
     with _opened(db) as database:
-        print_run(database, approve_run(database, run_id, by, four_eyes=four_eyes), form)
+        run = approve_run(database, run_id, by, four_eyes=four_eyes)
+        print_run(database, run, form)
+        for warning in stale_journal(database, run):
+            warn(warning)
 
 
 @app.command()
 def reproduce(
     run_id: RunArgument, form: FormatOption = Format.TABLE, db: DatabaseOption = None
 ) -> None:
-    """Recompute a run from its pinned inputs. Exit with 1 if any policy or total differs.
+    """Recompute a run and its provision from the pinned inputs. Exit with 1 if any differs.
 
     The same engine must agree to a billionth, and another within the promised accuracy.
     """
@@ -136,10 +141,13 @@ def reproduce(
         "largest_policy_id": found.largest_policy_id,
         "largest_share_of_limit": found.largest_share,
     }
+    if found.provision is not None:
+        record["differing_provision_items"] = found.provision.height
     listed = {"differences": found.differences.to_dicts()} if form is Format.JSON else {}
     print_record(record | listed, form)
     if form is Format.TABLE and not found.reproduced:
-        print_frame(found.differences.head(POLICIES_SHOWN) if differing else found.totals, form)
+        others = found.totals if found.provision is None else found.provision
+        print_frame(found.differences.head(POLICIES_SHOWN) if differing else others, form)
     for finding in found.findings:
         tell(finding)
     if not found.reproduced:
