@@ -24,6 +24,8 @@ START_SECONDS = 600
 STOP_SECONDS = 30
 # Another program may take the port before the server does.
 START_ATTEMPTS = 3
+#: CREATE_NEW_PROCESS_GROUP, which is what Windows has in place of a new session.
+_OWN_GROUP = 0x200
 
 _TEMPORARY = {
     "PREFECT_SERVER_UI_ENABLED": "false",
@@ -124,6 +126,7 @@ def _server_process(port: int, url: str, lasting: bool) -> Iterator[subprocess.P
             stderr=log,
             # Out of Ctrl-C's reach, so that an interrupted flow can still record its end.
             start_new_session=True,
+            creationflags=_OWN_GROUP if sys.platform == "win32" else 0,
         )
     try:
         yield process

@@ -6,6 +6,7 @@ The command that starts it holds the other end, so not even `kill -9` leaves a s
 import os
 import socket
 import sys
+from pathlib import Path
 from threading import Thread
 
 import uvicorn
@@ -31,8 +32,13 @@ def serve_until_released(port: int, temporary: bool) -> None:
     )
     server = _Server(config)
 
+    # On Windows a library that loads looks at standard input, and hangs while that is being read.
+    lifeline = os.dup(sys.stdin.fileno())
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
+
     def stop_when_released() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        os.read(lifeline, 1)
         server.should_exit = True
 
     Thread(target=stop_when_released, daemon=True).start()

@@ -14,7 +14,7 @@ from pydantic import JsonValue
 from valuation.model.added_columns import name_beside
 from valuation.store.analysis_kinds import GROUPED_BY, Kind
 from valuation.store.bulk import numbered, read_frame, write_frame
-from valuation.store.connection import Database
+from valuation.store.connection import Database, inserted_id
 from valuation.store.log import Action, record
 from valuation.store.own_columns import packed, unpacked, view_names
 from valuation.store.runs import Status, must_be_finished, run_in
@@ -98,7 +98,7 @@ def write_analysis(
             grouping_columns=grouping,
             digest=digest,
         )
-        new_id = connection.execute(insert.returning(analyses.c.id)).scalar_one()
+        new_id = inserted_id(connection, insert)
         write_frame(connection, kind.table, numbered(rows), analysis_id=new_id)
         if grouping:
             show_own_columns(connection, kind.table, grouping.values())

@@ -1,9 +1,9 @@
 """Connections to a database, its transactions, and its failures in plain words."""
 
-import sqlite3
-import time
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Self
 
 import sqlalchemy as sa
@@ -12,21 +12,34 @@ from sqlalchemy.exc import DBAPIError
 from valuation.errors import InputError
 from valuation.store.addresses import database_url, location_of
 from valuation.store.failures import DatabaseError
+from valuation.store.postgres_session import LOCK_NOT_AVAILABLE, lock_key, postgres_engine
+from valuation.store.sqlite_file import begin_writing, is_read_only, sqlite_engine, stamp_of
 
-CONNECT_SECONDS = 10
-BUSY_SECONDS = 2.0
 WRITER_WAIT_SECONDS = 3600
 POSTGRES_DISK_FULL = "53100"
+
+_RAISE = "Have it raised for your role, or lift it with PGOPTIONS='-c {}=0'."
+#: What to do about PostgreSQL's refusals, by their SQLSTATE.
+_REMEDIES = {
+    "57014": f"If the server's statement_timeout did that: {_RAISE.format('statement_timeout')}",
+    "25P04": _RAISE.format("transaction_timeout"),
+    LOCK_NOT_AVAILABLE: f"Another user held a lock. {_RAISE.format('lock_timeout')}",
+    "42501": "The owner of the tables can do this, or run `valuation db preparer` for your role.",
+    "3F000": "Create the schema that the search path names, or get the right to use it.",
+}
 
 
 class Database:
     """A SQLite or PostgreSQL database. `open_database` also checks its schema."""
 
-    def __init__(self, url: str | None = None) -> None:
+    def __init__(self, url: str | None = None, *, read_only: bool = False) -> None:
         self.url = database_url(url)
         self.location = location_of(self.url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgres_engine(self.url)
+        self.read_only = self.is_sqlite and (read_only or is_read_only(Path(self.location)))
+        self.engine = (
+            sqlite_engine(self.url, self.read_only) if self.is_sqlite else postgres_engine(self.url)
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -39,11 +52,15 @@ class Database:
         """A connection, with each failure of the driver's raised in plain words."""
         try:
             with self.engine.connect() as connection:
+                stamp = connection.info.get("stamp")
                 yield connection
         except DBAPIError as error:
             raise self._failure(error.orig or error) from None
         except self.engine.dialect.loaded_dbapi.Error as error:
             raise self._failure(error) from None
+        if stamp is not None and stamp != stamp_of(Path(str(self.url.database))):
+            message = f"the database {self.location} changed while it was being read. Try again."
+            raise DatabaseError(message, passing=True)
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -54,10 +71,25 @@ class Database:
     @contextmanager
     def writing(self, wait: float = WRITER_WAIT_SECONDS) -> Iterator[sa.Connection]:
         """One transaction. SQLite has one writer at a time, and is given `wait` seconds."""
+        if self.read_only:
+            raise DatabaseError(
+                f"the database {self.location} is read-only for you, so nothing can be stored in "
+                "it. To work on a copy, make one with `valuation db backup FILE`."
+            )
         with self.connected() as connection, connection.begin():
+            afterwards = connection.info["afterwards"] = set[Callable[[Database], object]]()
             if self.is_sqlite:
-                _when_free(driver_of(connection), "BEGIN IMMEDIATE", wait)
+                begin_writing(driver_of(connection), wait)
             yield connection
+        for work in afterwards:
+            work(self)
+
+    def is_archive(self) -> bool:
+        """Whether this is a read-only SQLite file, or a backup that was never written to."""
+        if not self.is_sqlite or self.read_only:
+            return self.read_only
+        with self.reading() as connection:
+            return bool(connection.exec_driver_sql("PRAGMA journal_mode").scalar() != "wal")
 
     def revision(self) -> str | None:
         """The migration that the schema stands at, or None for an empty database."""
@@ -82,84 +114,41 @@ class Database:
                 f"the disk of {self.location} is full or failing ({cause}). "
                 "What was stored before is intact. Free some space and try again."
             )
-        unreachable = isinstance(error, self.engine.dialect.loaded_dbapi.OperationalError)
-        if code.startswith("SQLITE_BUSY") or (unreachable and not self.is_sqlite):
-            return DatabaseError(
-                f"the database {self.location} is not available ({cause}). "
-                "Check the URL and that the database is running and free, then try again.",
-                passing=True,
-            )
-        return DatabaseError(f"the database {self.location} refused the work: {cause}.")
+        refused = f"the database {self.location} refused the work: {cause}."
+        if code in _REMEDIES:
+            return DatabaseError(f"{refused} {_REMEDIES[code]}", passing=code == LOCK_NOT_AVAILABLE)
+        if isinstance(error, self.engine.dialect.loaded_dbapi.OperationalError):
+            # A failure to connect has no code; the classes 08 and 57 are of a connection lost.
+            if code.startswith(("SQLITE_BUSY", "08", "57")) or not (code or self.is_sqlite):
+                return DatabaseError(
+                    f"the database {self.location} is not available ({cause}). "
+                    "Check the URL and that the database is running and free, then try again.",
+                    passing=True,
+                )
+            return DatabaseError(refused, passing=not self.is_sqlite)
+        return DatabaseError(refused)
+
+
+def after_commit(connection: sa.Connection, work: Callable[[Database], object]) -> None:
+    """Have `work` done once, when this transaction of `Database.writing` has been committed."""
+    connection.info["afterwards"].add(work)
 
 
 def take_turn(connection: sa.Connection, name: str) -> None:
     """Wait for the other transactions that took `name`. SQLite's writers take turns anyway."""
     if connection.dialect.name == "postgresql":
-        connection.execute(
-            sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtextextended(name, 0)))
-        )
+        key = lock_key(name)
+        if not connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(key))):
+            logging.getLogger("valuation").warning("Waiting for another writer (%s).", name)
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
+
+
+def inserted_id(connection: sa.Connection, insert: sa.Insert) -> int:
+    """Add a row, and give its id. SQLite has no RETURNING before version 3.35."""
+    (new_id,) = connection.execute(insert).inserted_primary_key or ()
+    return int(new_id)
 
 
 def driver_of(connection: sa.Connection) -> Any:
     """The sqlite3 or psycopg connection underneath, in the same transaction."""
     return connection.connection.driver_connection
-
-
-def _when_free(driver: sqlite3.Connection, statement: str, wait: float) -> None:
-    """Wait here rather than inside SQLite, where Ctrl-C is not heard."""
-    deadline = time.monotonic() + wait
-    while True:
-        try:
-            driver.execute(statement)
-            return
-        except sqlite3.OperationalError as error:
-            if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() > deadline:
-                raise
-            time.sleep(0.05)
-
-
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
-    # With no isolation level the driver begins no transaction of its own, so `writing` can begin
-    # one that holds the write lock from the start and covers changes of schema too.
-    engine = sa.create_engine(
-        url,
-        connect_args={"isolation_level": None, "timeout": BUSY_SECONDS},
-        hide_parameters=True,
-        max_overflow=-1,
-    )
-
-    @sa.event.listens_for(engine, "connect")
-    def configure(driver: sqlite3.Connection, _: object) -> None:
-        try:
-            _when_free(driver, "PRAGMA journal_mode = WAL", CONNECT_SECONDS)
-        except sqlite3.OperationalError as error:
-            # An archived copy can still be read.
-            if not error.sqlite_errorname.startswith("SQLITE_READONLY"):
-                raise
-        driver.execute("PRAGMA foreign_keys = ON")
-
-    return engine
-
-
-def _postgres_engine(url: sa.URL) -> sa.Engine:
-    defaults = {"connect_timeout": CONNECT_SECONDS, "application_name": "valuation"}
-    engine = sa.create_engine(
-        url,
-        connect_args={"client_encoding": "utf8"}
-        | {name: value for name, value in defaults.items() if name not in url.query},
-        hide_parameters=True,
-        max_overflow=-1,
-        pool_pre_ping=True,
-        isolation_level="READ COMMITTED",
-    )
-
-    @sa.event.listens_for(engine, "connect")
-    def configure(driver: Any, _: object) -> None:
-        # Bulk reads are text: these keep its dates readable and its numbers exact. The keepalive
-        # lets the server notice a machine that has vanished, and free the lock of its run.
-        driver.execute(
-            "SET DateStyle = ISO; SET extra_float_digits = 3; SET tcp_keepalives_idle = 60"
-        )
-        driver.commit()
-
-    return engine

@@ -1,7 +1,11 @@
 """The way into the store: a database whose schema is this release's."""
 
+from contextlib import suppress
+
 from valuation.store.connection import Database
+from valuation.store.failures import DatabaseError
 from valuation.store.schema import REVISION
+from valuation.store.widening import widen_views
 
 __all__ = ["REVISION", "Database", "open_database"]
 
@@ -11,7 +15,11 @@ def open_database(url: str | None = None) -> Database:
     database = Database(url)
     if database.revision() != REVISION:
         # Only here, since it imports Alembic, which is slow.
-        from valuation.store.upgrades import create_or_refuse
+        from valuation.store.upgrades import up_to_date
 
-        create_or_refuse(database)
+        return up_to_date(database)
+    if not database.is_sqlite:
+        # A session that may not write leaves this to the next one that may.
+        with suppress(DatabaseError):
+            widen_views(database, seconds=0)
     return database

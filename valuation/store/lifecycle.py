@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import sqlalchemy as sa
 
 from valuation.errors import InputError
-from valuation.store.connection import WRITER_WAIT_SECONDS, Database, take_turn
+from valuation.store.connection import WRITER_WAIT_SECONDS, Database, inserted_id, take_turn
 from valuation.store.failures import DatabaseError
 from valuation.store.locks import run_lock
 from valuation.store.log import Action, now, record
@@ -80,7 +80,12 @@ def complete_run(connection: sa.Connection, run_id: int, warnings: Iterable[str]
 
 
 def fail_abandoned_runs(database: Database, wait: float = 0) -> None:
-    """Mark as failed each running run whose lock is free, and remove what it wrote."""
+    """Mark as failed each running run whose lock is free, and remove what it wrote.
+
+    With no time to `wait`, this is only tidying, which an archived file is spared.
+    """
+    if database.read_only or (not wait and database.is_archive()):
+        return
     with database.reading() as connection:
         running = runs_where(connection, runs.c.status == Status.RUNNING.value)
     for run in running:
@@ -122,7 +127,7 @@ def _insert(connection: sa.Connection, plan: Plan) -> int:
         revision=REVISION,
         **{name: getattr(plan, name) for name in copied},
     )
-    run_id: int = connection.execute(insert.returning(runs.c.id)).scalar_one()
+    run_id = inserted_id(connection, insert)
     for pins, versions in ((run_bases, plan.bases), (run_products, plan.products)):
         for version in versions:
             connection.execute(pins.insert().values((run_id, version.id)))

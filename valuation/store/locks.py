@@ -9,26 +9,30 @@ from filelock import FileLock, Timeout
 
 from valuation.store.connection import Database
 from valuation.store.failures import DatabaseError
-
-# Sets these locks apart from any other advisory lock in the database.
-LOCK_CLASS = 0x4C5443
+from valuation.store.postgres_session import lock_key
 
 
 @contextmanager
 def run_lock(database: Database, run_id: int) -> Iterator[bool]:
     """Try to take a run's lock, without waiting. Yields whether it was free."""
-    file = Path(f"{database.location}-run{run_id}.lock")
     with database.connected() as connection:
-        lock = _file_lock(file) if database.is_sqlite else _advisory_lock(connection, run_id)
+        lock = (
+            _file_lock(database, run_id)
+            if database.is_sqlite
+            else _advisory_lock(connection, run_id)
+        )
         with lock as taken:
             yield taken
 
 
 @contextmanager
-def _file_lock(path: Path) -> Iterator[bool]:
+def _file_lock(database: Database, run_id: int) -> Iterator[bool]:
     """An empty file, which whoever holds the lock removes. FileLock allows for that."""
+    path = Path(f"{database.location}-run{run_id}.lock")
+    # Whoever may write to the database may need to try this lock.
+    mode = Path(database.location).stat().st_mode & 0o666
     try:
-        held = FileLock(path, blocking=False).acquire()
+        held = FileLock(path, mode=mode, blocking=False).acquire()
     except Timeout:
         yield False
         return
@@ -45,7 +49,7 @@ def _file_lock(path: Path) -> Iterator[bool]:
 @contextmanager
 def _advisory_lock(connection: sa.Connection, run_id: int) -> Iterator[bool]:
     """Held by the server for as long as the connection lasts."""
-    taken = connection.scalar(sa.select(sa.func.pg_try_advisory_lock(LOCK_CLASS, run_id)))
+    taken = connection.scalar(sa.select(sa.func.pg_try_advisory_lock(lock_key(f"run {run_id}"))))
     connection.commit()
     try:
         yield bool(taken)

@@ -24,6 +24,7 @@ class Action(StrEnum):
     RUN_PRUNED = "run pruned"
     ANALYSIS_STORED = "analysis stored"
     READER_GRANTED = "reader granted"
+    PREPARER_GRANTED = "preparer granted"
 
 
 def now() -> datetime:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from valuation.errors import InputError, suggest
 from valuation.store.bulk import Query
-from valuation.store.connection import Database, take_turn
+from valuation.store.connection import Database, inserted_id, take_turn
 from valuation.store.log import Action, current_user, now, record
 from valuation.store.schema import events
 
@@ -66,7 +66,7 @@ class Shelf:
                 version = len(stored) + 1
                 stamp = {"digest": digest, "loaded_at": now(), "loaded_by": current_user()}
                 insert = table.insert().values(version=version, **header, **stamp)
-                new_id = connection.execute(insert.returning(table.c.id)).scalar_one()
+                new_id = inserted_id(connection, insert)
                 write_rows(connection, new_id)
                 saved = Saved(new_id, name, version, is_new=True)
             # This line seals the version: the triggers let no row be added to it afterwards.

@@ -11,10 +11,11 @@ import sqlalchemy as sa
 from valuation.errors import InputError, suggest
 from valuation.store.analysis_kinds import Kind
 from valuation.store.bulk import Query, read_chunks
-from valuation.store.connection import Database, take_turn
+from valuation.store.connection import Database, after_commit, take_turn
 from valuation.store.own_columns import registered
 from valuation.store.schema import REVISION, own_columns, policies
 from valuation.store.view_queries import ViewQueries
+from valuation.store.widening import create_widener, widen_or_warn
 
 PREFIX = "bi_"
 # Well inside the 1,600 columns that PostgreSQL allows a view.
@@ -36,6 +37,8 @@ def create_views(connection: sa.Connection) -> None:
     """Make every view, in place of any older one."""
     for name, query in view_queries(connection).items():
         _create(connection, name, query)
+    if connection.dialect.name == "postgresql":
+        create_widener(connection, own_columns_of(connection))
 
 
 def show_own_columns(connection: sa.Connection, table: sa.Table, names: Iterable[str]) -> None:
@@ -50,12 +53,12 @@ def show_own_columns(connection: sa.Connection, table: sa.Table, names: Iterable
             f"the views would have more than {MAX_OWN_COLUMNS:,} columns of your own",
             "List the columns that you do not need under `ignore` in a mapping file",
         )
-    before = view_queries(connection)
     rows = [{"source_table": table.name, "name": name, "revision": REVISION} for name in new]
     connection.execute(own_columns.insert(), rows)
-    for name, query in view_queries(connection).items():
-        if len(query.selected_columns) > len(before[name].selected_columns):
-            _create(connection, name, query)
+    if connection.dialect.name == "sqlite":
+        create_views(connection)
+    else:
+        after_commit(connection, widen_or_warn)
 
 
 def view_chunks(database: Database, name: str, **equal_to: object) -> Generator[pl.DataFrame]:

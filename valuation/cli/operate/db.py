@@ -1,4 +1,4 @@
-"""`valuation db`: upgrades, backups, and readers for BI tools."""
+"""`valuation db`: upgrades, backups, and roles for BI tools and preparers."""
 
 import os
 import secrets
@@ -9,9 +9,10 @@ import typer
 
 from valuation.cli.options import DatabaseOption, Format, FormatOption
 
-app = typer.Typer(help="Upgrade and back up the database, and let BI in.", no_args_is_help=True)
+app = typer.Typer(help="Upgrade and back up the database, and let others in.", no_args_is_help=True)
 
 PASSWORD_VARIABLE = "VALUATION_READER_PASSWORD"
+PREPARER_PASSWORD_VARIABLE = "VALUATION_PREPARER_PASSWORD"
 
 
 @app.command()
@@ -66,11 +67,12 @@ def reader(
     """
     from valuation.cli.output import print_record, tell
     from valuation.store.database import open_database
-    from valuation.store.readers import grant_reader, is_reader
+    from valuation.store.readers import grant_reader
+    from valuation.store.roles import role_exists
 
     given = os.environ.get(PASSWORD_VARIABLE) or None
     with open_database(db) as database:
-        made_up = None if given or is_reader(database, role) else secrets.token_urlsafe(18)
+        made_up = None if given or role_exists(database, role) else secrets.token_urlsafe(18)
         hidden = grant_reader(
             database, role, given or made_up, columns=columns or (), identified=identified
         )
@@ -78,3 +80,27 @@ def reader(
     print_record(record | ({"password": made_up} if made_up else {}), form)
     if hidden:
         tell(f"These columns are blank for it, unless named with --column: {', '.join(hidden)}.")
+
+
+@app.command()
+def preparer(
+    role: Annotated[str, typer.Argument(help="A new role, or a login or group that exists.")],
+    form: FormatOption = Format.TABLE,
+    db: DatabaseOption = None,
+) -> None:
+    """Let a PostgreSQL role load, run, analyse and approve, without owning the tables.
+
+    A new role's password is VALUATION_PREPARER_PASSWORD, or else is made up and printed once.
+    """
+    from valuation.cli.output import print_record
+    from valuation.store.database import open_database
+    from valuation.store.preparers import grant_preparer
+    from valuation.store.roles import role_exists
+
+    given = os.environ.get(PREPARER_PASSWORD_VARIABLE) or None
+    with open_database(db) as database:
+        made_up = None if given or role_exists(database, role) else secrets.token_urlsafe(18)
+        schema = grant_preparer(database, role, given or made_up)
+    print_record(
+        {"role": role, "schema": schema} | ({"password": made_up} if made_up else {}), form
+    )

@@ -1,13 +1,13 @@
 """`valuation demo`: a whole period-end on the built-in example."""
 
 import os
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from valuation.cli.flow_options import ready_for_flows
+from valuation.cli.operate.quoting import quoted
 from valuation.cli.options import DatabaseOption, Format, FormatOption
 from valuation.errors import InputError
 
@@ -129,7 +129,7 @@ def _print_next_steps(database: "Database", done: "Demo", folder: Path, db: str 
     snapshot = snapshot_by_id(database, run.snapshot_id)
     policy = load_policies(database, snapshot, ["policy_id"], range(1, 2)).item()
     basis = run.bases[0].name
-    exits = shlex.quote((folder / f"synthetic-exits-{run.date}.csv").as_posix())
+    exits = quoted((folder / f"synthetic-exits-{run.date}.csv").as_posix())
     commands = [
         "runs list",
         f"explain {policy} --run {run.id}",
@@ -137,9 +137,9 @@ def _print_next_steps(database: "Database", done: "Demo", folder: Path, db: str 
         f"price --basis {basis} --product renta --sex female --age 55 --annuity 12000",
         f"stress --run {run.id} --scenarios solvency2",
         f"run --date {run.date} --basis {basis} --portfolio {run.portfolio}",
-        f"export bi_reserves -o {shlex.quote((folder / 'reserves.csv').as_posix())}",
+        f"export bi_reserves -o {quoted((folder / 'reserves.csv').as_posix())}",
     ]
-    where = "" if db is None else f" --db {shlex.quote(database.location)}"
+    where = "" if db is None else f" --db {quoted(database.location)}"
     print(f"The basis, the products and the close file are in {folder}. Try next:\n")
     for command in commands:
         print(f"  valuation {command}{where}")
