@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -91,6 +92,9 @@ def main() -> None:
     # Collecting garbage during imports and at exit would take a quarter of a short run's time.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
+    # A code page, as on Windows, may lack a letter of the user's own text.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="valuation")
     except InputError as error:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
+from io import TextIOWrapper
 
 import polars as pl
 from rich import box
@@ -46,7 +47,9 @@ def print_frame(
 
 
 def print_csv(chunks: Iterable[pl.DataFrame]) -> None:
-    """Print frames of one schema as one CSV table."""
+    """Print frames of one schema as one CSV table, in UTF-8 whatever the system's code page."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     for number, chunk in enumerate(chunks):
         if number == 0:
             sys.stdout.write(as_inert_text(chunk.clear()).write_csv())
@@ -116,7 +119,8 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
 
 def _cells(column: pl.Series, language: Language) -> list[str]:
     """A column as text: money to the cent, and rates to six significant figures."""
-    style = ""
+    # Polars would take a name such as ^a$ for a pattern.
+    column, style = column.alias("cells"), ""
     if column.dtype.is_float():
         sizes = column.abs()
         if (sizes.drop_nulls() % 1 == 0).all() and not (sizes >= 1000).any():

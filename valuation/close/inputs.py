@@ -1,6 +1,7 @@
 """What a run pinned, read back from the database, for the run itself and for its analyses."""
 
 import datetime
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -68,10 +69,16 @@ class RunInputs:
     def safe_names(self, columns: Sequence[str]) -> list[str]:
         """The names to `read` columns by, so that no own column is taken for one of ours."""
         replacing = self.snapshot.replacements(self.run.purpose)
-        return [
-            column_named(self.snapshot, name) if name in KNOWN and name not in replacing else name
-            for name in columns
-        ]
+        own = self.snapshot.contents.own
+
+        def safe(name: str) -> str:
+            # Polars takes a name such as * or ^a$ for a pattern of columns.
+            if name in own and re.fullmatch(r"\*|\^.*\$", name):
+                return own[name]
+            is_ours = name in KNOWN and name not in replacing
+            return column_named(self.snapshot, name) if is_ours else name
+
+        return list(map(safe, columns))
 
     def read(self, rows: range, columns: Sequence[str] = ()) -> pl.DataFrame:
         """`row_number`, all that the engine needs and the own `columns`, by their `safe_names`."""

@@ -23,6 +23,7 @@ from valuation.intake.sources.grid import LINE, STORED, Grid
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import NUMERIC, Column, Shape
 from valuation.intake.spec.units import split_unit
+from valuation.intake.structure.currencies import Currencies
 from valuation.intake.structure.header import Found, Header, Heading, check_complete, find_header
 from valuation.intake.structure.lookalikes import check_unused
 from valuation.intake.structure.rows import Account, data_rows
@@ -101,9 +102,10 @@ def read_grid(
     """The table in a grid, as `read_table` gives it."""
     header = find_header(grid, shape, mapping)
     check_complete(grid, header, shape, mapping)
-    account, batches = Account(), []
+    account, currencies, batches = Account(), Currencies(grid, header, mapping), []
     for batch in data_rows(grid, header, mapping, account, may_be_empty=shape.may_be_empty):
         check_limit(account.read, MAX_TABLE_ROWS, "rows", grid.name, "Keep the rows that are used")
+        currencies.check(batch)
         batches.append(batch)
     if not batches:
         names = [column.name for column in shape.columns if column.required]
@@ -253,15 +255,20 @@ def _check_key(table: Table, shape: Shape, unused: pl.DataFrame, headings: list[
         return
     lines = repeats.filter(pl.struct(key) == pl.struct(key).first())[LINE]
     alike = unused.filter(pl.col(LINE).is_in(lines.to_list())).drop(LINE)
-    choices = [
-        f"'{heading}' holds {listed(cells.drop_nulls().unique(maintain_order=True).to_list(), 8)}"
+    held = {
+        heading: cells.drop_nulls().str.strip_prefix(STORED).unique(maintain_order=True).to_list()
         for heading, cells in zip(headings, alike, strict=True)
         if cells.n_unique() > 1
-    ]
+    }
+    choices = "; ".join(f"'{name}' holds {listed(texts, 8)}" for name, texts in [*held.items()][:4])
+    remedy = "Keep one of them"
+    if held:
+        name = min(held, key=lambda name: held[name][0][0].isdigit())
+        remedy = f'Choose rows, as in filters = {{ "{name}" = "{held[name][0]}" }}: {choices}'
     raise InputError.of(
         f"this row has the same {', '.join(name for name in key if name != 'age_to')} "
         f"as line {lines[0]}",
-        f"Choose rows with `filters`: {'; '.join(choices[:4])}" if choices else "Keep one of them",
+        remedy,
         file=table.source,
         line=lines[1],
         column=key[-1],

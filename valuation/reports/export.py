@@ -1,5 +1,7 @@
 """Rows to a CSV, Parquet or Excel file, in bounded memory. No text becomes a live formula."""
 
+import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -44,10 +46,16 @@ def _write_csv(chunks: Iterator[pl.DataFrame], path: Path) -> None:
 
 def _write_parquet(chunks: Iterator[pl.DataFrame], path: Path) -> None:
     parts = []
-    for number, chunk in enumerate(chunks):
-        parts.append(path.with_name(f"part{number}"))
-        chunk.write_parquet(parts[-1], compression="lz4")
-    pl.scan_parquet(parts, glob=False).sink_parquet(path)
+    try:
+        for number, chunk in enumerate(chunks):
+            parts.append(path.with_name(f"part{number}"))
+            chunk.write_parquet(parts[-1], compression="lz4")
+        pl.scan_parquet(parts, glob=False).sink_parquet(path)
+    except pl.exceptions.ComputeError as error:
+        # Polars reports a full disk as a fault of the file's format.
+        if not (code := re.search(r"\(os error ([0-9]+)\)", str(error))):
+            raise
+        raise OSError(int(code[1]), os.strerror(int(code[1]))) from None
 
 
 def _write_excel(chunks: Iterator[pl.DataFrame], path: Path) -> None:

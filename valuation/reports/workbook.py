@@ -16,7 +16,7 @@ EXCEL_CHARACTERS = 32_767
 def new_workbook(path: Path, **options: bool) -> Iterator[Any]:
     """An XlsxWriter workbook with these options, which appears at `path` whole or not at all."""
     from xlsxwriter import Workbook
-    from xlsxwriter.exceptions import FileCreateError
+    from xlsxwriter.exceptions import FileCreateError, FileSizeError
 
     with whole_file(path) as draft:
         book = Workbook(draft, {"tmpdir": str(draft.parent), **options})
@@ -27,6 +27,10 @@ def new_workbook(path: Path, **options: bool) -> Iterator[Any]:
                 book.close()
             except FileCreateError as error:
                 raise error.args[0] from None
+            except FileSizeError:
+                problem = "a sheet would be over 2 GiB, which is more than spreadsheets open"
+                remedy = "Write to .csv or .parquet, or choose fewer rows"
+                raise InputError.of(problem, remedy, file=str(path)) from None
 
 
 def put(sheet: Any, row: int, column: int, value: object, style: Any = None) -> None:

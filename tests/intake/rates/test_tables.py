@@ -171,3 +171,8 @@ def test_a_curve_in_bare_per_cent_needs_its_unit(tmp_path):
 
 def test_a_fitted_prevalence_may_pass_one_at_ages_that_no_survey_reaches(rows):
     assert rows(read_prevalence, "age,grade3\n100,0.7\n108,1.1")[-1] == (108, 1.1)
+
+
+@pytest.mark.parametrize("band", ["80 y +", "80 ans ou plus", "80 et +", "Y_GE80", "80 & over"])
+def test_an_open_band_runs_from_its_age(rows, band):
+    assert rows(read_prevalence, f"Edad;Grado I\n65 a 79;0,02\n{band};0,2")[-1] == (80, None, 0.2)

@@ -163,7 +163,9 @@ def by_period(runoff: pl.DataFrame, group_by: Sequence[str] = ()) -> pl.DataFram
     ]
     totals = pl.sum(*(name for name in FIGURES[1:] if name not in _KINDS_OF_BENEFIT))
     added = map(pl.sum, (paid_up_columns(runoff) | reinsured_columns(runoff)).values())
-    return runoff.group_by(list(keys), maintain_order=True).agg(*lives, totals, *added)
+    # By their places, as polars would take an own column named * for every column.
+    places = [pl.nth(runoff.get_column_index(name)) for name in keys]
+    return runoff.group_by(places, maintain_order=True).agg(*lives, totals, *added)
 
 
 def reinsured_columns(runoff: pl.DataFrame) -> dict[str, str]:

@@ -1,5 +1,7 @@
 """Panel histories as checked intervals from one observation of a life to the next."""
 
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import polars as pl
@@ -9,6 +11,8 @@ from valuation.errors import InputError, suggest
 from valuation.model.states import DEAD, MAX_STATES
 
 LONGEST_INTERVAL = 120
+_CODE = re.compile(r"-[0-9]+|9+|9+[78]")
+_DEATH = re.compile(r"(?i)-?[0-9]+|d|dcd|mort|d[eé]c[eé]d[eé]e?|d[eé]c[eè]s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +29,13 @@ class Intervals:
     warnings: tuple[str, ...]
 
 
-def intervals_of(histories: pl.DataFrame, dead: str | None) -> Intervals:
+def intervals_of(
+    histories: pl.DataFrame, dead: str | None, named: Collection[str] = ()
+) -> Intervals:
     """The intervals in a frame of `id`, `state`, `time` in years, and perhaps `age`.
 
-    A life's age is the one at its first observation plus the time since.
+    A life's age is the one at its first observation plus the time since. The states that the
+    user has `named` are never taken for codes.
     """
     histories = histories.with_columns(pl.col("state").cast(pl.String))
     if "time" not in histories.columns and "age" in histories.columns:
@@ -39,20 +46,14 @@ def intervals_of(histories: pl.DataFrame, dead: str | None) -> Intervals:
         refuse_rows(
             histories.filter(pl.col(column).is_null()), column, "this is blank", "Fill it in"
         )
-    rows = histories.sort("id", "time").with_columns(
-        pl.col("state").shift().over("id").alias("from"),
-        pl.col("state").alias("to"),
-        pl.col("time").cast(pl.Float64).diff().over("id").alias("years"),
-    )
-    refuse_rows(
-        rows.filter(~pl.col("years").is_between(0, LONGEST_INTERVAL, closed="right")),
-        "time",
-        f"this is the time of the life's last observation, or over {LONGEST_INTERVAL} years later",
-        "Give each life one state at a time, and times in years",
-    )
-    warnings = []
-    if "age" in rows.columns:
-        rows = _with_ages(rows)
+    rows, warnings = _in_steps(histories), []
+    if codes := _censoring_codes(rows, dead, named):
+        skipped = pl.col("state").is_in(codes)
+        warnings.append(
+            f"visits in state {', '.join(codes)}, a usual code for missing or censored, are "
+            f"skipped: {rows.filter(skipped).height:,}. To keep a state, list its transitions"
+        )
+        rows = _in_steps(histories.filter(~skipped))
     steps = rows.filter(pl.col("from").is_not_null())
     states = sorted(set(steps["from"]) | set(steps["to"]), key=lambda name: (len(name), name))
     if not 2 <= len(states) <= MAX_STATES:
@@ -61,19 +62,36 @@ def intervals_of(histories: pl.DataFrame, dead: str | None) -> Intervals:
             f"Give histories that move between 2 to {MAX_STATES} states",
         )
     if dead is None:
-        dead = DEAD if DEAD in states else _never_seen_again(steps, states)
+        dead = DEAD if DEAD in states else _likely_death(steps, states)
         if dead not in (DEAD, None):
-            warnings.append(f"state {dead} is taken for death, since no life is seen after it")
+            warnings.append(f"state {dead} is taken for death, since no life leaves it")
     elif dead not in states:
         raise InputError.of("no life reaches this state", suggest(dead, states), value=dead)
-    after_death = pl.col("from").eq_missing(dead)
+    warnings += [
+        f"no life leaves state {state}, which is fitted as a living one. If it is death, name it "
+        "so; if it marks censoring, list it under `blanks` in the mapping"
+        for state in _never_left(steps, states)
+        if state != dead and state not in named
+    ]
+    still_dead = pl.col("from").eq_missing(dead) & pl.col("to").eq_missing(dead)
+    if repeats := rows.filter(still_dead).height:
+        warnings.append(f"rows that repeat a life's death are skipped: {repeats:,}")
+    rows = rows.filter(~still_dead)
     refuse_rows(
-        steps.filter(after_death & (pl.col("to") != pl.col("from"))),
+        rows.filter(~pl.col("years").is_between(0, LONGEST_INTERVAL, closed="right")),
+        "time",
+        f"this is the time of the life's last observation, or over {LONGEST_INTERVAL} years later",
+        "Give each life one state at a time, and times in years",
+    )
+    if "age" in rows.columns:
+        rows = _with_ages(rows)
+    steps = rows.filter(pl.col("from").is_not_null())
+    refuse_rows(
+        steps.filter(pl.col("from").eq_missing(dead)),
         "state",
         "the life is alive after its death",
         "Correct the state or the time",
     )
-    steps = steps.filter(~after_death)
     lives = steps["id"].n_unique()
     if unused := rows["id"].n_unique() - lives:
         warnings.append(f"lives with no second observation, which tell nothing: {unused}")
@@ -94,11 +112,53 @@ def _with_ages(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(age=attained.shift().over("id"))
 
 
-def _never_seen_again(steps: pl.DataFrame, states: list[str]) -> str | None:
-    final = [state for state in states if state not in set(steps["from"].unique())]
+def _in_steps(histories: pl.DataFrame) -> pl.DataFrame:
+    return histories.sort("id", "time").with_columns(
+        pl.col("state").shift().over("id").alias("from"),
+        pl.col("state").alias("to"),
+        pl.col("time").cast(pl.Float64).diff().over("id").alias("years"),
+    )
+
+
+def _never_left(steps: pl.DataFrame, states: Iterable[str]) -> list[str]:
+    left = set(steps.filter(pl.col("from") != pl.col("to"))["from"])
+    return [state for state in states if state not in left]
+
+
+def _censoring_codes(rows: pl.DataFrame, dead: str | None, named: Collection[str]) -> list[str]:
+    """The states such as 99 and -1, by which surveys mark a visit that tells nothing.
+
+    One is death, and no code, if the histories have no other state that could be.
+    """
+    states = sorted(set(rows["state"]))
+    codes = [
+        state
+        for state in states
+        if _CODE.fullmatch(state) and state != dead and state not in named
+        if not (state == "9" and "8" in states)
+    ]
+    others = _in_steps(rows.filter(~pl.col("state").is_in(codes)))
+    if dead is None and not _never_left(others, set(states) - set(codes)):
+        return [code for code in codes if code not in _never_left(rows, codes)]
+    return codes
+
+
+def _likely_death(steps: pl.DataFrame, states: list[str]) -> str | None:
+    """The state after which nobody is seen; or else the one that nobody leaves.
+
+    Surveys often list the dead again. A state with a name, in which most lives are seen again, is
+    rather a lasting illness.
+    """
+    final = [state for state in states if state not in set(steps["from"])] or [
+        state
+        for state in _never_left(steps, states)
+        if _DEATH.fullmatch(state)
+        or 2 * steps.filter(pl.col("from") == state)["id"].n_unique()
+        < steps.filter(pl.col("to") == state)["id"].n_unique()
+    ]
     if len(final) > 1:
         raise InputError.of(
-            f"no life is seen after any of the states {', '.join(final)}",
-            "Say which of them is death",
+            f"no life leaves any of the states {', '.join(final)}",
+            "Say which of them is death, with --dead or the key `dead`",
         )
     return final[0] if final else None

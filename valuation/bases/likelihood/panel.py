@@ -129,7 +129,9 @@ def fit_panel(histories: pl.DataFrame, model: PanelModel | None = None) -> Panel
     model = model or PanelModel()
     if model.age_effect and "age" not in histories.columns:
         raise InputError.of("an age effect needs ages", "Add a column age", column="age")
-    intervals = intervals_of(histories, model.dead)
+    allowed = model.transitions or {}
+    named = {*allowed, *(state for targets in allowed.values() for state in targets)}
+    intervals = intervals_of(histories, model.dead, named)
     reference_age = None
     if model.age_effect:
         refuse_negative(intervals.frame, "age")

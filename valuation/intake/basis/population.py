@@ -22,7 +22,7 @@ from valuation.intake.basis.settings import (
 from valuation.intake.basis.trail import Trail, of_sex, overlaid, under_key
 from valuation.intake.rates import experience
 from valuation.intake.rates import tables as rates
-from valuation.intake.rates.mortality import read_mortality
+from valuation.intake.rates.mortality import in_probabilities, read_crude_mortality, read_mortality
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import AGE, SEX, Column, Shape
 from valuation.intake.tables import Table, read_table
@@ -37,7 +37,7 @@ _HEALTH = Shape(
 
 def read_health_table(path: Path, mapping: SourceMapping | None = None) -> Table:
     """`[sex], age, qx, prevalence`: what Sullivan's method needs."""
-    return read_table(path, _HEALTH, mapping)
+    return in_probabilities(read_table(path, _HEALTH, mapping), mapping or SourceMapping())
 
 
 def derive_from_population(
@@ -93,8 +93,7 @@ def _mortality(section: MortalitySection, trail: Trail) -> pl.DataFrame:
         trail.cite("mortality", "constant + a·exp(b·age)", section, section.law, parameters)
         frame = makeham_mortality(section.a, section.b, section.constant)
     elif section.crude is not None:
-        crude = trail.read("mortality", section.crude, section, experience.read_crude_rates)
-        frame = crude.rename({"rate": "qx"})
+        frame = trail.read("mortality", section.crude, section, read_crude_mortality)
     else:
         frame = trail.read_by_sex("mortality", section, read_mortality)
     if section.period_year is not None:
@@ -106,11 +105,12 @@ def _mortality(section: MortalitySection, trail: Trail) -> pl.DataFrame:
 
 
 def _in_year(frame: pl.DataFrame, year: int) -> pl.DataFrame:
-    """The rates of a table with improvement factors in one calendar year."""
+    """The rates of a generational table in one calendar year."""
     if "improvement" not in frame.columns:
-        problem = "the table has no improvement factors"
-        remedy = "Remove this key. `year` chooses a year from a table that lists several"
-        raise InputError.of(problem, remedy, key="mortality.period_year")
+        if "year" in frame.columns and year in frame["year"]:
+            return frame.filter(year=year).drop("year")
+        problem = "the table has neither improvement factors nor that calendar year"
+        raise InputError.of(problem, "Remove this key", key="mortality.period_year")
     factor = (-pl.col("improvement") * (year - pl.col("base_year"))).exp()
     qx = pl.when(pl.col("qx") < 1).then(pl.col("qx") * factor).otherwise(1.0)
     return frame.with_columns(qx=qx).drop("improvement", "base_year")

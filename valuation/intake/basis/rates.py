@@ -1,6 +1,7 @@
 """The [intensities] and [probabilities] sections of a basis file."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -28,6 +29,7 @@ from valuation.model.kinds import Kind
 from valuation.model.states import DEAD, StateSpace
 
 ARROW = " -> "
+_HEADED = {"probabilities": "probabili", "intensities": "intensi|mu$"}
 
 
 def derive_from_intensities(
@@ -47,7 +49,9 @@ def derive_from_intensities(
             frame = _of_histories(section.histories, section, settings, trail)
         else:
             frame = _table(role, section, states, trail)
-        frame = trail.graduate(role, frame, section.graduation, ["rate"], RateKind.INTENSITY)
+        if section.graduation is not None:
+            moves = frame.filter((pl.col("from") != pl.col("to")) | (pl.col("rate") > 0))
+            frame = trail.graduate(role, moves, section.graduation, ["rate"], RateKind.INTENSITY)
         trail.keep(role, frame)
         return from_intensities(
             frame,
@@ -111,7 +115,7 @@ def _table(
 ) -> pl.DataFrame:
     if not section.transitions:
         names = None if states is None else states.names
-        return trail.read_by_sex(role, section, partial(read_transition_rates, states=names))
+        return trail.read_by_sex(role, section, partial(_read_long, role, names))
     for origin, row in section.transitions.items():
         for name in (origin, *row):
             (states or StateSpace()).index(name, f"{role}.transitions.{origin}")
@@ -123,6 +127,20 @@ def _table(
         .with_columns(ends.first().alias("from"), ends.last().alias("to"))
         .select(pl.exclude("variable", "rate"), "rate")
     )
+
+
+def _read_long(
+    role: str, states: Collection[str] | None, path: Path, mapping: SourceMapping
+) -> Table:
+    """The rates of a section, unless their own header puts them in the other."""
+    table = read_transition_rates(path, mapping, states)
+    for heading in () if "rate" in mapping.columns else table.wording.headings("rate"):
+        for other, sign in _HEADED.items():
+            if other != role and re.match(sign, heading.key):
+                problem = f"the header says that these are {other}"
+                remedy = f"Name the table under [{other}]"
+                raise InputError.of(problem, remedy, file=table.source, column=heading.text)
+    return table
 
 
 def _read_wide(

@@ -96,6 +96,8 @@ class Trail:
                 if own.table is None:
                     raise InputError.of("no table is named", 'Add table = "..."')
                 frame = self.read(f"{role}.{sex}", own.table, own, reader)
+                if (named := self.sources[-1].parameters.get("sex", sex)) != sex:
+                    self.warnings.append(f"The table for {sex} lives is titled as {named}.")
                 frames.append(of_sex(frame, sex).with_columns(sex=pl.lit(sex)))
         if len({frozenset(frame.columns) - {"line"} for frame in frames}) > 1:
             problem = "the two sexes' tables do not have the same columns"

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 
 from valuation.errors import Fault, InputError, suggest
 from valuation.intake.cells import dates, numbers
@@ -23,6 +24,7 @@ _BLANKS = frozenset({"-", "--", "–", "—", "-€", "€-", "null", "\\n", "no
 _NO_DATE = _BLANKS | {"na", "n/a", "nat", "0", "00000000", "00/00/0000", "0000-00-00"}
 # The zero of Excel's dates and the first of many databases', and an end that is for life.
 _NO_DATE |= {"00/01/1900", "01/01/0001", "0001-01-01", "vitalicio", "vitalicia", "sinfin"}
+_NO_DATE |= {"viager", "viagère", "viagere"}
 
 Readings = dict[str, object]
 Known = Mapping[Kind, Collection[str]]
@@ -185,7 +187,8 @@ def _sexes(found: Found, forms: Census) -> dict[str, str]:
 
 
 def _names(found: Found, forms: Census, known: Collection[str]) -> Mapping[str, str | None]:
-    match = codes.state_of if found.column.kind is Kind.STATE else codes.name_of
+    state_of = partial(codes.state_of, french=found.column.french_states)
+    match = state_of if found.column.kind is Kind.STATE else codes.name_of
     names = {form: match(form, known) for form in forms}
     if not known:
         unchecked = {

@@ -25,15 +25,17 @@ _SHORT_YEAR = re.compile(r"[0-9]{1,2}[-/. ]\w+[-/. ][0-9]{2}|[0-9]{6}")
 # Smaller numbers could be years.
 _SERIAL = re.compile(r"(2[2-9][0-9]{2}|[3-9][0-9]{3}|[1-9][0-9]{4}|2958465)(?:[.,][0-9]+)?")
 _MONTH_NAMES = (
-    "january enero", "february febrero", "march marzo", "april abril", "may mayo", "june junio",
-    "july julio", "august agosto", "september septiembre setiembre", "october octubre",
-    "november noviembre", "december diciembre",
+    "january enero janvier", "february febrero fevrier", "march marzo mars", "april abril avril",
+    "may mayo mai", "june junio juin", "july julio juillet", "august agosto aout",
+    "september septiembre setiembre septembre", "october octubre octobre",
+    "november noviembre novembre", "december diciembre decembre",
 )  # fmt: skip
 _MONTHS = {
     name[:letters]: number
     for number, names in enumerate(_MONTH_NAMES, start=1)
     for name in names.split()
     for letters in (3, 4, None)
+    if name[:letters] != "jui"
 }
 _NOT_A_DATE = Refusal("this is not a date", "Write it as 2026-12-31 or 31/12/2026")
 _EITHER_WAY = Refusal(

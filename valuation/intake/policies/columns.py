@@ -6,6 +6,7 @@ from dataclasses import replace
 from math import inf
 
 from valuation.errors import Fault, InputError
+from valuation.intake.policies import french
 from valuation.intake.policies.purposes import for_purpose, named_column
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import Column, Shape, spellings
@@ -102,7 +103,9 @@ def policy_shape(mapping: SourceMapping) -> Shape:
     return Shape((*lenient, *map(_state_annuity, own), *for_purposes))
 
 
-def other_columns(header: Header, mapping: SourceMapping, states: Collection[str]) -> list[Found]:
+def other_columns(
+    header: Header, mapping: SourceMapping, states: Collection[str], is_french: bool
+) -> list[Found]:
     """Each state's annuity, each purpose's columns and the user's own.
 
     A misspelling of ours is refused.
@@ -111,14 +114,17 @@ def other_columns(header: Header, mapping: SourceMapping, states: Collection[str
     kept = {heading_named(name, header.headings, "keep") for name in mapping.keep}
     absent = [
         column
-        for column in POLICIES.columns
+        for column in (french.in_french(POLICIES) if is_french else POLICIES).columns
         if not (column.required or header.has(column.name) or column.name in mapping.constants)
     ]
     found: dict[str, Found] = {}
     faults = []
     for heading in (heading for heading in header.others if heading not in ignored):
         ours = None if heading in kept else _further_column(heading, states)
-        meant = None if heading in kept or ours else _meant(heading, absent)
+        if is_french and heading not in kept:
+            ours = ours or _french_annuity(heading, states)
+        suspects = [*(french.SUSPECTS.items() if is_french else ()), *_SUSPECTS.items()]
+        meant = None if heading in kept or ours else _meant(heading, absent, suspects)
         column = ours or _text(EXTRA_PREFIX + _own_name(heading))
         name = column.name
         shown = name.removeprefix(EXTRA_PREFIX).casefold()
@@ -142,11 +148,12 @@ def other_columns(header: Header, mapping: SourceMapping, states: Collection[str
 
 
 def namesakes(own: Iterable[str], present: Collection[str]) -> list[str]:
-    """A word on each own column that respells an absent one of ours, which needs its exact name."""
+    """A word on each own column that names an absent one of ours, in French or not exactly."""
     absent = {
-        heading_key(column.name): column.name
-        for column in POLICIES.columns
-        if column.exact_name and column.name not in present
+        heading_key(name): column.name
+        for column in french.in_french(POLICIES).columns
+        if column.name not in (*present, GRADE)
+        for name in (column.name, *column.aliases)
     }
     return [
         f"'{header}' is not valued. If it is {name}, head it so, or map it under `columns`"
@@ -178,16 +185,22 @@ def _annuity_state(heading: Heading, states: Collection[str]) -> str | None:
     return state
 
 
+def _french_annuity(heading: Heading, states: Collection[str]) -> Column | None:
+    parts = french.STATE_ANNUITY.fullmatch("_".join(words(split_unit(heading.text)[0])))
+    state = parts and state_of(parts[1], states, french=True)
+    return _state_annuity(STATE_ANNUITY_PREFIX + state) if state else None
+
+
 def _alike(heading: Heading, columns: Collection[Column], but: str = "") -> str | None:
     return alike(heading, (c for c in columns if c.name not in (but, GRADE, "basis")))
 
 
-def _meant(heading: Heading, absent: list[Column]) -> str | None:
+def _meant(heading: Heading, absent: list[Column], signs: list[tuple[str, str]]) -> str | None:
     """Our column that a heading may be meant for."""
     if not heading.text or heading.text in KNOWN:
         return None
     phrase = " ".join(words(split_unit(heading.text)[0]))
-    suspects = (name for name, sign in _SUSPECTS.items() if re.search(sign, phrase))
+    suspects = (name for name, sign in signs if re.search(sign, phrase))
     suspect = next(suspects, None)
     if suspect not in [column.name for column in absent]:
         suspect = None

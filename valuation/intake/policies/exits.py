@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from valuation.intake.policies.columns import POLICIES
+from valuation.intake.policies.french import in_french
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import Column, Shape, spellings
 from valuation.intake.tables import Table, read_table
@@ -12,7 +13,7 @@ from valuation.intake.text.spelling import fold
 from valuation.model.exits import Cause
 from valuation.model.kinds import Kind
 
-_POLICY_ID = next(column for column in POLICIES.columns if column.name == "policy_id")
+_POLICY_ID = next(column for column in in_french(POLICIES).columns if column.name == "policy_id")
 _EXITS = Shape(
     (
         _POLICY_ID,
@@ -20,25 +21,30 @@ _EXITS = Shape(
             "cause",
             Kind.TEXT,
             spellings("reason, exit cause, exit reason, causa, motivo, causa baja, motivo de baja"),
-            weak=spellings("exit, exit type, type, event, status, state"),
+            weak=spellings(
+                "exit, exit type, type, event, status, state, "
+                "motif, motif de sortie, cause de sortie"
+            ),
         ),
         Column(
             "date",
             Kind.DATE,
             spellings("exit date, date of exit, fecha, fecha de baja, fecha baja"),
             required=False,
+            weak=("date de sortie",),
         ),
-        Column("product", Kind.TEXT, spellings("producto"), required=False),
+        Column("product", Kind.TEXT, spellings("producto"), required=False, weak=("produit",)),
     ),
     key=("policy_id", "product"),
     may_be_empty=True,
 )
 _WORDS = {
     Cause.DEATH: "deaths, dead, died, deceased, fallecimiento, fallecido, fallecida, muerte, "
-    "defunción",
+    "defunción, décès, décédé, décédée",
     Cause.LAPSE: "lapses, lapsed, surrender, surrendered, cancellation, cancelled, anulación, "
-    "anulada, caída, impago, rescate",
-    Cause.OTHER: "expiry, expired, maturity, matured, end, ended, vencimiento, otro, otra, otros",
+    "anulada, caída, impago, rescate, résiliation, résilié, rachat, impayé, chute",
+    Cause.OTHER: "expiry, expired, maturity, matured, end, ended, vencimiento, otro, otra, otros, "
+    "terme, échéance, autre",
 }
 _CAUSES = {
     fold(word): str(cause) for cause in _WORDS for word in (cause, *spellings(_WORDS[cause]))

@@ -23,6 +23,7 @@ from valuation.intake.policies.columns import (
     namesakes,
     policy_shape,
 )
+from valuation.intake.policies.french import in_french
 from valuation.intake.policies.plan import Plan, plan_columns
 from valuation.intake.policies.purposes import purpose_decisions
 from valuation.intake.policies.repeats import repeat_faults
@@ -30,6 +31,7 @@ from valuation.intake.policies.spool import Spool, spool
 from valuation.intake.sources.grid import LINE, Grid, as_written
 from valuation.intake.sources.sql import SqlSource, sql_grid
 from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.structure.currencies import Currencies
 from valuation.intake.structure.rows import FILTERED, MISFIT, Account, data_rows
 from valuation.intake.structure.totals import COUNT, LOOSE, Sums, given_totals, stated_cells
 from valuation.intake.tables import renamings
@@ -112,14 +114,15 @@ class _Sifted:
 def _open(source: Path | SqlSource, mapping: SourceMapping) -> AbstractContextManager[Grid]:
     if isinstance(source, SqlSource):
         return sql_grid(source)
-    return nullcontext(open_grid(Path(source), policy_shape(mapping), mapping))
+    return nullcontext(open_grid(Path(source), in_french(policy_shape(mapping)), mapping))
 
 
 def _survey(plan: Plan, known: Known, texts: Spool) -> _Surveyed:
     grid, columns, account = plan.grid, plan.columns, Account()
-    survey = Survey(columns, grid)
+    survey, currencies = Survey(columns, grid), Currencies(grid, plan.header, plan.mapping)
     empty = {found.name for found in columns if not found.heading.text}
     for rows in data_rows(grid, plan.header, plan.mapping, account):
+        currencies.check(rows)
         cells = plan.cells(rows)
         survey.add(cells)
         texts.add(cells)

@@ -13,18 +13,28 @@ from valuation.intake.policies.columns import (
     other_columns,
     policy_shape,
 )
+from valuation.intake.policies.french import in_french
 from valuation.intake.policies.purposes import with_codes_and_units
 from valuation.intake.sources.grid import LINE, Grid, as_written
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import Shape
-from valuation.intake.structure.header import Found, Header, check_complete, find_header
+from valuation.intake.structure.header import (
+    Found,
+    Header,
+    check_complete,
+    find_header,
+    missing_columns,
+)
 from valuation.intake.structure.titles import check_amounts_title
 from valuation.intake.text.codes import GRADE_JOIN, IN_FORCE
 from valuation.model.kinds import Kind
 from valuation.model.purposes import is_for_a_purpose
 
-_FOR_RATES = ("sex", "first_age", "year", "base_year", "currency", "volatility_adjustment")
-_STATE = next(column for column in POLICIES.columns if column.name == "state")
+_FOR_RATES = (
+    *("sex", "measure", "by", "first_age", "year", "base_year"),
+    *("currency", "volatility_adjustment"),
+)
+_STATE = replace(next(c for c in POLICIES.columns if c.name == "state"), french_states=True)
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,9 @@ class Plan:
         if GRADE not in cells.columns:
             return cells
         grade = as_written(pl.col(GRADE)).replace("-", None)
+        # The French GIR counts from the worst state, and a grade from the mildest.
+        if any(found.name == GRADE and found.heading.key == "gir" for found in self.found):
+            grade = grade.str.replace("^([0-9])$", "GIR $1")
         if "state" in cells.columns:
             grade = grade.fill_null(
                 pl.when(pl.col("state").str.contains(IN_FORCE)).then(pl.lit("0"))
@@ -81,13 +94,22 @@ def plan_columns(grid: Grid, mapping: SourceMapping, states: Collection[str]) ->
         raise InputError.of("this key is for tables of rates, not for policies", remedy, key=key)
     shape = policy_shape(mapping)
     header = find_header(grid, shape, mapping)
-    needed = shape.columns if header.has(GRADE) else (*shape.columns, _STATE)
-    check_complete(grid, header, Shape(needed), mapping)
+    is_french = False
+    if missing := missing_columns(header, _needed(shape, header), mapping):
+        french = find_header(grid, in_french(shape), mapping)
+        if len(missing_columns(french, _needed(shape, french), mapping)) < len(missing):
+            header, is_french = french, True
+    check_complete(grid, header, _needed(shape, header), mapping)
     try:
-        others = other_columns(header, mapping, states)
+        others = other_columns(header, mapping, states, is_french)
         ours = with_constants(replace(header, found=(*header.found, *others)), shape, mapping)
         mapping = with_codes_and_units(mapping, ((one.name, one.heading) for one in ours))
         check_amounts_title(ours, header, mapping)
     except InputError as error:
         raise error.in_file(grid.name) from None
     return Plan(grid, mapping, header, ours)
+
+
+def _needed(shape: Shape, header: Header) -> Shape:
+    """A grade may stand in for the state."""
+    return shape if header.has(GRADE) else Shape((*shape.columns, _STATE))

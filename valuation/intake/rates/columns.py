@@ -73,7 +73,6 @@ TRANSITIONS = Shape(
             Kind.RATE,
             weak=(*_VALUES, "intensity", "intensidad", "mu"),
             by_sex=True,
-            bounds=(0, inf),
         ),
         YEAR,
         DURATION,

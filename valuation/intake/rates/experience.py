@@ -7,8 +7,9 @@ from pathlib import Path
 import polars as pl
 
 from valuation.errors import InputError
+from valuation.intake.sources.grid import LINE
 from valuation.intake.spec.mapping import SourceMapping
-from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Shape, spellings
+from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Content, Shape, spellings
 from valuation.intake.tables import Table, read_table
 from valuation.model.curve import DAYS_A_YEAR
 from valuation.model.kinds import Kind
@@ -70,10 +71,17 @@ _DEPENDENT_MORTALITY = Shape(
     key=("sex", "state", "age"),
 )
 _MOVES = (SEX, YEAR, _optional(_BAND), _LAST_AGE, _FROM, _TO, _COUNT)
+_NOT_GIVEN = ("NA", "N/A", "NaN")
+_NO_STATE = spellings(
+    "#N/A, n.a., nd, n/d, nr, ns/nc, null, none, \\N, <NA>, ., .., -, --, ?, missing, missed, "
+    "unknown, unk, not seen, not observed, no response, refused, censored, censor, cens, lost, "
+    "lost to follow-up, lost to follow up, ltfu, dropout, desconocido, perdido, censurado, "
+    "no consta, sin dato, inconnu, manquant, censuré, perdu de vue"
+)
 _HISTORIES = Shape(
     (
         _ID,
-        _STATE,
+        replace(_STATE, blanks=True),
         _optional(AGE),
         Column("time", Kind.NUMBER, spellings("years, tiempo, t"), False, weak=("year", "año")),
         Column("date", Kind.DATE, ("fecha",), required=False),
@@ -97,18 +105,21 @@ _SCALE = Shape(
 )
 
 
-def read_crude_rates(path: Path, mapping: SourceMapping | None = None) -> Table:
+def read_crude_rates(
+    path: Path, mapping: SourceMapping | None = None, content: Content | None = None
+) -> Table:
     """`age [, age_to], rate [, exposure]`, for each of any `sex`, `year`, `from` and `to`.
 
     In place of the rate, a file may give the `count` of events and their exposure.
     """
+    shape = replace(_CRUDE_RATES, content=content)
     try:
-        table = _with_bands(read_table(path, _CRUDE_RATES, mapping))
+        table = _with_bands(read_table(path, shape, mapping))
     except InputError as as_bands:
         # Ages between birthdays are no bands, and are read as plain ages.
         columns = tuple(AGE if column is _BAND else column for column in _CRUDE_RATES.columns)
         try:
-            table = read_table(path, replace(_CRUDE_RATES, columns=columns), mapping)
+            table = read_table(path, replace(shape, columns=columns), mapping)
         except InputError:
             raise as_bands from None
         table = _with_bands(table)
@@ -154,8 +165,20 @@ def read_exposures(path: Path, mapping: SourceMapping | None = None) -> Table:
 
 
 def read_histories(path: Path, mapping: SourceMapping | None = None) -> Table:
-    """`id, state`, with `time` in years, `age` or both. A `date` gives the time."""
-    table = read_table(path, _HISTORIES, mapping)
+    """`id, state`, with `time` in years, `age` or both. A `date` gives the time.
+
+    A visit whose state is blank, or is a word for missing or censored, is left out.
+    """
+    mapping = mapping or SourceMapping()
+    blanks = (*_NO_STATE, *mapping.blanks)
+    codes = mapping.codes | {"state": dict.fromkeys(blanks, "") | mapping.codes.get("state", {})}
+    stated = mapping.model_copy(update={"codes": codes, "blanks": (*_NOT_GIVEN, *mapping.blanks)})
+    table = read_table(path, _HISTORIES, stated)
+    if missed := table.frame["state"].null_count():
+        line = table.frame.filter(pl.col("state").is_null())[LINE][0]
+        table = table.changed(table.frame.drop_nulls("state")).warned(
+            f"Visits whose state is missing or censored are skipped: {missed:,}, from line {line}"
+        )
     if "date" in table.frame.columns and "time" not in table.frame.columns:
         days = (pl.col("date") - pl.col("date").min()).dt.total_days()
         table = _filled(table, "date").changed(table.frame.with_columns(time=days / DAYS_A_YEAR))

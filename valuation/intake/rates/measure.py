@@ -82,9 +82,10 @@ def measure_of(table: Table, mapping: SourceMapping, clues: Clues) -> Measure:
     warnings: list[str] = []
     if told is Other.RATE:
         told = clues.publisher.rates
-        if told is None:
+        # The formats that declare their content hold probabilities.
+        if told is None and not table.wording.content:
             warnings.append(
-                "A rate of mortality may be a probability or a central rate, and is taken as a "
+                "A death rate may be a probability or a central rate, and is taken as a "
                 'probability. If it is central, give measure = "central-rate"'
             )
     if isinstance(told, Other):
@@ -163,7 +164,7 @@ def _told(table: Table, clues: Clues) -> tuple[Told | None, str]:
     passing: set[Told] = set() if falls(table.frame) else {Quantity.SURVIVORS, Quantity.SURVIVAL}
     if "improvement" in table.frame.columns:
         passing.add(Other.FACTOR)
-    return next((one for one in titled if one[0] not in passing), (None, ""))
+    return next((one for one in titled if one[0] not in passing), (clues.publisher.holds, ""))
 
 
 def _firsts(table: Table) -> pl.Series:
@@ -207,15 +208,14 @@ def _refuse_falling(table: Table, is_named: bool) -> None:
 def _years(table: Table, mapping: SourceMapping, clues: Clues) -> Years | None:
     if "year" not in table.frame.columns:
         return None
+    is_one = table.frame["year"].n_unique() == 1
     wording = table.wording
     heading = clues.years if clues.years is not None else wording.headings("year")[0].text
     told = next(filter(None, map(years_told, [heading, wording.sheet, wording.titles])), None)
-    if years := mapping.by or told:
-        return years
-    if clues.years is None or {"year", "ano", "annee"} & set(words(heading)):
-        return Years.CALENDAR
-    if clues.publisher.years_across or table.frame["year"].n_unique() == 1:
-        return clues.publisher.years_across
+    is_plain = clues.years is None or {"year", "ano", "annee"} & set(words(heading))
+    years = mapping.by or told or (Years.CALENDAR if is_plain else clues.publisher.years_across)
+    if years or is_one:
+        return None if is_one and years is Years.CALENDAR else years
     raise InputError.of(
         "nothing says whether the years above the columns are calendar years or years of birth",
         'Give by = "calendar-year" or by = "generation"',

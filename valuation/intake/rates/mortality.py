@@ -8,14 +8,15 @@ import polars as pl
 from valuation.errors import InputError
 from valuation.intake.opening import only_one, open_grids
 from valuation.intake.rates.columns import MORTALITY
+from valuation.intake.rates.experience import read_crude_rates
 from valuation.intake.rates.figures import with_figures, with_function
 from valuation.intake.rates.measure import Clues, as_probabilities, by_calendar_year, measure_of
 from valuation.intake.rates.plausibility import checked_as_mortality, falls, series_of
-from valuation.intake.rates.publishers import as_published, publisher_of
+from valuation.intake.rates.publishers import Publisher, as_published, publisher_of
 from valuation.intake.rates.tables import for_year, tidy, with_years, without_gaps
 from valuation.intake.sources.grid import LINE, Grid
 from valuation.intake.spec.mapping import SourceMapping, Unit, Years
-from valuation.intake.spec.shape import Shape
+from valuation.intake.spec.shape import Content, Shape
 from valuation.intake.spec.units import split_unit
 from valuation.intake.structure.crosstab import has_labels_below, unfolded
 from valuation.intake.structure.header import find_header, missing_columns, split_sex
@@ -65,6 +66,27 @@ def read_mortality(path: Path, mapping: SourceMapping | None = None) -> Table:
         str(path),
         tuple(dict.fromkeys(warning for table in tables for warning in table.warnings)),
     )
+
+
+def read_crude_mortality(path: Path, mapping: SourceMapping) -> Table:
+    """Crude rates by age or band, to be graduated, as probabilities in `qx`."""
+    table = read_crude_rates(path, mapping, Content.MORTALITY)
+    found = tuple(
+        replace(one, column=replace(one.column, name="qx"))
+        for one in table.wording.found
+        if one.column.name == "rate"
+    )
+    table = table.changed(table.frame.rename({"rate": "qx"}))
+    if not found:
+        return table
+    return in_probabilities(replace(table, wording=replace(table.wording, found=found)), mapping)
+
+
+def in_probabilities(table: Table, mapping: SourceMapping) -> Table:
+    """Any table with a column `qx` of mortality, converted from what that column measures."""
+    ordered, by = tidy(table, "sex", "year", "age"), {"by": Years.CALENDAR}
+    measure = measure_of(ordered, mapping.model_copy(update=by), Clues(Publisher()))
+    return as_probabilities(ordered, measure)
 
 
 def _sex_of(grid: Grid) -> str | None:

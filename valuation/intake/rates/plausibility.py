@@ -78,7 +78,7 @@ def checked_as_mortality(table: Table) -> Table:
             f"Its rates are about {float(f'{level:.1g}'):g} times usual mortality: check their unit"
         )
     before, after = (_FIGURE.shift(step).over(series) for step in (1, -1))
-    low = pl.min_horizontal(before, after) > _FIGURE * _SPIKE
+    low = (before > _FIGURE * _SPIKE) & (after > _FIGURE * _SPIKE)
     high = (pl.max_horizontal(before, after) * _SPIKE < _FIGURE) & (_FIGURE < 1) & (before > 0)
     spikes = frame.filter(low | high, _AGE.is_between(ADULT, 100))
     if not spikes.is_empty():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from valuation.intake.rates.vocabulary import Other, Told
 from valuation.intake.sources.grid import LINE, WIDTH, Grid, trimmed
 from valuation.intake.spec.mapping import Quantity, Unit, Years
 from valuation.intake.text.codes import BOTH, SEX_WORDS
@@ -30,9 +31,11 @@ class Publisher:
     is_history: bool = False
     #: What years across the columns are.
     years_across: Years | None = None
-    #: What it means by a "rate of mortality".
+    #: What it means by a "death rate" or a "rate of mortality".
     rates: Quantity | None = None
     unit: Unit | None = None
+    #: What its figures are, where no word says.
+    holds: Told | None = None
     #: Its marks for a figure that is not available.
     missing: tuple[str, ...] = ()
     #: Our columns' headings, where it has others that look like them.
@@ -50,8 +53,14 @@ PUBLISHERS = (
         r"\((?:period|cohort) [0-9]+x[0-9]+\)(?:,? (?P<sex>males|females))?",
         is_for_its_sex=True,
         is_history=True,
+        rates=Quantity.CENTRAL_RATE,
         missing=(".",),
         rewrites={r"^([0-9]{4})-[0-9]{4}$": "${1}"},
+    ),
+    Publisher(
+        "the Human Mortality Database, with no title",
+        "^year age female male total",
+        holds=Other.RATE,
     ),
     Publisher(
         "INE",
@@ -67,6 +76,7 @@ PUBLISHERS = (
         r"\bindic_de\b|demo_mlifetable",
         is_history=True,
         years_across=Years.CALENDAR,
+        rates=Quantity.CENTRAL_RATE,
         missing=(":",),
         columns={"sex": "sex"},
         separators=",\t",

@@ -63,6 +63,9 @@ def read_transition_rates(
     mapping = mapping or SourceMapping()
     table = read_table(path, TRANSITIONS, for_year(mapping), states=states)
     table = with_years(table, mapping, by_year=True)
+    # A generator's diagonal is minus the rest of its row, which the derivation checks.
+    is_move = pl.col("from") != pl.col("to")
+    table.refuse(is_move & (pl.col("rate") < 0), "rate", "this is negative", "Correct it")
     if "duration" in table.frame.columns:
         table = table.changed(table.frame.with_columns(pl.col("duration").fill_null(0.0)))
     return tidy(table, "sex", "year", "age")

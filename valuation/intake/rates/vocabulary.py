@@ -31,18 +31,19 @@ _PHRASES: dict[Told, str] = {
     Quantity.PROBABILITY: r"\bq ?(?:\(x[^)]*\)|x\b(?! ?\+ ?[0-9]))|\bn?1?qx\b(?! ?\+ ?[0-9])|"
     r"quotients? de (?:mortalite|deces)|riesgo de muerte|death probabilit|probdeath|"
     r"probabili\w+ (?:\w+ )?(?:of|de) (?:death|dying|muerte|morir|fallec|deces)",
-    Quantity.CENTRAL_RATE: r"\bm ?(?:\(x[^)]*\)|x\b)|\bnmx\b|death ?rates?\b|"
+    Quantity.CENTRAL_RATE: r"\bm ?(?:\(x[^)]*\)|x\b)|\bnmx\b|deathrate|"
     r"central (?:\w+ )?rates?|tasas? central|taux centra|tanto central|"
-    r"tasas? especificas? de mortalidad|age.specific mortality",
+    r"tasas? especificas? de mortalidad|age.specific (?:mortality|death)",
     Quantity.FORCE: r"(?:\bmu|μ) ?\(?x?\b|forces? (?:of|de) mortal|fuerzas? de mortal|\bhazard|"
     r"(?:tantos?|taux) instantane|mortality intensit|intensi\w+ (?:of|de) mortal",
     Quantity.SURVIVAL: r"\bp ?(?:\(x[^)]*\)|x\b)|survival probabilit|probsurv|"
     r"probabili\w+ (?:of|de) (?:surviv|survie|supervivencia)",
     Quantity.SURVIVORS: r"\b[ls] ?\(x\)|\bl ?x\b|\bsurvivors\b|\bsurvivante?s\b|supervivientes|"
     r"sobrevivientes|number (?:surviving|left alive|of lives|living)",
-    Other.RATE: r"\b(?:tasas?|taux) de mortali",
-    Other.EXPECTANCY: r"^e ?\(?x\)?$|life ?exp|expectation of life|esperan\w+ de vi",
-    Other.COUNT: r"^(?:[dt] ?\(?x\)?|deaths|population)$|\bdeaths \(|number (?:of deaths|dying)|"
+    Other.RATE: r"\b(?:tasas?|taux) de mortali|\bdeath rates?\b",
+    Other.EXPECTANCY: r"^e ?\(?x\)?$|life ?exp(?:ectanc|\b)|expectation of life|esperan\w+ de vi",
+    Other.COUNT: r"^(?:[dt] ?\(?x\)?|deaths|exposures?|population)$|"
+    r"\bdeaths \(|number (?:of deaths|dying)|"
     r"exposures? to risk|population size|defunciones|poblacion estacionaria|person.years|pylived",
     Other.FACTOR: r"(?:adjustment|selection|select|improvement|out) (?:factors|rates)|"
     r"(?:projection|improvement) scale|factores de (?:mejora|seleccion)",

@@ -25,7 +25,8 @@ class Column:
 
     A `weak` alias serves only where no other header fits. A required column holds no blank cell
     unless `blanks` allows it. One that is `by_sex` may come as a column for each sex. `bounds` are
-    inclusive. One with an `exact_name` is found by that name alone, in either case.
+    inclusive. One with an `exact_name` is found by that name alone, in either case. With
+    `french_states`, those take their standard names even where no states are known.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Column:
     by_sex: bool = False
     bounds: tuple[float, float] = (-inf, inf)
     exact_name: bool = False
+    french_states: bool = False
 
 
 @dataclass(frozen=True)

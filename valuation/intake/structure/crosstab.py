@@ -20,7 +20,7 @@ from valuation.intake.spec.units import is_unit
 from valuation.intake.structure.header import Header, heading_key
 from valuation.intake.text.ages import band_of
 from valuation.intake.text.codes import SEX_WORDS
-from valuation.intake.text.spelling import fold, plain
+from valuation.intake.text.spelling import fold, plain, words
 
 #: The heading of the labels between rows that are no sex, year or age.
 GROUP = "group"
@@ -31,6 +31,7 @@ _YEAR_LABEL = re.compile(
     r"cohorte?|generacion|generation|nacimiento|naissance)[ _]?)*))"
     r"(?P<year>1[7-9][0-9]{2}|2[0-2][0-9]{2})(?:\.0)?(?: ?\(\w\)| ?\*+)?"
 )
+_MARKED_YEAR = r"^([0-9]{4}) ?(?:\(\w\)|\*+)$"
 _KEY_HEADINGS = {
     heading_key(name): column.name
     for column in (AGE, SEX, YEAR)
@@ -163,7 +164,9 @@ def _header_lines(rows: dict[int, Row], start: int) -> list[int]:
     for line in sorted((line for line in rows if line < start), reverse=True):
         cells = [cell for cell in rows[line] if cell]
         is_group = not lines and len(cells) == 1 and _kind(cells[0]) in (SEX.name, AGE.name)
-        if any(rows[line][edge + 1 :]) and not is_group:
+        # Commas may have split a title into several cells.
+        is_title = lines and rows[lines[0]][edge] and len(words(rows[line][edge] or "")) > 3
+        if any(rows[line][edge + 1 :]) and not (is_group or is_title):
             lines.insert(0, line)
         elif lines:
             break
@@ -216,13 +219,23 @@ def _records(
             heading = " ".join(filter(None, map(_leftover, spanning))) or "value"
             record = records.setdefault(tuple(keys.items()), _Record(keys, stub))
             if keys and (heading in record.values or keys.keys() & stub.keys()):
-                raise InputError.of(
-                    f"the labels above column {n + 1} do not tell it from the others",
-                    "Put each sex or year above the first of its columns, and give it once",
-                    file=grid.name,
-                )
+                raise _unclear(n, grid)
             record.values[heading if heading not in record.values else f"{heading} {n + 1}"] = n
+    # Columns that have no sex or year, beside others that have, hold for all of those.
+    shared = records.pop(()).values if () in records and len(records) > 1 else {}
+    for record in records.values():
+        for heading in shared.keys() & record.values.keys():
+            raise _unclear(shared[heading], grid)
+        record.stub = shared | record.stub
     return list(records.values()), spare
+
+
+def _unclear(position: int, grid: Grid) -> InputError:
+    return InputError.of(
+        f"the labels above column {position + 1} do not tell it from the others",
+        "Put each sex or year above the first of its columns, and give it once",
+        file=grid.name,
+    )
 
 
 def _spanning(labels: list[list[str]]) -> list[list[str]]:
@@ -296,9 +309,10 @@ def _long(
     parts = []
     for record in records:
         # A pivot table writes an outer label once, on the first of its rows.
-        *outer, _ = record.stub
         stub = {name: pl.col(str(n)) for name, n in record.stub.items()}
-        stub |= {name: stub[name].forward_fill() for name in outer if name != AGE.name}
+        outer = [name for name, n in record.stub.items() if n < record.stub.get(AGE.name, 0)]
+        stub |= {name: stub[name].forward_fill() for name in outer}
+        stub = {name: cells.str.replace(_MARKED_YEAR, "$1") for name, cells in stub.items()}
         values = {heading: pl.col(str(n)) for heading, n in record.values.items()}
         columns = {kind + " 2" * (kind in stub): pl.col(f"_{kind}") for kind in groups} | stub
         columns |= {name: pl.lit(label) for name, label in record.keys.items()} | values

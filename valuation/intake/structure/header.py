@@ -148,6 +148,7 @@ def check_complete(grid: Grid, header: Header, shape: Shape, mapping: SourceMapp
         Fault(
             "this column is missing" + (f" (headers not recognised: {spare})" if spare else ""),
             remedy.format(column.name)
+            + ("; with a column for each sex, name male and female" if column.by_sex else "")
             + (", or give `first_age`" if column.name == "age" and numbered else ""),
             grid.name,
             header.line or None,

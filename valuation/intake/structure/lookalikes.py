@@ -1,5 +1,6 @@
 """Headers that nearly spell a wanted column, and so are not to be passed over."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import polars as pl
@@ -10,11 +11,13 @@ from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import Column, Shape
 from valuation.intake.structure.header import Found, Header, Heading, heading_key
 from valuation.intake.text.codes import BOTH, SEX_WORDS
-from valuation.intake.text.spelling import fold
+from valuation.intake.text.spelling import fold, plain
 from valuation.model.kinds import Kind
 
 _LIKENESS = 0.8
 _SHORTEST_NAME = 3
+_MONTHLY = r"mensu[ae]l|month|(?<![a-z])(?:mth|mes|mois)(?![a-z])"
+_PART_YEARLY = r"trimestr|semestr|quarter|half.?year|semi.?annual"
 # The optional columns of a table whose loss would change its meaning unnoticed.
 _TELLING = ("sex", "year", "duration", "improvement", "exposure")
 
@@ -35,9 +38,15 @@ def alike(heading: Heading, columns: Iterable[Column]) -> str | None:
 
 def lookalike_fault(heading: Heading, meant: str, line: int, otherwise: str) -> Fault:
     """The fault of a heading that may be `meant`. `otherwise` is the remedy if it is not."""
+    mapped = f'columns = {{ {meant} = "{heading.text}" }}'
+    remedy = f"If it is, rename it or map it: {mapped}"
+    if meant in ("premium", "annuity") and re.search(_MONTHLY, plain(heading.text)):
+        remedy = f'If it is, map it with its unit: {mapped} and units = {{ {meant} = "monthly" }}'
+    elif meant in ("premium", "annuity") and re.search(_PART_YEARLY, plain(heading.text)):
+        remedy = f"If it is, turn it into an amount a year, and head it {meant}"
     return Fault(
         f"this header looks like {meant}, but is not a name for it",
-        f'If it is, rename it or map it: columns = {{ {meant} = "{heading.text}" }}. {otherwise}',
+        f"{remedy}. {otherwise}",
         line=line,
         column=heading.text,
     )

@@ -23,16 +23,16 @@ FILTERED = "left out by a filter"
 _ROLE = "role"
 _LINES_NAMED = 5
 _VALUE = rf"^(?:[{STORED}\[(<>≥+-]|[Dd]e)?\s*[0-9]"
-THINGS = "(?:p[oó]lizas|policies|registros|records|filas|rows)"
+THINGS = "(?:p[oó]lizas|policies|registros|records|filas|rows|polices|contrats|lignes)"
 _TOTAL = (
     r"(?i)^\W*(((grand?|sub|suma)[ -]?)?(total(es|s)?|sumas?|sum)\b|"
-    rf"(n[uú]m(ero|\.)?|n[º°o]\.?|number) (de |of )?{THINGS}\b|"
+    rf"(n[uú]m(ero|\.)?|n[º°o]\.?|number|nombre) (de |of )?{THINGS}\b|"
     rf"[0-9][0-9.,]* {THINGS}( (affected|selected|afectadas|exportad[oa]s|exported))?\W*$)"
 )
 _NOTE = (
     r"(?i)^(#(\s|#|$|\p{L}{2,}[\s:])|©|//|```|[-=_*]{3,}|\*+\s*\p{L}|\(\S\)\s*\p{L}|sep=|"
     r"(fuentes?|sources?|notas?|notes?|generad\w+|generated|exportad\w+|exported|elaboraci\w+|"
-    r"confiden\w+|observaciones|usuario|fecha|fin|end|eof)([\s:]|$))"
+    r"confiden\w+|champ|lecture|observaciones|usuario|fecha|fin|end|eof)([\s:]|$))"
 )
 _AFTER_COMMA = r"^(?:[1-9]|[0-9]{2,3}(?:\.[0-9]+)?)(?: ?€)?$"
 _PROSE = r"\p{L}{2}.*[\s:].*\p{L}{2}|:$"

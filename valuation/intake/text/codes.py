@@ -25,9 +25,9 @@ def _meanings(spellings: Mapping[str, str]) -> dict[str, str]:
 SEX_WORDS = _meanings(
     {
         "male": "males,man,men,h,v,hombre,hombres,varon,varones,masculino,masc,homme,hommes,"
-        "masculin,sexe masculin",
+        "masculin,sexe masculin,monsieur",
         "female": "females,woman,women,f,w,mujer,mujeres,femenino,fem,hembra,femme,femmes,"
-        "féminin,sexe féminin",
+        "féminin,sexe féminin,madame,mme",
         BOTH: "both sexes,ambos,ambos sexos,all,total,todos,unisex,ensemble,les deux sexes,persons",
     }
 )
@@ -43,25 +43,41 @@ STATE_WORDS = _meanings(
         DEAD: "death,deceased,died,fallecido,fallecida,fallecimiento,muerto,muerta,muerte",
     }
 )
+# French contracts have two degrees, which usually stand for GIR 1 and 2, and for GIR 3 and 4.
+_FRENCH_STATES = _meanings(
+    {
+        "active": "autonome,valide,actif,cotisant,cotisante,non dépendant,non dépendante,"
+        "GIR 5,GIR 6,GIR 5-6",
+        "grade1": "dépendance légère,légère,dépendance modérée",
+        "grade2": "dépendance partielle,partielle,dépendant partiel,dépendante partielle,DP,"
+        "partial,GIR 3,GIR 4,GIR 3-4",
+        "grade3": "dépendance totale,totale,dépendant total,dépendante totale,DT,total,"
+        "dépendance lourde,lourde,GIR 1,GIR 2,GIR 1-2",
+        DEAD: "décédé,décédée,décédé(e),décès,DCD,mort",
+    }
+)
 BOOLEANS = {
     word: meaning == "true"
     for word, meaning in _meanings(
-        {"true": "yes,y,t,1,si,s,verdadero", "false": "no,n,f,0,falso"}
+        {"true": "yes,y,t,1,si,s,verdadero,oui,vrai", "false": "no,n,f,0,falso,non,faux"}
     ).items()
 }
 FREQUENCIES = {
     word: int(meaning)
     for word, meaning in _meanings(
         {
-            "1": "annual,annually,yearly,anual",
-            "2": "half-yearly,semiannual,semiannually,semestral",
-            "4": "quarterly,trimestral",
-            "12": "monthly,mensual",
+            "1": "annual,annually,yearly,anual,annuel,annuelle",
+            "2": "half-yearly,semiannual,semiannually,semestral,semestriel,semestrielle",
+            "4": "quarterly,trimestral,trimestriel,trimestrielle",
+            "12": "monthly,mensual,mensuel,mensuelle",
         }
     ).items()
 }
-IN_FORCE = r"(?i)^(en.?vigor|vigor|vigente|in.?force|alta)$"
-_IN_CLAIM = frozenset({"dependiente", "dependencia", "dependent", "inclaim", "ensiniestro"})
+IN_FORCE = r"(?i)^(en.?vigor|vigor|vigente|in.?force|alta|en.?cours|en.?vigueur)$"
+_IN_CLAIM = frozenset(
+    {"dependiente", "dependencia", "dependent", "inclaim", "ensiniestro"}
+    | {"dependant", "dependante", "dependance", "ensinistre"}
+)
 _BEFORE_A_GRADE = re.compile(r"^(?:(?:dependiente|dependencia|prevalenc(?:ia|e))grad[oe]|gr)")
 _GRADE_AND_ITS_NAME = re.compile(r"(?i)((?:grado|grade)\W*(?:[123]|I{1,3}))\b\W+(.+)")
 
@@ -78,7 +94,7 @@ def sexes_of(codes: Collection[str]) -> dict[str, str] | None:
     meanings = dict(SEX_WORDS)
     if "m" in folded:
         spanish = bool(folded & {"h", "v", "hombre", "hombres", "varon", "varones"})
-        english = bool(folded & {"f", "w", "female", "females", "femenino", "feminin"})
+        english = bool(folded & {"f", "w", "female", "females", "femenino", "feminin", "mme"})
         if spanish == english:
             return None
         meanings["m"] = "female" if spanish else "male"
@@ -98,8 +114,11 @@ def name_of(text: str, known: Collection[str]) -> str | None:
     return None
 
 
-def state_of(text: str, known: Collection[str] = ()) -> str | None:
+def state_of(text: str, known: Collection[str] = (), french: bool = False) -> str | None:
     """The state that `text` names: one of those `known`, or with none known, a standard one.
+
+    A table of rates may have French states of its own, so with none known those stay as they are,
+    unless `french`.
 
     >>> state_of("Gran dependencia"), state_of("Dependiente / grade II"), state_of("sick")
     ('grade3', 'grade2', None)
@@ -109,10 +128,12 @@ def state_of(text: str, known: Collection[str] = ()) -> str | None:
     if GRADE_JOIN in text:
         status, _, grade = text.partition(GRADE_JOIN)
         return _state_with_grade(status, grade, known)
-    standard = _standard_state(text)
+    standard = _standard_state(text, french or bool(known))
     if standard is None or not known:
         return standard
-    fitting = [name for name in known if _standard_state(name) == standard]
+    fitting = [name for name in known if _standard_state(name) == standard] or [
+        name for name in known if _standard_state(name, french=True) == standard
+    ]
     return standard if standard in known else fitting[0] if len(fitting) == 1 else None
 
 
@@ -138,7 +159,9 @@ def _spaced(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
-def _standard_state(text: str) -> str | None:
+def _standard_state(text: str, french: bool = False) -> str | None:
+    if french and fold(text) in _FRENCH_STATES:
+        return _FRENCH_STATES[fold(text)]
     if parts := _GRADE_AND_ITS_NAME.fullmatch(text):
         grade, name = (STATE_WORDS.get(fold(part)) for part in parts.groups())
         return grade if grade == name else None
@@ -147,8 +170,8 @@ def _standard_state(text: str) -> str | None:
 
 def _state_with_grade(status: str, grade: str, known: Collection[str]) -> str | None:
     """The state that a status and a grade agree on. The status may be blank."""
-    stated = state_of(status, known) if status else None
-    graded = state_of(grade, known) or state_of(f"grade {grade}", known)
+    stated = state_of(status, known, french=True) if status else None
+    graded = state_of(grade, known, french=True) or state_of(f"grade {grade}", known)
     if graded is None:
         return None
     if not status or re.match(IN_FORCE, status):

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from valuation.errors import Fault, InputError, suggest
-from valuation.intake.limits import MAX_DOCUMENT_BYTES
+from valuation.intake.limits import MAX_DIGITS, MAX_DOCUMENT_BYTES, MAX_KEY_PARTS
 from valuation.intake.text.encoding import find_encoding, first_bytes
 
 V = TypeVar("V", bound=BaseModel)
@@ -21,6 +21,16 @@ _KEY = rf"{_KEY_PART}(?:\s*\.\s*{_KEY_PART})*"
 _SECTION = re.compile(rf"\s*\[(\[?)\s*({_KEY})\s*\]")
 _ASSIGNMENT = re.compile(rf"\s*({_KEY})\s*=")
 _STRING_OR_HARD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""")
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|"(?:[^"\\\n]|\\.)*+"?|'
+    r"'''.*?(?:'{3,5}|\Z)|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+# The parser's time and memory grow with the square of these.
+_EXCESSES = {
+    rf"(?:^|[=,{{\[])(?:[^.=,{{\[\n]*+\.){{{MAX_KEY_PARTS}}}": "a key has too many parts",
+    rf"(?<![\w.])[0-9]\w{{{MAX_DIGITS}}}": "a number has too many digits",
+}
 _SYNTAX_REMEDIES = {
     r"[“”‘’]": 'Use straight quotes, as in name = "renta"',
     r"=\s*-?\d+,\d": "Write the number with a decimal point, as in 0.03",
@@ -45,6 +55,7 @@ class TomlFile:
         encoding = find_encoding(path)
         text = re.sub(r"(?m)^```\w*$", "", path.read_text(encoding))
         text = _STRING_OR_HARD_SPACE.sub(lambda found: found[1] or " ", text)
+        _refuse_excesses(text, str(path))
         try:
             return cls(path, text, tomllib.loads(text))
         except tomllib.TOMLDecodeError as error:
@@ -130,6 +141,14 @@ def _booleans_taken_for_numbers(given: Any, taken: Any, *key: str) -> Iterator[F
     elif isinstance(given, list) and isinstance(taken, list | tuple):
         for place, pair in enumerate(zip(given, taken, strict=False)):
             yield from _booleans_taken_for_numbers(pair[0], pair[1], *key, str(place))
+
+
+def _refuse_excesses(text: str, file: str) -> None:
+    bare = _TEXT_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    for sign, problem in _EXCESSES.items():
+        if found := re.search(sign, bare, re.MULTILINE):
+            line = bare.count("\n", 0, found.end()) + 1
+            raise InputError.of(problem, "Shorten it, or put text in quotes", file=file, line=line)
 
 
 def _parts(key: str) -> list[str]:
