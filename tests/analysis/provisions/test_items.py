@@ -94,7 +94,8 @@ def test_a_pending_claim_adds_its_reserve_and_its_arrears_less_what_is_booked():
     [
         ({"deferred_months": 3}, on(0, 9, 15), 12_000 + 100),
         ({"deferred_months": 6, "max_months": 12}, on(0, 9, 30), 1200),
-        ({"max_months": 12}, on(-2, 6, 1), 1200),
+        # This claim has had all its annuity, so its reserve is the surrender value.
+        ({"max_months": 12}, on(-2, 6, 1), 1200 + 50),
         ({"frequency": 1}, DATE, 12_000 + 1200),
         ({"frequency": "continuous", "max_months": 48}, on(-1, 6, 1), 4800),
         (

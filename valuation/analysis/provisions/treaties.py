@@ -52,6 +52,11 @@ class Cession:
         total: FloatArray = (rates[:, None] * self.shares).sum(axis=0)
         return total
 
+    def at(self, commission: float) -> pl.Series:
+        """The share of each policy that is ceded at one rate of commission."""
+        chosen = np.array([treaty.commission == commission for treaty in self.treaties], dtype=bool)
+        return pl.Series(self.shares[chosen].sum(axis=0))
+
     def value(self, values: pl.DataFrame) -> FloatArray:
         """The reinsurers' part of each reserve, from `pv_benefits` and `pv_premiums`."""
         benefits, premiums = values["pv_benefits"].to_numpy(), values["pv_premiums"].to_numpy()
@@ -67,16 +72,21 @@ def reinsurers_books(
     policies: pl.DataFrame, products: Products, basis: Basis, treaties: Sequence[Treaty]
 ) -> Iterator[tuple[Basis, pl.DataFrame]]:
     """The ceded part of the policies, as books whose only expense is the commission."""
-    shares = Cession.of(policies, treaties).shares
-    value = own_term(policies, "surrender_value", products, lambda one: one.surrender.value)
-    amounts = {*AMOUNTS, "premiums_paid", *state_annuity_columns(policies.columns).values()}
+    cession = Cession.of(policies, treaties)
     for commission in sorted({treaty.commission for treaty in treaties}):
-        share = pl.Series(shares[[one.commission == commission for one in treaties]].sum(axis=0))
-        if (share > 0).any():
-            whole = policies.with_columns(surrender_value=value)
-            ceded = whole.with_columns(pl.col(name) * share for name in amounts & {*whole.columns})
-            expenses = Expenses(premium_share=commission)
-            yield replace(basis, expenses=expenses), ceded.filter(share > 0)
+        if ((share := cession.at(commission)) > 0).any():
+            yield reinsurers_book(policies, products, basis, share, commission)
+
+
+def reinsurers_book(
+    policies: pl.DataFrame, products: Products, basis: Basis, share: pl.Series, commission: float
+) -> tuple[Basis, pl.DataFrame]:
+    """A `share` of each policy that has any. Its values are that share of the whole's."""
+    value = own_term(policies, "surrender_value", products, lambda one: one.surrender.value)
+    whole = policies.with_columns(surrender_value=value)
+    amounts = {*AMOUNTS, "premiums_paid", *state_annuity_columns(whole.columns).values()}
+    ceded = whole.with_columns(pl.col(name) * share for name in amounts & {*whole.columns})
+    return replace(basis, expenses=Expenses(premium_share=commission)), ceded.filter(share > 0)
 
 
 def covered_by(treaty: Treaty, policies: pl.DataFrame) -> pl.Series:
