@@ -1,8 +1,8 @@
 """What leads from one stored provision to another: the journal, and the booked movement."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import takewhile
 from pathlib import Path
 
 import polars as pl
@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from pydantic import JsonValue
 
 from valuation.analysis.provisions.booked_movement import TREATIES, booked_movement
-from valuation.analysis.provisions.journal import Booked, journal
+from valuation.analysis.provisions.journal import NO_ENTRIES, Booked, journal
 from valuation.errors import InputError
 from valuation.model.coded_warning import coded
 from valuation.model.provision import SIDES, Item
@@ -21,11 +21,11 @@ from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
 from valuation.store.provisions import (
     StoredProvision,
-    approved_runs,
     definition_of,
-    has_signed_provision,
     last_run_before,
     movements_of,
+    signed_entries,
+    signed_provisions,
     stored_provision,
 )
 from valuation.store.runs import Run, finished_run
@@ -84,42 +84,50 @@ def store_journal(
 def journal_of(
     database: Database, run: Run, provision: StoredProvision, opening_run_id: int | None = None
 ) -> Draft:
-    """The entries into a ledger that holds the provisions that were signed before this run's.
+    """A run's signed entries, if any, and those that the ledger still needs for its provision.
 
-    Approvals count in the order in which they were given, so a signed journal comes out the same
-    ever after, and the signed journals add up to the last official provision. With an
-    `opening_run_id`, the ledger is taken to hold that run's provision alone.
+    The ledger is taken to hold every signed journal of the portfolio and purpose, which therefore
+    add up to the last official provision. With an `opening_run_id` it holds that run's alone.
     """
+    signed = load_analysis(database, Kind.JOURNAL, run.id, signed=True)
     if opening_run_id is None:
         held, warnings = _ledger(database, run)
+        posted = signed_entries(database, run)
     else:
         opening = finished_run(database, opening_run_id)
-        if opening.id == run.id or opening.date > run.date:
-            problem = f"run {opening.id} does not come before run {run.id}"
-            raise InputError.of(problem, "Name an earlier run, or none")
+        if opening.id == run.id or opening.date > run.date or signed.height:
+            why = "has a signed journal" if signed.height else f"does not follow run {opening.id}"
+            raise InputError.of(f"run {run.id} {why}", "Start from the last official provision")
         start = booked_provision(database, opening.id) or provision_beside(database, opening.id)
         held, warnings = {opening.date: start}, []
-    booked = {day: Booked(one.items, one.rules.accounts) for day, one in held.items()}
-    rows = journal(booked, run.date, Booked(provision.items, provision.rules.accounts))
+        posted = journal(_booked(held), opening.date, NO_ENTRIES)
     before = [held[day].run_id for day in sorted(held) if day <= run.date]
-    definition: dict[str, JsonValue] = {
-        "opening_run_id": before[-1] if before else None,
-        "corrects": run.date in held,
-    }
-    signed = load_analysis(database, Kind.JOURNAL, run.id, signed=True)
-    if signed.height and not signed.equals(rows):
-        warnings.append(coded("journal-replaced", run=run.id))
-    return Draft(Kind.JOURNAL, run.id, rows, definition, warnings=warnings)
+    definition = definition_of(database, Kind.JOURNAL, run.id, signed=True) or {}
+    new = journal(_booked(held | {run.date: provision}), run.date, posted, signed.height // 2 + 1)
+    if run.date in held and (finished_run(database, before[-1]).version or 0) > (run.version or 0):
+        new, warnings = new.clear(), [coded("journal-restated", run=run.id, official=before[-1])]
+    elif signed.height and new.height:
+        warnings.append(coded("journal-amended", run=run.id, count=signed.height // 2))
+    if not definition or (new.height and definition["opening_run_id"] is None):
+        restated = run.date in held and before[-1] != run.id
+        opening_ids = [one for one in before if one != run.id]
+        definition = {"opening_run_id": opening_ids[-1] if opening_ids else None}
+        definition["corrects"] = restated
+    return Draft(Kind.JOURNAL, run.id, pl.concat([signed, new]), definition, warnings=warnings)
 
 
 def stale_journal(database: Database, run: Run) -> list[str]:
-    """A warning, if the run's stored journal is not what the official provisions now give."""
+    """A warning, if the run's stored journal is not what the official provisions now need."""
     provision = stored_provision(database, run.id)
     if provision is None or load_analysis(database, Kind.JOURNAL, run.id).equals(
         journal_of(database, run, provision).rows
     ):
         return []
     return [coded("journal-stale", run=run.id)]
+
+
+def _booked(provisions: Mapping[date, StoredProvision]) -> dict[date, Booked]:
+    return {day: Booked(one.items, one.rules.accounts) for day, one in provisions.items()}
 
 
 def movements_around(database: Database, new: StoredProvision) -> list[Draft]:
@@ -176,8 +184,7 @@ def _ceded_steps(
 
 def _ledger(database: Database, run: Run) -> tuple[dict[date, StoredProvision], list[str]]:
     """The signed provisions on the run's date and on either side of it, and any doubt of them."""
-    earlier = takewhile(lambda one: one.id != run.id, approved_runs(database, run))
-    signed = {one.date: one.id for one in earlier if has_signed_provision(database, one.id)}
+    signed = signed_provisions(database, run)
     before = max((day for day in signed if day < run.date), default=None)
     after = min((day for day in signed if day > run.date), default=None)
     held = {
@@ -188,7 +195,7 @@ def _ledger(database: Database, run: Run) -> tuple[dict[date, StoredProvision], 
     last = last_run_before(database, run)
     if last is None or last.date in signed:
         return held, []
-    if stored_provision(database, last.id) and not has_signed_provision(database, last.id):
+    if stored_provision(database, last.id):
         return held, [coded("opening-unsigned", run=last.id, date=last.date)]
-    missing = last.approved_by is not None and not has_signed_provision(database, last.id)
+    missing = last.approved_by is not None
     return held, [coded("opening-missing", run=last.id, date=last.date)] if missing else []

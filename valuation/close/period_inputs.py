@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from valuation.analysis.stress.scenario_sets import BUILT_IN, SOLVENCY_2
 from valuation.close.loading import load_basis_file, load_policy_file, load_product_file
+from valuation.close.period_provision import check_rules
 from valuation.close.pricing import FILE_SUFFIX
 from valuation.close.workers import workers_of
 from valuation.errors import suggest
@@ -49,6 +50,7 @@ def check_arrivals(close: CloseFile, date: datetime.date) -> None:
             close.match(valuation.curve, date, "valuation.curve")
         if valuation.interest is not None and valuation.interest.basic_curve is not None:
             close.match(valuation.interest.basic_curve, date, "valuation.interest.basic_curve")
+        check_rules(close, valuation, date)
 
 
 def load_terms(database: Database, close: CloseFile, date: datetime.date) -> None:

@@ -11,10 +11,10 @@ from valuation.model.provision import ProvisionRules
 from valuation.model.treaty import Treaty
 from valuation.store.analyses import list_analyses, load_analysis
 from valuation.store.analysis_kinds import Kind
+from valuation.store.bulk import read_frame
 from valuation.store.connection import Database
-from valuation.store.log import Action
 from valuation.store.runs import Run, Status, runs_where
-from valuation.store.schema import analyses, events, runs
+from valuation.store.schema import analyses, journal, runs
 from valuation.store.view_queries import IS_FINISHED, IS_SIGNED_ANALYSIS
 
 
@@ -48,11 +48,26 @@ def treaties_of(database: Database, run_id: int) -> tuple[Treaty, ...]:
     return tuple(map(Treaty.model_validate, definition.get("rules", {}).get("treaty", ())))
 
 
-def has_signed_provision(database: Database, run_id: int) -> bool:
-    """Whether a run's last approval covers a provision."""
-    wanted = analyses.c.run_id == run_id, analyses.c.kind == str(Kind.PROVISION), IS_SIGNED_ANALYSIS
+def signed_provisions(database: Database, like: Run) -> dict[datetime.date, int]:
+    """For a run's portfolio and purpose: by date, the last version whose provision is signed."""
+    query = (
+        sa.select(runs.c.valuation_date, runs.c.id)
+        .join(analyses, analyses.c.run_id == runs.c.id)
+        .where(_same_book(like), analyses.c.kind == str(Kind.PROVISION), IS_SIGNED_ANALYSIS)
+    )
     with database.reading() as connection:
-        return connection.scalar(sa.select(analyses.c.id).where(*wanted)) is not None
+        return dict(connection.execute(query.order_by(runs.c.version)).tuples().all())
+
+
+def signed_entries(database: Database, like: Run) -> pl.DataFrame:
+    """The rows of all the signed journals of a run's portfolio and purpose."""
+    query = (
+        sa.select(*Kind.JOURNAL.content)
+        .select_from(analyses.join(journal).join(runs, analyses.c.run_id == runs.c.id))
+        .where(_same_book(like), IS_SIGNED_ANALYSIS)
+    )
+    with database.reading() as connection:
+        return read_frame(connection, query.order_by(*journal.primary_key))
 
 
 def definition_of(
@@ -85,15 +100,6 @@ def runs_on(database: Database, portfolio: str, date: datetime.date) -> list[Run
     with database.reading() as connection:
         wanted = runs.c.portfolio == portfolio, runs.c.valuation_date == date
         return runs_where(connection, IS_FINISHED, *wanted)
-
-
-def approved_runs(database: Database, like: Run) -> list[Run]:
-    """Those of a run's portfolio and purpose, restated or not, in the order of their approval."""
-    approvals = sa.select(events.c.subject_id).where(events.c.action == Action.RUN_APPROVED.value)
-    with database.reading() as connection:
-        order = list(connection.scalars(approvals.order_by(events.c.id)))
-        found = runs_where(connection, _same_book(like), runs.c.status == Status.APPROVED.value)
-    return sorted(found, key=lambda run: order.index(run.id))
 
 
 def last_run_before(database: Database, like: Run) -> Run | None:

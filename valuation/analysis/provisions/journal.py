@@ -25,14 +25,15 @@ _BALANCES = {
     "handling": ("claim-handling costs", "gross", (Item.HANDLING,)),
     "ceded_mathematical": ("ceded mathematical provision", "ceded", _ACTIVE),
     "ceded_claims_in_payment": ("ceded claims in payment", "ceded", (Item.CLAIMS_IN_PAYMENT,)),
-    "ceded_claims": ("ceded pending and late claims", "ceded", (Item.PENDING_CLAIMS, Item.IBNR)),
+    "ceded_claims": ("ceded pending claims and IBNR", "ceded", (Item.PENDING_CLAIMS, Item.IBNR)),
 }
-_SCHEMA = pl.Schema(
-    {"account": pl.String, "debit": pl.Float64, "credit": pl.Float64, "description": pl.String}
-    | {"entry": pl.Int64, "entry_date": pl.Date}
+NO_ENTRIES = pl.DataFrame(
+    schema={"account": pl.String, "debit": pl.Float64, "credit": pl.Float64}
+    | {"description": pl.String, "entry": pl.Int64, "entry_date": pl.Date}
 )
-#: What an entry does, to which balance; the account that it debits, and the one that it credits.
-_Entry = tuple[str, str, str, str]
+_CORRECTION = "Correction. "
+#: An entry's description, and its two accounts in order. A positive amount debits the first.
+_Entry = tuple[str, str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,34 +55,46 @@ class Booked:
             yield _BALANCES[key][0], self.accounts.of(key), round(100 * round(amount, 2))
 
 
-def journal(ledger: Mapping[date, Booked], day: date, provision: Booked) -> pl.DataFrame:
-    """The entries that put `provision` on `day`, in a `ledger` that holds others, by their dates.
+def journal(
+    provisions: Mapping[date, Booked], since: date, posted: pl.DataFrame, first_entry: int = 1
+) -> pl.DataFrame:
+    """The entries that a ledger of `provisions` needs on each date `since` one, and has not had.
 
-    Where the ledger has that date or a later one already, the entries correct what it holds. There
-    are two rows for each: `account`, `debit`, `credit`, `description`, `entry` and `entry_date`.
+    Where some are `posted` on a date already, these correct them. An entry has two rows, each with
+    `account`, `debit`, `credit`, `description`, `entry` and `entry_date`.
     """
-    amended = {**ledger, day: provision}
     rows: list[tuple[str, float, float, str, int, date]] = []
-    for when in sorted(later for later in amended if later >= day):
-        entries = _entries(amended, when)
-        entries.subtract(_entries(ledger, when))
-        for (action, name, *accounts), cents in entries.items():
+    for day in sorted(one for one in provisions if one >= since):
+        entries, made = _due(provisions, day), posted.filter(entry_date=day)
+        entries.subtract(_posted(made))
+        for (words, *accounts), cents in entries.items():
             if cents:
                 debited, credited = accounts if cents > 0 else reversed(accounts)
-                words = f"Correction of the {action.lower()}" if when in ledger else action
-                shared = f"{words}: {name}", len(rows) // 2 + 1, when
+                shared = _CORRECTION * bool(made.height) + words, first_entry + len(rows) // 2, day
                 amount = abs(cents) / 100
                 rows += [(debited, amount, 0.0, *shared), (credited, 0.0, amount, *shared)]
-    return pl.DataFrame(rows, _SCHEMA, orient="row")
+    return pl.DataFrame(rows, NO_ENTRIES.schema, orient="row")
 
 
-def _entries(ledger: Mapping[date, Booked], day: date) -> Counter[_Entry]:
-    """The cents of each entry on one of a ledger's dates. It has none on any other."""
+def _due(provisions: Mapping[date, Booked], day: date) -> Counter[_Entry]:
     entries = Counter[_Entry]()
-    if day in ledger:
-        if earlier := [one for one in ledger if one < day]:
-            for name, (balance, _, release), cents in ledger[max(earlier)].balances():
-                entries["Release of the opening balance", name, balance, release] += cents
-        for name, (balance, charge, _), cents in ledger[day].balances():
-            entries["Charge of the closing balance", name, charge, balance] += cents
+    if earlier := [one for one in provisions if one < day]:
+        for name, (balance, _, release), cents in provisions[max(earlier)].balances():
+            _enter(entries, f"Release of the opening {name}", balance, release, cents)
+    for name, (balance, charge, _), cents in provisions[day].balances():
+        _enter(entries, f"Charge of the closing {name}", charge, balance, cents)
     return entries
+
+
+def _posted(rows: pl.DataFrame) -> Counter[_Entry]:
+    entries, lines = Counter[_Entry](), rows.select("account", "debit", "description").rows()
+    for (debited, amount, words), (credited, *_) in zip(lines[::2], lines[1::2], strict=True):
+        _enter(entries, words.removeprefix(_CORRECTION), debited, credited, round(100 * amount))
+    return entries
+
+
+def _enter(entries: Counter[_Entry], words: str, debited: str, credited: str, cents: int) -> None:
+    if debited <= credited:
+        entries[words, debited, credited] += cents
+    else:
+        entries[words, credited, debited] -= cents

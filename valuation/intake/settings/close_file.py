@@ -73,6 +73,12 @@ def _workbook_kind(pattern: str) -> str:
     return pattern
 
 
+def _journal_kind(pattern: str) -> str:
+    if not pattern.lower().endswith((".csv", ".xlsx")):
+        raise ValueError("it should end in .csv or .xlsx")
+    return pattern
+
+
 def _report_kind(pattern: str) -> str:
     if not pattern.lower().endswith((".html", ".xlsx")):
         raise ValueError("it should end in .html or .xlsx")
@@ -83,6 +89,7 @@ Pattern = Annotated[str, Field(min_length=1), _with_fields(*DATE_FIELDS)]
 Dated = Annotated[Pattern, AfterValidator(_must_vary)]
 Report = Annotated[str, _with_fields(*DATE_FIELDS, *RUN_FIELDS), AfterValidator(_report_kind)]
 Workbook = Annotated[str, _with_fields(*DATE_FIELDS, *RUN_FIELDS), AfterValidator(_workbook_kind)]
+Journal = Annotated[str, _with_fields(*DATE_FIELDS, *RUN_FIELDS), AfterValidator(_journal_kind)]
 Name = Annotated[str, Field(pattern=r"\S")]
 Rate = Annotated[Number, Field(ge=USUAL_RATE[0], le=USUAL_RATE[1])]
 ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str | dict) else given)
@@ -122,6 +129,8 @@ class Valuation(Value):
     rate: Rate | None = None
     max_rate: Rate | None = None
     replace_technical_rates: bool = False
+    provision: Pattern | None = None
+    journal: Journal | None = None
     runoff: Period | None = None
     group_by: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
     band_years: int = Field(default=10, ge=1)
@@ -166,6 +175,8 @@ class Valuation(Value):
             raise ValueError("it takes a rate or else a curve or an interest, not both")
         if self.replace_technical_rates and self.interest is None and self.rate is None:
             raise ValueError("replace_technical_rates goes only with a curve or a rate")
+        if self.journal and self.provision is None:
+            raise ValueError("journal goes only with provision")
         if self.group_by and self.runoff is None:
             raise ValueError("group_by goes only with runoff")
         if "band_years" in self.model_fields_set and "age_band" not in self.group_by:
@@ -204,9 +215,9 @@ class CloseSettings(Value):
         reports = [
             filled(pattern, end, portfolio="", purpose=one.purpose, version=1)
             for one in self.valuation
-            for pattern in one.report
+            for pattern in (*one.report, one.journal)
             for end in (datetime.date(2026, 9, 30), datetime.date(2026, 6, 30))
-            if "{run_id}" not in pattern
+            if pattern and "{run_id}" not in pattern
         ]
         if len(set(reports)) < len(reports):
             raise InputError.of(

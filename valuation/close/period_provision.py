@@ -1,0 +1,54 @@
+"""A close's provision: the rules that it names for a date, and the file of its journal."""
+
+import datetime
+from collections.abc import Sequence
+from pathlib import Path
+
+from valuation.analysis.parts import IN_TURN, Pool
+from valuation.close.booking import with_run
+from valuation.close.provisioning import provision_from_file
+from valuation.intake.settings.close_file import CloseFile, Valuation, filled
+from valuation.intake.settings.provision_rules import read_rules
+from valuation.intake.text.toml_file import TomlFile
+from valuation.model.coded_warning import coded
+from valuation.model.purposes import purpose_key
+from valuation.reports.export import export_rows
+from valuation.store.analyses import load_analysis
+from valuation.store.analysis_kinds import Kind
+from valuation.store.database import Database
+from valuation.store.runs import Run
+
+_KEY = "valuation.provision"
+
+
+def check_rules(close: CloseFile, valuation: Valuation, date: datetime.date) -> None:
+    """Read any rules and their pending claims, to find a fault before anything is stored."""
+    if valuation.provision is not None:
+        read_rules(close.match(valuation.provision, date, _KEY), date)
+
+
+def provide(
+    database: Database,
+    close: CloseFile,
+    valuation: Valuation,
+    run: Run,
+    peers: Sequence[Run] = (),
+    pool: Pool = IN_TURN,
+) -> list[str]:
+    """Store a run's provision, and give its warnings. `peers` are the close's other runs."""
+    pattern = valuation.provision or ""
+    path = close.match(pattern, run.date, _KEY)
+    rules = read_rules(path, run.date)
+    wanted = rules.at_least and purpose_key(rules.at_least)
+    other = next((one.id for one in peers if purpose_key(one.purpose) == wanted), None)
+    warnings = list(provision_from_file(database, run.id, path, pool, other).warnings)
+    is_dated = filled(pattern, run.date) != pattern
+    if rules.pending and not is_dated and rules.pending.file in TomlFile.read(path).text:
+        warnings.append(coded("pending-undated", name=rules.pending.file))
+    return warnings
+
+
+def write_journal(database: Database, run: Run, path: Path) -> None:
+    """Write the journal that is stored beside a run."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    export_rows([with_run(load_analysis(database, Kind.JOURNAL, run.id), run.id)], path)
