@@ -68,7 +68,7 @@ def stress(
         return
     if not capital:
         totals = found.results.group_by("scenario", maintain_order=True).agg(
-            pl.sum("reserve", "change")
+            pl.col(pl.Float64).exclude("ceded_reserve", "net_reserve").sum()
         )
         words = {
             one.name: one.description for one in found.scenarios if one.description != one.name
