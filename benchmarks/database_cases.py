@@ -8,11 +8,12 @@ from pathlib import Path
 from benchmarks.databases import NEXT_QUARTER, REQUEST, WARM_UP
 from benchmarks.job import DATE
 from benchmarks.timing import Case
-from valuation.close.analysing_change import compare_experience, explain_movement
+from valuation.close.analysing_change import explain_movement
 from valuation.close.explaining import run_risk
 from valuation.close.loading import load_policy_file
 from valuation.close.period import close_period
 from valuation.close.steps import Result
+from valuation.close.studying import compare_experience
 from valuation.close.valuing import run_valuation
 from valuation.close.workers import Workers, run_on
 from valuation.engine.precompile import compile_engine

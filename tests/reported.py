@@ -9,8 +9,9 @@ from html.parser import HTMLParser
 
 from tests import small_book
 from valuation.close.analysing import project_run, stress_run
-from valuation.close.analysing_change import compare_experience, explain_movement
+from valuation.close.analysing_change import explain_movement
 from valuation.close.reporting import write_report
+from valuation.close.studying import compare_experience
 from valuation.close.valuing import run_valuation
 from valuation.store.snapshots import save_snapshot
 

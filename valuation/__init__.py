@@ -68,6 +68,7 @@ __all__ = [
     "stored_product",
     "stress",
     "stress_run",
+    "suggest_basis",
     "sullivan",
     "tariff",
     "transition_table",

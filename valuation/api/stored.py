@@ -9,6 +9,7 @@ import polars as pl
 from valuation.analysis.change.experience import Experience
 from valuation.analysis.change.movement import Movement
 from valuation.analysis.change.reconciliation import Reconciliation
+from valuation.analysis.change.study import Study
 from valuation.analysis.explain.explanation import Explanation
 from valuation.analysis.stress.cover_risk import BoundedRisk
 from valuation.analysis.stress.duration import KEY_RATES, Durations
@@ -23,6 +24,8 @@ from valuation.close import (
     durations,
     explaining,
     loading,
+    studying,
+    suggesting,
     templates,
 )
 from valuation.close import period as periods
@@ -84,6 +87,7 @@ __all__ = [
     "stored_basis",
     "stored_product",
     "stress_run",
+    "suggest_basis",
     "write_explanation",
     "write_report",
 ]
@@ -332,18 +336,48 @@ def compare_experience(
     from_run_id: int,
     to_run_id: int,
     *,
-    exits: File | None = None,
+    exits: File | Iterable[File] | None = None,
     band_years: int = 10,
     confidence: float = 0.95,
+    chain: bool = False,
+    group_by: str | Iterable[str] = (),
+    weight: str | None = None,
+    basis: Basis | None = None,
     workers: int | None = None,
     cluster: str | None = None,
 ) -> Experience:
-    """Store and return actual against expected, on the earlier run's bases."""
-    runs = from_run_id, to_run_id
+    """Actual against expected, on each opening run's bases or else on `basis`.
+
+    A `chain` adds up the periods between the official runs. It is stored unless it has a `basis`,
+    a `weight`, or other groups than sex and age band.
+    """
+    span = studying.Span(from_run_id, to_run_id, _paths(exits), chain)
+    study = Study.of(band_years, confidence, several(group_by), weight)
     with pool_of(workers_of(workers, cluster)) as pool:
-        return analysing_change.compare_experience(
-            database, *runs, _path(exits), band_years, confidence, pool
-        )
+        return studying.study_experience(database, span, study, basis, pool)
+
+
+def suggest_basis(
+    database: Database,
+    from_run_id: int,
+    to_run_id: int,
+    path: File,
+    *,
+    exits: File | Iterable[File] | None = None,
+    chain: bool = False,
+    weight: str | None = None,
+    basis: File | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> suggesting.Suggested:
+    """Write the later run's basis, updated for its experience, to `path`. Nothing is stored.
+
+    `basis` names another to update: a stored one, or a file.
+    """
+    span = studying.Span(from_run_id, to_run_id, _paths(exits), chain)
+    study, named = Study(weight=weight), None if basis is None else str(basis)
+    with pool_of(workers_of(workers, cluster)) as pool:
+        return suggesting.suggest_basis(database, span, study, Path(path), named, pool)
 
 
 def close_period(
@@ -354,6 +388,10 @@ def close_period(
     for one in closed:
         warn_of(f"run {one.run.id}: {line}" for line in (*one.run.warnings, *one.warnings))
     return closed
+
+
+def _paths(files: File | Iterable[File] | None) -> list[Path]:
+    return [Path(files)] if isinstance(files, str | Path) else [Path(one) for one in files or ()]
 
 
 def _path(file: File | None) -> Path | None:

@@ -12,7 +12,7 @@ from valuation.analysis.parts import Pool
 from valuation.analysis.stress.duration import KEY_RATES
 from valuation.analysis.stress.scenario_sets import SOLVENCY_2
 from valuation.close.analysing import Stressed, project_run, stress_run
-from valuation.close.analysing_change import compare_experience, explain_movement
+from valuation.close.analysing_change import explain_movement
 from valuation.close.durations import run_duration
 from valuation.close.period_inputs import (
     check_arrivals,
@@ -24,6 +24,7 @@ from valuation.close.period_inputs import (
 from valuation.close.planning import RunRequest, finished_twin
 from valuation.close.solvency import Settings, for_any_date, with_dated_extrapolation
 from valuation.close.steps import Result, Step, directly
+from valuation.close.studying import compare_experience
 from valuation.close.templates import solvency_templates
 from valuation.close.valuing import Progress
 from valuation.close.workers import Workers, pool_of, run_on, workers_of

@@ -116,6 +116,14 @@ def official_run(
         return max(runs_where(connection, *wanted), key=lambda run: run.date, default=None)
 
 
+def dates_valued(database: Database, portfolio: str, purpose: str) -> list[datetime.date]:
+    """The dates that have a finished run of one portfolio and purpose, in order."""
+    wanted = IS_FINISHED, runs.c.portfolio == portfolio, runs.c.purpose == purpose
+    query = sa.select(runs.c.valuation_date).where(*wanted).distinct()
+    with database.reading() as connection:
+        return sorted(connection.scalars(query))
+
+
 def runs_at(database: Database, portfolio: str, date: datetime.date, purpose: str) -> list[Run]:
     """The finished runs of one portfolio, date and purpose, by version."""
     with database.reading() as connection:

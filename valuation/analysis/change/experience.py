@@ -23,7 +23,7 @@ from valuation.analysis.change.credibility import VARIANCE, blended, rated
 from valuation.analysis.change.observation import Account, renewal_rates
 from valuation.analysis.change.outcomes import exits_of_period, warnings_of
 from valuation.analysis.change.pairs import Position, paired
-from valuation.analysis.change.study import BY_SEX_AND_AGE, Study, label, labelled
+from valuation.analysis.change.study import BY_SEX_AND_AGE, Study, in_order, label, labelled
 from valuation.analysis.parts import IN_TURN, Pool
 from valuation.errors import InputError
 from valuation.model.coded_warning import coded
@@ -84,7 +84,7 @@ class Observed:
         sums = sums.with_columns(exposure=pl.sum("years").over("from_state", *groups))
         order = pl.Enum(list(dict.fromkeys([*self.states, DEAD, LAPSED, EXIT])))
         moves = sums.filter(pl.col("from_state") != pl.col("to_state")).sort(
-            pl.col(MOVE).cast(order), *_in_order(sums, groups), nulls_last=True
+            pl.col(MOVE).cast(order), *in_order(sums, groups), nulls_last=True
         )
         amounts = [pl.col("actual").cast(pl.Int64), "expected"]
         if self.study.weight is not None:
@@ -135,7 +135,7 @@ def observe(
     kinds = dict.fromkeys(("basis", *MOVE), pl.String) | dict.fromkeys(SUMS, pl.Float64)
     counts = pl.DataFrame(schema=kinds | dict.fromkeys(study.labels, pl.Null))
     states, samples, warnings = list[str](), list[Sample](), list[str]()
-    account, given_back, has_causes, used = Counter[str](), 0, True, set[int]()
+    account, given_back, vanished, used = Counter[str](), 0, 0, set[int]()
     for opening, closing in periods:
         if closing.date <= opening.date:
             problem = f"no time passes from {opening.date} to {closing.date}"
@@ -153,10 +153,14 @@ def observe(
         bases = (*first.opening.bases.values(), *first.closing.bases.values())
         states += [name for basis in bases for name in basis.states.living]
         samples = _thinned([*samples, *(Sample(one, opening.products, span) for one in lives)])
-        vanished, doubts = sum(one.vanished for one in parts), [one.doubts for one in parts]
-        has_causes &= exits is not None or not vanished
+        vanished += sum(one.vanished for one in parts)
         warnings += later if len(periods) == 1 else []
-        warnings += warnings_of(doubts, vanished, opening.date, exits is not None)
+        warnings += warnings_of(
+            [one.doubts for one in parts],
+            vanished * (closing.date == dates[-1]),
+            opening.date,
+            exits is not None,
+        )
         account += sum((one.account for one in parts), Counter[str]())
         given_back += sum(one.given_back for one in parts)
         used.update(line for one in parts for line in one.exits)
@@ -165,6 +169,7 @@ def observe(
         warnings += [coded("exits-of-no-period", count=unused)] * bool(unused)
     warnings += _left_out(account, given_back, dates)
     lived = {name.value: account[name] for name in Account}
+    has_causes = given is not None or not vanished
     return Observed(study, counts, states, has_causes, samples, lived, tuple(warnings))
 
 
@@ -193,14 +198,6 @@ def _thinned(samples: Sequence[Sample]) -> list[Sample]:
     draws = sampled(pl.concat(one.lives.select("basis", "from_state", DRAW) for one in samples))
     kept = pl.col(DRAW).is_in(draws[DRAW].implode())
     return [replace(one, lives=one.lives.filter(kept)) for one in samples]
-
-
-def _in_order(rows: pl.DataFrame, groups: Sequence[str]) -> Iterator[pl.Expr]:
-    """Text goes by any number that it starts with, so that the ages from 100 come last."""
-    for name in groups:
-        if rows.schema[name] == pl.String:
-            yield pl.col(name).str.extract(r"^(\d+)").cast(pl.Float64, strict=False)
-        yield pl.col(name)
 
 
 def _left_out(account: Mapping[str, int], given_back: int, dates: Sequence[date]) -> Iterator[str]:

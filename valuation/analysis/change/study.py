@@ -1,7 +1,9 @@
 """What an experience study asks for: its groups, its weight and its confidence."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Self
 
 import polars as pl
 
@@ -38,6 +40,13 @@ class Study:
             if self.group_by.count(name) > 1:
                 raise InputError.of("a group is named twice", "Name it once", value=name)
 
+    @classmethod
+    def of(
+        cls, band_years: int, confidence: float, group_by: Sequence[str], weight: str | None
+    ) -> Self:
+        """With no groups, by sex and age band."""
+        return cls(band_years, confidence, tuple(group_by) or BY_SEX_AND_AGE, weight)
+
     @property
     def labels(self) -> list[str]:
         """The columns that hold the groups while the study is made."""
@@ -47,6 +56,15 @@ class Study:
 def label(name: str) -> str:
     """Where a policy's column stands, so that the user's names never meet ours."""
     return f"{KEPT}by {name}"
+
+
+def in_order(rows: pl.DataFrame, groups: Sequence[str]) -> Iterator[pl.Expr]:
+    """What to sort groups by. Text goes by any number that starts it, so age 100 follows 99."""
+    for name in groups:
+        group = pl.nth(rows.columns.index(name))
+        if rows.schema[name] == pl.String:
+            yield group.str.extract(r"^(\d+)").cast(pl.Float64, strict=False)
+        yield group
 
 
 def worked_out(name: str) -> str | None:

@@ -1,34 +1,131 @@
-"""`valuation experience`: actual against expected, between two runs."""
+"""`valuation experience`: actual against expected, and the basis that it suggests."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from valuation.cli.analyses.movement import ExitsOption, FromRun, ToRun
+from valuation.cli.analyses.movement import FromRun, ToRun
 from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
 from valuation.cli.options import DatabaseOption, Format, FormatOption
+
+if TYPE_CHECKING:
+    from valuation.analysis.change.experience import Experience
+    from valuation.close.suggesting import Suggested
+
+#: These follow from the other columns, and are left to CSV and JSON.
+_WORKED_OUT = ("blended", "actual_rate", "expected_rate")
 
 
 def experience(
     from_run: FromRun,
     to_run: ToRun,
-    exits: ExitsOption = None,
+    exits: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Why policies left: policy_id and cause (death, lapse, other). Repeatable.",
+        ),
+    ] = None,
+    chain: Annotated[
+        bool, typer.Option("--chain", help="Add up each period between the official runs.")
+    ] = False,
+    group_by: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="In place of sex and age_band: any policy column, or policy_year, "
+            "claim_duration, period, issue_year, age or age_band. Repeatable.",
+        ),
+    ] = None,
+    weight: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Count this amount, such as annuity.")
+    ] = None,
+    basis: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Expect by this basis: stored, or a .toml file."),
+    ] = None,
     band_years: Annotated[int, typer.Option(help="The width of the age bands.")] = 10,
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
+    chart: Annotated[
+        Path | None,
+        typer.Option("--chart", "--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf."),
+    ] = None,
+    suggest: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write an updated basis, and store nothing."),
+    ] = None,
     form: FormatOption = Format.TABLE,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
     db: DatabaseOption = None,
 ) -> None:
-    """Compare the transitions between two runs' snapshots with those that the first expected."""
-    from valuation.cli.output import print_frame, warn
-    from valuation.close.analysing_change import compare_experience
+    """Compare the transitions between runs' snapshots with those that the basis expected."""
+    from valuation.analysis.change.study import Study
+    from valuation.cli.output import tell, warn
+    from valuation.close.pricing import basis_named
+    from valuation.close.studying import Span, is_stored, study_experience
+    from valuation.close.suggesting import suggest_basis
     from valuation.store.database import open_database
 
+    if chart is not None:
+        from valuation.reports.files import writer_for
+        from valuation.reports.fit_chart import SUFFIXES
+
+        writer_for(chart, dict.fromkeys(SUFFIXES))
+    groups = [name.strip() for names in group_by or () for name in names.split(",")]
+    study = Study.of(band_years, confidence, groups, weight)
+    span, suggested = Span(from_run, to_run, exits or (), chain), None
     with open_database(db) as database, at_work("Comparing", workers, cluster) as pool:
-        found = compare_experience(database, from_run, to_run, exits, band_years, confidence, pool)
-    for warning in found.warnings:
+        if suggest is not None:
+            suggested = suggest_basis(database, span, study, suggest, basis, pool)
+            found = suggested.experience
+        else:
+            on = None if basis is None else basis_named(basis, db)
+            found = study_experience(database, span, study, on, pool)
+    for warning in (suggested or found).warnings:
         warn(warning)
-    print_frame(found.cells, form, f"Actual against expected, from run {from_run} to run {to_run}")
+    title = f"Actual against expected, from run {from_run} to run {to_run}"
+    title += f", by amounts of {weight}" * (weight is not None) + f", on {basis}" * bool(basis)
+    _print_study(found, form, title, cells=suggested is None or bool(groups))
+    if suggested is not None:
+        _print_suggestion(suggested, form, to_run)
+    elif basis is not None or not is_stored(study):
+        tell("This study is not stored: bi_experience holds lives by sex and age band.")
+    if chart is not None:
+        from valuation.reports.experience_chart import experience_chart
+        from valuation.reports.fit_chart import save_chart
+
+        save_chart(experience_chart(found, title, confidence), chart)
+
+
+def _print_study(found: "Experience", form: Format, title: str, cells: bool) -> None:
+    import polars as pl
+
+    from valuation.cli.output import print_frame
+
+    if form is not Format.TABLE:
+        print_frame(found.cells, form)
+    elif cells:
+        ratios = pl.col("ratio", "lower", "upper", "credibility").round(3)
+        for rows, heading in ((found.cells, title), (found.totals, "All groups together")):
+            print_frame(rows.drop(_WORKED_OUT).with_columns(ratios), form, heading)
+
+
+def _print_suggestion(suggested: "Suggested", form: Format, run_id: int) -> None:
+    import polars as pl
+
+    from valuation.cli.output import print_frame, tell
+
+    total = suggested.effect.select(pl.lit("total").alias("product"), pl.exclude("product").sum())
     if form is Format.TABLE:
-        print_frame(found.totals, form, "Both sexes and all ages")
+        factors = suggested.factors.drop(["basis"] * (len(suggested.files) == 1))
+        rounded = pl.col("ratio", "credibility", "observed").round(3)
+        print_frame(factors.with_columns(rounded), form, "Suggested factors")
+        effect = pl.concat([suggested.effect, total])
+        print_frame(effect, form, f"Their effect on the reserve of run {run_id}")
+    _, before, after, change = total.row(0)
+    tell(
+        f"Wrote {', '.join(map(str, suggested.files))}, for you to review. The reserve of run "
+        f"{run_id} would go from {before:,.2f} to {after:,.2f} ({change:+,.2f}). Nothing is stored."
+    )

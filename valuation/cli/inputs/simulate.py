@@ -21,17 +21,23 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="Where to write who left, and why.")
     ] = None,
     new_business: Annotated[int, typer.Option(metavar="N", help="Policies to add.")] = 0,
+    basis: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Draw from this basis: stored, or a .toml file."),
+    ] = None,
     form: FormatOption = Format.TABLE,
     db: DatabaseOption = None,
 ) -> None:
     """Write a synthetic snapshot at a later date, drawn from a run's own basis."""
     from valuation.cli.output import print_record
+    from valuation.close.pricing import basis_named
     from valuation.close.simulating import write_simulation
     from valuation.reports.export import export_rows
     from valuation.store.database import open_database
 
     with open_database(db) as database:
-        written, left = write_simulation(database, run, date, seed, new_business, output)
+        on = None if basis is None else basis_named(basis, db)
+        written, left = write_simulation(database, run, date, seed, new_business, output, on)
     record = {"file": str(output), "policies": written}
     if exits is not None:
         export_rows([left], exits)
