@@ -40,3 +40,9 @@ def test_capital_that_the_release_replaced_after_the_approval_is_not_signed(rest
         assert (capital("bi_solvency"), capital("bi_official_solvency")) == ([(7,)], signed)
         valuation.approve_run(database, 2, "approver")
         assert capital("bi_official_solvency") == [(7,)]
+
+
+def test_every_warning_that_the_release_stored_has_a_code(released):
+    stored = valuation.read_view(released, "bi_warnings")
+    assert {"rejected-rows", "repairs"} <= set(stored["code"])
+    assert stored.filter(code="other")["message"].to_list() == []

@@ -9,12 +9,15 @@ from tests.small_book import REQUEST, extract_of, policies, rows, scalar, stock,
 from tests.store.analysed import analyse, frame_of
 from valuation.close.valuing import run_valuation
 from valuation.errors import InputError
+from valuation.model.coded_warning import coded
+from valuation.model.warning_order import in_order
 from valuation.store.analyses import list_analyses, save_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.signatures import digest_today, signatures_of
 from valuation.store.signoff import approve_run
 from valuation.store.snapshots import save_snapshot
 from valuation.store.views import read_view
+from valuation.store.warning_index import earlier_warnings
 
 PAIRS = "SELECT DISTINCT from_run_id, to_run_id FROM bi_official_movements ORDER BY 1"
 
@@ -121,3 +124,44 @@ def test_the_digest_changes_with_any_figure_that_was_signed(database, table, cha
         connection.exec_driver_sql(f"DROP TRIGGER {table}_update_guard")
         connection.exec_driver_sql(f"UPDATE {table} SET {change}")
     assert digest_today(database, run) != signed.digest
+
+
+def test_a_repeat_that_differs_only_by_the_order_of_its_sums_is_still_signed(database):
+    run = valued(database).id
+
+    def project(amount, region="north"):
+        frame = frame_of(Kind.RUNOFF, amount, Región=[region, None], sex=["male", "female"])
+        save_analysis(database, Kind.RUNOFF, run, frame)
+        return list_analyses(database, run)[0].signed
+
+    project(1e6 / 3)
+    approve_run(database, run, "Ana")
+    repeats = project(1e6 / 3 + 1e-9), project(1e6 / 3 + 0.01), project(1e6 / 3, "south")
+    assert repeats == (True, False, False)
+
+
+def test_the_view_of_warnings_says_which_the_last_approved_run_did_not_have(database):
+    def warned(year, *texts):
+        run = run_at(database, year)
+        for kind in (Kind.RUNOFF, Kind.SOLVENCY):
+            save_analysis(database, kind, run, frame_of(kind), {"warnings": list(texts)})
+        return run
+
+    def late(count):
+        return coded("late-claims", count=count, date="2026-12-31", amount=100.0 * count)
+
+    idle = coded("scenario-idle", scenario="a")
+    stranger = coded("exits-unknown", count=1, policy="P7", date="2026-12-31")
+    approve_run(database, warned(2026, late(1), idle), "Ana")
+    warned(2027, stranger)
+    last = warned(2028, idle, late(3), stranger)
+    shown = read_view(database, "bi_warnings", run_id=last)
+    assert shown["code", "count", "amount", "is_new", "previous_count", "policies"].rows() == [
+        ("exits-unknown", 1, None, True, None, "P7"),
+        ("late-claims", 3, 300, False, 1, None),
+        ("scenario-idle", 1, None, False, 1, None),
+    ]
+    assert "P7" not in shown["message"][0]
+    assert scalar(database, f"SELECT count(*) FROM bi_warnings WHERE run_id = {last}") == 3
+    ordered = in_order([idle, late(3), stranger], earlier_warnings(database, last))
+    assert ordered == [("new", stranger), ("grown", late(3)), ("standing", idle)]

@@ -4,12 +4,15 @@ import polars as pl
 import pytest
 
 from tests.small_book import REQUEST, TOTAL, flat_basis, policies, rows, scalar, stock, valued
-from tests.store.analysed import analyse
+from tests.store.analysed import analyse, frame_of
 from valuation.close.valuing import run_valuation
 from valuation.errors import InputError
 from valuation.model.basis import Provenance
 from valuation.model.snapshot import REJECT_SCHEMA
+from valuation.store.analyses import save_analysis
+from valuation.store.analysis_kinds import Kind
 from valuation.store.bases import save_basis
+from valuation.store.exits import save_exits
 from valuation.store.failures import DatabaseError
 from valuation.store.schema import metadata
 from valuation.store.signoff import approve_run, prunable_runs, prune_runs
@@ -43,6 +46,10 @@ def test_the_database_refuses_every_change_to_an_approved_run_and_its_inputs(dat
     save_basis(database, flat_basis(rate=0.01, provenance=Provenance(inputs=inputs)))
     run = run_valuation(database, REQUEST)
     analyse(database, run.id, run.id)
+    save_exits(
+        database, pl.DataFrame({"policy_id": ["P9"], "cause": "death"}), "x", "main", run.date
+    )
+    save_analysis(database, Kind.RUNOFF, run.id, frame_of(Kind.RUNOFF), {"warnings": ["Beware"]})
     approve_run(database, run.id, "Ana")
     for table in metadata.sorted_tables:
         for statement in tamperings(database, table) if table.name != "disclosures" else ():

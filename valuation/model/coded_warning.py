@@ -18,6 +18,8 @@ OTHER = "other"
 _SUBJECTS = ("basis", "product", "scenario", "role", "column", "name", "state", "move", "sex")
 #: An entry with this field only puts a heading before another warning, whose code it takes.
 _INNER = "warning"
+#: The field that names policies, which not every reader may see.
+_POLICIES = "policy"
 _NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?%?"
 
 
@@ -59,6 +61,19 @@ class CodedWarning(str):
         if self.inner:
             return self.inner.amount
         return float(self.fields["amount"].replace(",", "")) if "amount" in self.fields else None
+
+    @property
+    def policies(self) -> str | None:
+        """The policies that it names, if any."""
+        return self.inner.policies if self.inner else self.fields.get(_POLICIES)
+
+    @property
+    def anonymous(self) -> str:
+        """Its text without the names of policies."""
+        if self.policies is None:
+            return str(self)
+        hidden = {_INNER: self.inner.anonymous} if self.inner else {_POLICIES: "(not shown)"}
+        return filled(wordings()[self.key][0], {**self.fields, **hidden})
 
     @property
     def topic(self) -> str:

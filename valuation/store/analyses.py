@@ -4,8 +4,12 @@ An analysis takes the place of its namesake in today's views. Beside an approved
 is kept, and what was signed stays in the `bi_official_` views until the run is approved again.
 """
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
+from itertools import chain
+from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
@@ -18,10 +22,14 @@ from valuation.store.connection import Database, inserted_id
 from valuation.store.log import Action, record
 from valuation.store.own_columns import packed, unpacked, view_names
 from valuation.store.runs import Status, must_be_finished, run_in
-from valuation.store.schema import analyses
+from valuation.store.schema import analyses, warnings
 from valuation.store.versions import digest_of
 from valuation.store.view_queries import IS_CURRENT_ANALYSIS, IS_SIGNED_ANALYSIS
 from valuation.store.views import show_own_columns
+from valuation.store.warning_index import index_warnings, warnings_in
+
+# As a share of an analysis's largest figure.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -84,11 +92,16 @@ def write_analysis(
         rows, grouping = _as_stored(kind, given)
         digest = digest_of([asked, grouping], rows.write_csv().encode())
         namesake = series & (analyses.c.name == name)
+        signed = connection.execute(sa.select(analyses).where(namesake, IS_SIGNED_ANALYSIS)).first()
+        if signed is not None and _repeats(connection, signed, rows, [asked, grouping]):
+            digest = signed.digest
         current = sa.select(analyses.c.digest).where(namesake, IS_CURRENT_ANALYSIS)
         if connection.scalar(current) == digest:
             continue
         if run.status is not Status.APPROVED:
             delete_analyses(connection, namesake)
+        elif signed is None or signed.digest != digest:
+            _tell_unsigned(str(connection.engine.url), run_id)
         insert = analyses.insert().values(
             kind=str(kind),
             name=name,
@@ -100,6 +113,7 @@ def write_analysis(
         )
         new_id = inserted_id(connection, insert)
         write_frame(connection, kind.table, numbered(rows), analysis_id=new_id)
+        index_warnings(connection, warnings_in(asked), run_id, new_id)
         if grouping:
             show_own_columns(connection, kind.table, grouping.values())
         subject = f"{kind} of run {run_id}"
@@ -151,7 +165,44 @@ def delete_analyses(connection: sa.Connection, *wanted: sa.ColumnElement[bool]) 
     for found in connection.execute(sa.select(analyses).where(*wanted)).all():
         table = Kind.stored_as(found.kind).table
         connection.execute(table.delete().where(table.c.analysis_id == found.id))
+        indexed = (warnings.c.run_id == found.run_id) & (warnings.c.analysis_id == found.id)
+        connection.execute(warnings.delete().where(indexed))
         connection.execute(analyses.delete().where(analyses.c.id == found.id))
+
+
+def _repeats(
+    connection: sa.Connection,
+    stored: sa.Row[*tuple[Any, ...]],
+    rows: pl.DataFrame,
+    described: object,
+) -> bool:
+    """Whether a stored analysis says the same, but for the order in which its sums were added."""
+    if digest_of(described) != digest_of([stored.definition, stored.grouping_columns]):
+        return False
+    table = Kind.stored_as(stored.kind).table
+    query = sa.select(*table.c[tuple(rows.columns)]).where(table.c.analysis_id == stored.id)
+    before = read_frame(connection, query.order_by(table.c.row_number))
+    keys = pl.Struct(dict.fromkeys(stored.grouping_columns.values(), pl.String))
+    figures = [one.abs().drop_nulls().top_k(1) for one in rows if one.dtype.is_float()]
+    limit = _ROUNDING * max([1.0, *chain(*figures)])
+
+    def same(now: pl.Series, then: pl.Series) -> pl.Series:
+        if now.name == GROUPED_BY:  # PostgreSQL spaces and orders JSON in its own way.
+            return now.str.json_decode(keys).eq_missing(then.str.json_decode(keys))
+        if now.dtype.is_float():
+            return ((now - then).abs() <= limit).fill_null(False) | now.eq_missing(then)
+        return now.eq_missing(then)
+
+    return before.height == rows.height and all(same(one, before[one.name]).all() for one in rows)
+
+
+@cache
+def _tell_unsigned(database: str, run_id: int) -> None:
+    """Once for a run, since one command may store many analyses."""
+    logging.getLogger("valuation").warning(
+        f"Run {run_id} is approved, and what is stored beside it now is not signed. "
+        "It enters the bi_official_ views when the run is approved again."
+    )
 
 
 def _series(kind: Kind, run_id: int, from_run_id: int | None) -> sa.ColumnElement[bool]:

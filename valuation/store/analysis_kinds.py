@@ -21,6 +21,7 @@ class Kind(Enum):
     kind that is `named_by` a column. A table that has `grouped_by` takes the user's own columns.
     """
 
+    CONTROLS = (schema.controls, False, None)
     RUNOFF = (schema.runoff, False, None)
     SOLVENCY = (schema.solvency, False, None)
     S12_01 = (schema.s12_01, False, None)

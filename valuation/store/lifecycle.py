@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import sqlalchemy as sa
 
 from valuation.errors import InputError
+from valuation.store import schema
 from valuation.store.connection import WRITER_WAIT_SECONDS, Database, inserted_id, take_turn
 from valuation.store.failures import DatabaseError
 from valuation.store.locks import run_lock
@@ -20,6 +21,7 @@ from valuation.store.schema import (
     run_totals,
     runs,
 )
+from valuation.store.warning_index import index_warnings
 
 ABANDONED = "abandoned: its process ended, or lost the database, before the run finished"
 # A run that cannot be marked failed this soon is left for `fail_abandoned_runs`.
@@ -67,6 +69,7 @@ def complete_run(connection: sa.Connection, run_id: int, warnings: Iterable[str]
     set_status(
         connection, run_id, Status.COMPLETE, version=version, finished_at=now(), warnings=told
     )
+    index_warnings(connection, told, run_id)
     record(
         connection,
         Action.RUN_COMPLETED,
@@ -102,7 +105,7 @@ def set_status(connection: sa.Connection, run_id: int, status: Status, **also: o
 
 def delete_run(connection: sa.Connection, run_id: int) -> None:
     """Remove a run that has no analysis. The database refuses if it is approved."""
-    for table in (reserves, run_totals, run_bases, run_products):
+    for table in (reserves, run_totals, run_bases, run_products, schema.warnings):
         connection.execute(table.delete().where(table.c.run_id == run_id))
     connection.execute(runs.delete().where(runs.c.id == run_id))
 

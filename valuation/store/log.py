@@ -16,6 +16,7 @@ class Action(StrEnum):
     BASIS_LOADED = "basis loaded"
     PRODUCT_LOADED = "product loaded"
     POLICIES_LOADED = "policies loaded"
+    EXITS_LOADED = "exits loaded"
     RUN_STARTED = "run started"
     RUN_COMPLETED = "run completed"
     RUN_FAILED = "run failed"

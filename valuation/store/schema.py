@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from valuation.model.policies import COLUMNS
 
 # The last migration. Comparing with this spares each command the import of Alembic.
-REVISION = "0008"
+REVISION = "0009"
 
 metadata = sa.MetaData()
 
@@ -160,6 +160,19 @@ rejects = _keyed(
     *_optional(sa.Integer, "line"),
     *_optional(sa.Text, "policy_id", "column_name", "value", "problem", "remedy", "row_text"),
 )
+exit_lists = _versioned(
+    "exit_lists",
+    [*_required(sa.Text, "portfolio"), *_required(sa.Date, "valuation_date")],
+    *_required(sa.Text, "source"),
+)
+exits = _keyed(
+    "exits",
+    _key_of("list_id", exit_lists),
+    *_key(sa.Integer, "row_number"),
+    *_required(sa.Text, "policy_id", "cause"),
+    *_optional(sa.Text, "product"),
+    *_optional(sa.Date, "date"),
+)
 own_columns = _numbered("own_columns", *_required(sa.Text, "source_table", "name"), _revision())
 
 runs = _numbered(
@@ -232,6 +245,16 @@ analyses = _numbered(
     sa.Index("analyses_run", "run_id", "kind"),
 )
 
+# An index of the texts in `runs.warnings` and in each analysis's definition.
+warnings = _keyed(
+    "warnings",
+    _key_of("run_id", runs),
+    *_key(sa.Integer, "analysis_id", "position"),
+    *_required(sa.Integer, "cases"),
+    *_required(sa.Text, "code", "topic", "message"),
+    *_optional(sa.Text, "policies"),
+    *_optional(sa.Double, "amount"),
+)
 signatures = _keyed(
     "signatures",
     _key_of("run_id", runs),
@@ -254,6 +277,13 @@ def _reinsured(*names: str) -> list[Column]:
     return [sa.Column(name, sa.Double, info={"reinsured": True}) for name in names]
 
 
+controls = _analysis(
+    "controls",
+    *_required(sa.Text, "control"),
+    *_optional(sa.Text, "subject"),
+    *_required(sa.Text, "result"),
+    *_optional(sa.Double, "expected", "found", "share", "allowed", "amount"),
+)
 runoff = _analysis(
     "runoff",
     *_required(sa.Date, "period_end"),

@@ -21,6 +21,7 @@ from valuation.store.relations import relations
 from valuation.store.roles import must_own
 from valuation.store.schema import REVISION, metadata
 from valuation.store.views import create_views
+from valuation.store.warning_index import index_earlier_warnings
 
 
 def revisions() -> list[str]:
@@ -81,6 +82,7 @@ def _apply(connection: sa.Connection, revision: str) -> None:
     config.attributes["connection"] = connection
     command.upgrade(config, revision)
     if revision == REVISION:
+        index_earlier_warnings(connection)
         create_views(connection)
         if has_roles:
             grant_views_again(connection)

@@ -36,6 +36,7 @@ from valuation.store.schema import (
     signatures,
     signed_analyses,
     snapshots,
+    warnings,
 )
 
 Named = Column | sa.Label[Any]
@@ -113,9 +114,33 @@ IS_OFFICIAL_ANALYSIS = IS_SIGNED_ANALYSIS & sa.exists().where(
     IS_OFFICIAL | analyses.c.kind.in_([str(kind) for kind in Kind if kind.outlives_its_run]),
     analyses.c.from_run_id.is_(None) | _OPENS_FROM_THE_LAST_OFFICIAL,
 ).correlate_except(runs)
+_approved = runs.alias("approved")
+# The approved run that comes last before each run, by date and then by version.
+LAST_APPROVED = (
+    sa.select(_approved.c.id)
+    .where(
+        _same_book(_approved, runs),
+        _approved.c.status == "approved",
+        sa.tuple_(*_approved.c["valuation_date", "version"])
+        < sa.tuple_(*runs.c["valuation_date", "version"]),
+    )
+    .order_by(_approved.c.valuation_date.desc(), _approved.c.version.desc())
+    .limit(1)
+    .correlate(runs)
+    .scalar_subquery()
+)
+# In `warnings`, the analysis of one that is the run's own.
+OF_THE_RUN = 0
 RUN = (runs.c.id.label("run_id"), *runs.c["valuation_date", "portfolio", "purpose", "version"])
 # A snapshot from before policies had several covers has no count of them.
 LIVES = (snapshots.c.policies - sa.func.coalesce(snapshots.c.further_covers, 0)).label("lives")
+
+
+def was_signed_with(indexed: sa.FromClause, run_id: Expression | int) -> Expression:
+    """The condition for the warnings of a run and of the analyses that its approval covers."""
+    signed = sa.select(analyses.c.id).where(IS_SIGNED_ANALYSIS).correlate(None)
+    own = indexed.c.analysis_id == OF_THE_RUN
+    return (indexed.c.run_id == run_id) & (own | indexed.c.analysis_id.in_(signed))
 
 
 @dataclass(frozen=True)
@@ -139,6 +164,7 @@ class ViewQueries:
             "bi_snapshots": _snapshots(),
             "bi_rejects": self._rejects(),
             "bi_log": self._log(),
+            "bi_warnings": self._warnings(),
             "bi_approvals": _approvals(),
             "bi_analyses": _analyses(),
             **{f"bi_{kind}": self._analysis(kind, IS_CURRENT_ANALYSIS) for kind in Kind},
@@ -252,6 +278,42 @@ class ViewQueries:
             *events.c["logged_at", "actor", "action", "subject", "subject_id", "version"],
             self._disclosure.private(events.c.detail).label("detail"),
         ).order_by(events.c.id)
+
+    def _warnings(self) -> Query:
+        """Each distinct warning of a run and of its current analyses."""
+        said = warnings.c["code", "topic", "cases", "amount", "message", "policies"]
+        source = sa.func.min(sa.func.coalesce(analyses.c.kind, "run"))
+        told = (
+            sa.select(*RUN, LAST_APPROVED.label("previous_run_id"), source.label("source"), *said)
+            .select_from(runs.join(warnings))
+            .outerjoin(analyses, analyses.c.id == warnings.c.analysis_id)
+            .where((warnings.c.analysis_id == OF_THE_RUN) | IS_CURRENT_ANALYSIS)
+            .group_by(runs.c.id, *said)
+            .subquery("told")
+        )
+        before = warnings.alias("earlier")
+
+        def earlier(name: str) -> Expression:
+            return (
+                sa.select(sa.func.max(before.c[name]))
+                .where(before.c.topic == told.c.topic)
+                .where(was_signed_with(before, told.c.previous_run_id))
+                .scalar_subquery()
+            )
+
+        is_new = earlier("cases").is_(None).label("is_new")
+        return sa.select(
+            *told.c["run_id", "valuation_date", "portfolio", "purpose", "version"],
+            *told.c["source", "code"],
+            told.c.cases.label("count"),
+            told.c.amount,
+            is_new,
+            told.c.previous_run_id,
+            earlier("cases").label("previous_count"),
+            earlier("amount").label("previous_amount"),
+            told.c.message,
+            self._disclosure.private(told.c.policies).label("policies"),
+        ).order_by(told.c.run_id, is_new.desc(), told.c.code, told.c.message)
 
     def _analysis(self, kind: Kind, shown: Expression) -> Query:
         table = kind.table
