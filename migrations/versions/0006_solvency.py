@@ -1,4 +1,4 @@
-"""A curve's basic rates, Solvency II's templates, and a reserve's sensitivity to interest."""
+"""A curve's basic rates, Solvency II's net capital and templates, and a reserve's durations."""
 
 from alembic import op
 
@@ -18,5 +18,7 @@ TABLES = {
 
 def upgrade() -> None:
     op.add_column("bases", *columns(json="curve_terms?"))
+    for column in columns(number="ceded? net?"):
+        op.add_column("solvency", column)
     for table, own in TABLES.items():
         create_analysis(table, **own)

@@ -22,6 +22,7 @@ from valuation import (
     solvency_templates,
     stress_run,
 )
+from valuation.close.provisioning import provision_from_file
 from valuation.model.basis import Expenses, Provenance
 from valuation.model.curve import Curve, Tail
 from valuation.store.snapshots import save_snapshot
@@ -175,3 +176,50 @@ band_years = 5"""
     assert methods == [("smith-wilson", 0.02), ("solvency2-2027", 0.02)]
     assert read_view(database, "durations").height == 2
     assert set(read_view(database, "runoff")["age_band"]) == {"60-64"}
+
+
+def reinsured(database, run, folder, share=0.4):
+    rules = f'floor = false\n[[treaty]]\nname = "quota"\nshare = {share}\ncommission = 0.1\n'
+    (folder / "rules.toml").write_text(rules)
+    provision_from_file(database, run, folder / "rules.toml")
+
+
+def test_a_quota_share_takes_its_part_of_each_risk_but_that_of_expenses(database, tmp_path):
+    run = valued(database, AFTER, premium=50.0)
+    before = stress_run(database, run, "solvency2", default_probability=0.01)
+    assert [one.code for one in before.warnings] == ["no-treaty"]
+    reinsured(database, run, tmp_path)
+    found = stress_run(database, run, "solvency2")
+    gross, net = (dict(found.capital["item", side].rows()) for side in ("amount", "net"))
+    assert found.capital["amount"][:-2].to_list() == pytest.approx(before.capital["amount"])
+
+    def ceded(mortality):
+        due = [(date(year, 12, 31) - AFTER).days / 365.25 for year in range(2027, 2035)]
+        premiums = sum(50 * (exp(-mortality) / 1.02) ** t for t in due)
+        return 0.4 * (1e4 * exp(-8 * mortality) * 1.02**-8 - 0.9 * premiums)
+
+    assert gross["recoverables"] == pytest.approx(ceded(0.05), abs=NEAR)
+    longevity, expense = gross["longevity"] - (ceded(0.04) - ceded(0.05)), gross["expense"]
+    assert (net["longevity"], net["expense"]) == pytest.approx((longevity, expense), abs=NEAR)
+    total = (longevity**2 + expense**2 + 0.5 * longevity * expense) ** 0.5
+    assert net["slt health"] == pytest.approx(total, abs=NEAR)
+    assert [one.code for one in found.warnings] == ["no-default-adjustment"]
+    assert read_view(database, "bi_solvency")["net"].to_list() == list(net.values())
+    assert capital(database, run, "net_in_force", as_of=BEFORE) == pytest.approx(net)
+
+
+def test_the_templates_are_net_of_the_treaties_that_the_run_has_now(database, tmp_path):
+    run = valued(database, AFTER, replace(BASIS, expenses=Expenses()))
+    margin, reserve = capital(database, run)["risk margin"], 1e4 * exp(-0.4) * 1.02**-8
+    reinsured(database, run, tmp_path, share=0.9)
+    stress_run(database, run, "solvency2", default_probability=0.002)
+    reinsured(database, run, tmp_path)
+    found = solvency_templates(database, run, tmp_path / "qrt.xlsx")
+    # The payment of the eighth year is taken at its middle.
+    adjusted = 0.4 * reserve * (1 - 0.5 * 0.002 / 0.998 * 7.5 / 1.02)
+    expected = {"R0040": 0.4 * reserve, "R0080": adjusted, "R0090": reserve - adjusted}
+    expected |= {"R0100": 0.6 * margin, "R0210": reserve + 0.6 * margin - adjusted}
+    rows = dict(found.s12_01["code", "amount"].rows())
+    assert {code: rows[code] for code in expected} == pytest.approx(expected, abs=NEAR)
+    ceded = project_run(database, run)["ceded_benefits"].sum()
+    assert found.s13_01["recoverables"].sum() == pytest.approx(ceded)

@@ -250,14 +250,16 @@ def stress_run(
     workers: int | None = None,
     cluster: str | None = None,
     as_of: datetime.date | None = None,
+    default_probability: float | None = None,
 ) -> analysing.Stressed:
     """Store and return the reserve under a built-in set of scenarios, or those of a file.
 
     For `solvency2`, `fixed` names the products whose annuities cannot be revised, and `taper`
     replaces the risk margin's yearly factor from 2027. If other rules are in force `as_of` a date,
-    the result is under those, is compared with the run's own, and is not stored.
+    the result is under those, is compared with the run's own, and is not stored. With treaties
+    the capital is also `net`, and `default_probability` is each reinsurer's for a year.
     """
-    settings = Settings(tuple(fixed), taper, as_of)
+    settings = Settings(tuple(fixed), taper, as_of, default_probability)
     with pool_of(workers_of(workers, cluster)) as pool:
         return analysing.stress_run(database, run_id, scenarios, settings, pool)
 

@@ -187,7 +187,9 @@ def _stress(
 ) -> Stressed:
     if scenarios != SOLVENCY_2:
         return stress_run(database, run.id, scenarios, pool=pool)
-    settings = for_any_date(Settings(valuation.fixed, valuation.taper), run.date)
+    settings = for_any_date(
+        Settings(valuation.fixed, valuation.taper, None, valuation.default_probability), run.date
+    )
     return stress_run(database, run.id, scenarios, settings, pool)
 
 

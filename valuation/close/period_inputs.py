@@ -33,7 +33,7 @@ def check_settings(close: CloseFile) -> None:
                     f"valuation.{place}.scenarios",
                     name,
                 )
-        for key in ("fixed", "taper", "templates"):
+        for key in ("fixed", "taper", "default_probability", "templates"):
             if getattr(valuation, key) and SOLVENCY_2 not in valuation.scenarios:
                 raise close.refusal(
                     f"{key} goes only with {SOLVENCY_2}",

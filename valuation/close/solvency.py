@@ -10,19 +10,22 @@ from pydantic import JsonValue
 from valuation.analysis.parts import Pool
 from valuation.analysis.stress.scenario_sets import SOLVENCY_2
 from valuation.analysis.stress.scenarios import Stress
-from valuation.analysis.stress.solvency import RISK_MARGIN, as_frame, capital
+from valuation.analysis.stress.solvency import capital_table
 from valuation.analysis.stress.solvency_losses import Measured, measure
 from valuation.analysis.stress.solvency_rules import Rules, rules_on, with_fixed, with_taper
 from valuation.analysis.stress.templates import future_cash_flows, technical_provisions
 from valuation.close.inputs import RunInputs
 from valuation.close.workers import RunBooks
+from valuation.errors import InputError
 from valuation.intake.basis.assembly import DECISIONS
 from valuation.intake.settings.close_file import Valuation
 from valuation.model.basis import Basis
 from valuation.model.coded_warning import coded
 from valuation.model.curve import AMENDED, TailMethod
-from valuation.store.analyses import save_analysis
+from valuation.model.treaty import MOST_DEFAULT_PROBABILITY, Treaty
+from valuation.store.analyses import write_analysis
 from valuation.store.analysis_kinds import Kind
+from valuation.store.provisions import treaties_of
 from valuation.store.results import load_totals
 from valuation.store.schema import RESULTS
 
@@ -31,13 +34,22 @@ _ADJUSTED_SHEET = "RFR_spot_with_VA"
 
 @dataclass(frozen=True)
 class Settings:
-    """`fixed` names the products whose annuities cannot be revised, and `taper` replaces the risk
-    margin's yearly factor. The rules are those in force `as_of` a date: by default the run's.
+    """What a user may choose. The rules are those in force `as_of` a date: by default the run's.
+
+    `fixed` names the products whose annuities cannot be revised, and `taper` replaces the risk
+    margin's yearly factor. `default_probability` is each reinsurer's, for a year.
     """
 
     fixed: tuple[str, ...] = ()
     taper: float | None = None
     as_of: datetime.date | None = None
+    default_probability: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= (chance := self.default_probability or 0) <= MOST_DEFAULT_PROBABILITY:
+            problem = f"it should be from 0 to {MOST_DEFAULT_PROBABILITY:g}"
+            remedy = "Give it per 1, so 0.05% a year is 0.0005"
+            raise InputError.of(problem, remedy, key="default_probability", value=f"{chance:g}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +57,7 @@ class Solvency:
     """The results under `rules`. Unless those are `in_force` on the run's date, none is stored."""
 
     rules: Rules
+    treaties: tuple[Treaty, ...]
     in_force: bool
     stress: Stress
     capital: pl.DataFrame
@@ -53,29 +66,28 @@ class Solvency:
 
 
 def solvency_of(inputs: RunInputs, settings: Settings, pool: Pool) -> Solvency:
-    """Under other rules than its own, the capital gains `amount_in_force` and `change`."""
+    """Under other rules than the run's own, the capital is `_compared` with that under those."""
     asked = dict.fromkeys([rules_on(settings.as_of or inputs.date), rules_on(inputs.date)])
-    rules, *own = (
+    rules = [
         with_fixed(one, inputs.products, settings.fixed)
         for one in with_taper(list(asked), settings.taper)
-    )
-    found = measure(RunBooks(inputs, pool), inputs.products, inputs.date, rules, *own)
-    items, warnings = capital(found.gross, rules), tuple(_warnings(inputs, found, rules))
-    if own:
-        both = as_frame(amount=items, amount_in_force=capital(found.gross, own[0]))
-        compared = both.with_columns(change=pl.col("amount") - pl.col("amount_in_force"))
-        return Solvency(rules, False, found.stress, compared, {}, warnings)
+    ]
+    treaties = treaties_of(inputs.database, inputs.run.id)
+    found = measure(RunBooks(inputs, pool), inputs.products, inputs.date, rules, treaties)
+    capital, *own = (capital_table(found, one, settings.default_probability or 0) for one in rules)
+    warnings = tuple(_warnings(inputs, settings, found, rules[0]))
     totals = load_totals(inputs.database, inputs.run.id).select(pl.sum(*RESULTS)).row(0, named=True)
     templates = {
-        Kind.S12_01: technical_provisions(totals, items[RISK_MARGIN], found.surrender_value),
+        Kind.S12_01: technical_provisions(totals, capital, found.surrender_value),
         Kind.S13_01: future_cash_flows(found.yearly),
     }
-    return Solvency(rules, True, found.stress, as_frame(amount=items), templates, warnings)
+    shown = _compared(capital, own[0]) if own else capital
+    return Solvency(rules[0], treaties, not own, found.stress, shown, templates, warnings)
 
 
 def store_solvency(inputs: RunInputs, settings: Settings, found: Solvency) -> None:
-    """Store the capital, with the rules that it was found under, and the templates."""
-    rules, cost = found.rules, found.rules.cost_of_capital
+    """Store the capital, with the terms that it was found under, and the templates."""
+    rules, cost, run_id = found.rules, found.rules.cost_of_capital, inputs.run.id
     definition: dict[str, JsonValue] = {
         "rules": rules.source,
         "since": rules.since.isoformat(),
@@ -84,9 +96,13 @@ def store_solvency(inputs: RunInputs, settings: Settings, found: Solvency) -> No
         "fixed": [*sorted(settings.fixed)],
         "warnings": [*found.warnings],
     }
-    save_analysis(inputs.database, Kind.SOLVENCY, inputs.run.id, found.capital, definition)
-    for kind, rows in found.templates.items():
-        save_analysis(inputs.database, kind, inputs.run.id, rows, {"rules": rules.source})
+    if found.treaties:
+        definition["treaties"] = [one.model_dump(mode="json") for one in found.treaties]
+        definition["default_probability"] = settings.default_probability
+    with inputs.database.writing() as connection:
+        write_analysis(connection, Kind.SOLVENCY, run_id, found.capital, definition)
+        for kind, rows in found.templates.items():
+            write_analysis(connection, kind, run_id, rows, {"rules": rules.source})
 
 
 def for_any_date(settings: Settings, date: datetime.date) -> Settings:
@@ -105,7 +121,23 @@ def with_dated_extrapolation(valuation: Valuation, date: datetime.date) -> Valua
     return valuation.model_copy(update={"interest": dated})
 
 
-def _warnings(inputs: RunInputs, found: Measured, rules: Rules) -> Iterator[str]:
+def _compared(capital: pl.DataFrame, in_force: pl.DataFrame) -> pl.DataFrame:
+    """With `amount_in_force` and `change`; with treaties, `net_in_force` and `net_change` too."""
+    columns = [capital["item"]]
+    for name, change in {"amount": "change", "net": "net_change"}.items():
+        if name in capital:
+            before, after = in_force[name], capital[name]
+            columns += [after, before.alias(f"{name}_in_force"), (after - before).alias(change)]
+    return pl.DataFrame(columns)
+
+
+def _warnings(
+    inputs: RunInputs, settings: Settings, found: Measured, rules: Rules
+) -> Iterator[str]:
+    if settings.default_probability is None and found.ceded_slope > 0:
+        yield coded("no-default-adjustment", amount=sum(found.stress.ceded_base.values()))
+    if settings.default_probability is not None and found.net is None:
+        yield coded("no-treaty")
     if found.own_rates:
         yield coded("not-best-estimate")
     if rules.is_amended and found.gross.extrapolated is not None:

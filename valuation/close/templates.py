@@ -10,11 +10,13 @@ from valuation.analysis.parts import IN_TURN, Pool
 from valuation.analysis.stress.scenario_sets import SOLVENCY_2
 from valuation.close.analysing import stress_run
 from valuation.close.solvency import Settings, for_any_date
+from valuation.model.treaty import Treaty
 from valuation.reports.files import writer_for
 from valuation.reports.templates_workbook import write_workbook
 from valuation.store.analyses import Analysis, list_analyses, load_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
+from valuation.store.provisions import treaties_of
 from valuation.store.runs import finished_run
 
 
@@ -30,11 +32,16 @@ class Templates:
 def solvency_templates(
     database: Database, run_id: int, path: Path | None = None, pool: Pool = IN_TURN
 ) -> Templates:
-    """The stored templates, also written to any `path`. A run that lacks them gets them first."""
+    """The stored templates, also written to any `path`.
+
+    A run that lacks them, or whose treaties have changed since, is stressed first.
+    """
     write = None if path is None else writer_for(path, {".xlsx": write_workbook})
     run, stored = finished_run(database, run_id), _stored(database, run_id)
-    if Kind.S13_01 not in stored:
-        settings = for_any_date(_settings(stored.get(Kind.SOLVENCY)), run.date)
+    terms = _terms(stored.get(Kind.SOLVENCY))
+    treaties = tuple(map(Treaty.model_validate, terms.get("treaties", ())))
+    if Kind.S13_01 not in stored or treaties != treaties_of(database, run_id):
+        settings = for_any_date(_settings(terms), run.date)
         stress_run(database, run_id, SOLVENCY_2, settings, pool)
         stored = _stored(database, run_id)
     terms = _terms(stored[Kind.SOLVENCY])
@@ -64,9 +71,7 @@ def _terms(capital: Analysis | None) -> dict[str, Any]:
     return capital.definition if capital and isinstance(capital.definition, dict) else {}
 
 
-def _settings(capital: Analysis | None) -> Settings:
+def _settings(terms: dict[str, Any]) -> Settings:
     """Those of the stored capital. A taper of 1 was stored where none was given."""
-    terms = _terms(capital)
-    return Settings(
-        tuple(terms.get("fixed", ())), None if terms.get("taper") == 1 else terms.get("taper")
-    )
+    taper = None if terms.get("taper") == 1 else terms.get("taper")
+    return Settings(tuple(terms.get("fixed", ())), taper, None, terms.get("default_probability"))

@@ -19,6 +19,10 @@ def _at_most_all(share: float) -> float:
     return share
 
 
+#: A reinsurer's yearly chance of default beyond this is more likely a percentage with no sign.
+MOST_DEFAULT_PROBABILITY = 0.1
+
+
 class Treaty(Value):
     """Cedes a `share` of each policy, or its yearly annuity over a `retention`, up to a `capacity`.
 

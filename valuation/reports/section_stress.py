@@ -68,7 +68,7 @@ def solvency(record: RunRecord, language: Language) -> Iterator[Block]:
     stored, scenarios = record.single("solvency"), record.by_name("scenarios")
     if stored is None:
         return
-    capital, terms = stored.rows, stored.definition
+    capital, terms = stored.rows["item", "amount"], stored.definition
     table = table_of(language, "capital", translated(language, capital, item="capital"))
     yield replace(table, totals=(capital["item"] == "slt health").arg_true().to_list())
     if "rules" in terms:

@@ -18,7 +18,8 @@ _NOTES = {
     "S.13.01": "Undiscounted, by years from the valuation date. Premiums are positive. "
     "Recoverables are net of ceded premiums and commission, and before any adjustment for default.",
     "Capital": "Underwriting risk of health business similar to life. It is not the whole SCR, and "
-    "the risk margin covers no other risk.",
+    "the risk margin covers no other risk. Where there are treaties, `amount` is gross, "
+    "and S.12.01 has the net risk margin.",
 }
 _NUMBER_WIDTH, _LABEL_WIDTH, _PROSE_WIDTH = 20, 24, 110
 

@@ -302,7 +302,12 @@ scenarios = _analysis(
     *_required(sa.Double, "reserve", "change"),
     *_reinsured("ceded_reserve", "ceded_change", "net_reserve", "net_change"),
 )
-solvency = _analysis("solvency", *_required(sa.Text, "item"), *_required(sa.Double, "amount"))
+solvency = _analysis(
+    "solvency",
+    *_required(sa.Text, "item"),
+    *_required(sa.Double, "amount"),
+    *_reinsured("ceded", "net"),
+)
 s12_01 = _analysis("s12_01", *_required(sa.Text, "code", "item"), *_required(sa.Double, "amount"))
 s13_01 = _analysis(
     "s13_01",

@@ -26,7 +26,9 @@ UP, DOWN = (scenario.interest for scenario in RULES_2016.interest)
 def capital(basis, contract, *policies, fixed=()):
     products = {"simple": contract}
     rules = with_fixed(RULES_2016, products, fixed)
-    return solvency.capital(measure([(basis, frame(policies))], products, DATE, rules).gross, rules)
+    return solvency.capital(
+        measure([(basis, frame(policies))], products, DATE, [rules]).gross, rules
+    )
 
 
 def test_the_risk_margin_is_six_per_cent_of_the_discounted_capital():

@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from valuation.analysis.stress.solvency_losses import Losses
+from valuation.analysis.stress.solvency_losses import Losses, Measured
 from valuation.analysis.stress.solvency_rules import PREFIX, RULES_2016, CostOfCapital, Risk, Rules
 from valuation.model.arrays import FloatArray
 from valuation.model.curve import Curve
 from valuation.model.scenario import Scenario
 
 TOTAL, RISK_MARGIN = "slt health", "risk margin"
+RECOVERABLES, DEFAULT_ADJUSTMENT = "recoverables", "default adjustment"
 NO_ADJUSTMENT, NEW_EXTRAPOLATION = "without volatility adjustment", "new extrapolation"
+_LOSS_GIVEN_DEFAULT = 0.5  # Art. 42(4).
 
 
 def capital(losses: Losses, rules: Rules) -> dict[str, float]:
@@ -42,11 +44,29 @@ def capital(losses: Losses, rules: Rules) -> dict[str, float]:
     return items
 
 
-def as_frame(**columns: Mapping[str, float]) -> pl.DataFrame:
-    """`item`, and a column for each of some results of `capital`."""
-    items = list(next(iter(columns.values())))
-    amounts = {name: [float(found[item]) for item in items] for name, found in columns.items()}
-    return pl.DataFrame({"item": items, **amounts})
+def capital_table(found: Measured, rules: Rules, default_probability: float = 0.0) -> pl.DataFrame:
+    """`item` and its `amount`, which is gross. Treaties add `ceded`, `net` and two more items."""
+    gross = capital(found.gross, rules)
+    table = pl.DataFrame({"item": list(gross), "amount": list(map(float, gross.values()))})
+    if found.net is None:
+        return table
+    net = pl.Series(list(map(float, capital(found.net, rules).values())))
+    recoverables = {
+        RECOVERABLES: float(sum(found.stress.ceded_base.values())),
+        DEFAULT_ADJUSTMENT: default_adjustment(found.ceded_slope, default_probability),
+    }
+    return pl.concat(
+        [
+            table.with_columns(ceded=pl.col("amount") - net, net=net),
+            pl.DataFrame({"item": list(recoverables), "amount": list(recoverables.values())}),
+        ],
+        how="diagonal",
+    )
+
+
+def default_adjustment(slope: float, probability: float) -> float:
+    """Art. 61, from the recoverables times their duration, and a yearly chance of default."""
+    return min(0.0, -_LOSS_GIVEN_DEFAULT * probability / (1 - probability) * slope)
 
 
 def risk_margin(

@@ -9,7 +9,8 @@ import polars as pl
 
 from valuation.analysis.books import Books, Products, own_term
 from valuation.analysis.parts import each_book
-from valuation.analysis.runoff.cash_flows import cash_flows
+from valuation.analysis.provisions.treaties import reinsurers_books
+from valuation.analysis.runoff.cash_flows import CashFlows, cash_flows
 from valuation.analysis.stress.scenarios import Stress, combined, stressing
 from valuation.analysis.stress.solvency_rules import Rules
 from valuation.bases.tables.extrapolation import extrapolated
@@ -20,6 +21,7 @@ from valuation.model.basis import Basis
 from valuation.model.curve import Curve, TailMethod
 from valuation.model.periods import Period
 from valuation.model.scenario import Scenario
+from valuation.model.treaty import Treaty
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +43,14 @@ class Losses:
 class Measured:
     """`stress` has the first rules' scenarios, and `yearly` the undiscounted flows by `year`.
 
+    `net` is None with no treaties. `ceded_slope` is the recoverables times their modified duration.
     `own_rates` is whether any policy is discounted at a technical rate.
     """
 
     stress: Stress
     gross: Losses
+    net: Losses | None
+    ceded_slope: float
     yearly: pl.DataFrame
     surrender_value: float
     own_rates: bool
@@ -62,15 +67,21 @@ class _Book:
     own_rates: bool
 
 
-def measure(books: Books, products: Products, today: date, *rules: Rules) -> Measured:
+def measure(
+    books: Books,
+    products: Products,
+    today: date,
+    rules: Sequence[Rules],
+    treaties: Sequence[Treaty] = (),
+) -> Measured:
     """Value a portfolio under some sets of rules. A scenario that they share is valued once."""
     named = _named_apart(rules)
     underwriting = list(dict.fromkeys(named[one] for each in rules for one in each.underwriting))
     scenarios = list(named.values())
     is_amended = any(each.is_amended for each in rules)
-    on_own_curve = stressing(products, today, scenarios)
-    on_basic_curve = _on_another_curve(_basic, stressing(products, today, underwriting))
-    on_new_curve = _on_another_curve(_extrapolated, stressing(products, today, []))
+    on_own_curve = stressing(products, today, scenarios, treaties)
+    on_basic_curve = _on_another_curve(_basic, stressing(products, today, underwriting, treaties))
+    on_new_curve = _on_another_curve(_extrapolated, stressing(products, today, [], treaties))
 
     def work(basis: Basis, book: pl.DataFrame) -> _Book:
         rate = own_term(book, "technical_rate", products, lambda one: one.technical_rate)
@@ -79,7 +90,7 @@ def measure(books: Books, products: Products, today: date, *rules: Rules) -> Mea
             on_own_curve(basis, book),
             on_basic_curve(basis, book),
             on_new_curve(basis, book) if is_amended else None,
-            _yearly(book, products, basis, today),
+            _yearly(book, products, basis, today, treaties),
             _surrender_value(book, products, basis, today),
             book.select(rate.is_not_null().any()).item(),
         )
@@ -88,23 +99,32 @@ def measure(books: Books, products: Products, today: date, *rules: Rules) -> Mea
     stressed = combined((book.stressed for book in found), scenarios)
     basic = combined((book.basic or book.stressed for book in found), scenarios)
     anew = combined((book.extrapolated or book.stressed for book in found), scenarios)
-    reserve = sum(stressed.base.values())
-    gross = Losses(
-        _changes(stressed, named),
-        _changes(basic, named),
-        [(b.curve, (b.yearly["benefits"] + b.yearly["expenses"]).to_numpy()) for b in found],
-        sum(basic.base.values()) - reserve if any(book.basic for book in found) else None,
-        sum(anew.base.values()) - reserve if any(book.extrapolated for book in found) else None,
-    )
-    first = [one.name for one in rules[0].scenarios]
+
+    def losses(*, net: bool) -> Losses:
+        def reserve(on: Stress) -> float:
+            return sum(on.base.values()) - net * sum(on.ceded_base.values())
+
+        column = "net_change" if net else "change"
+        outgo = pl.col("benefits") + pl.col("expenses") - float(net) * pl.col("ceded_benefits")
+        return Losses(
+            _changes(stressed, named, column),
+            _changes(basic, named, column),
+            [(book.curve, book.yearly.select(outgo).to_series().to_numpy()) for book in found],
+            reserve(basic) - reserve(stressed) if any(book.basic for book in found) else None,
+            reserve(anew) - reserve(stressed) if any(one.extrapolated for one in found) else None,
+        )
+
+    first, yearly = [one.name for one in rules[0].scenarios], pl.concat(b.yearly for b in found)
     return Measured(
         replace(
             stressed,
             results=stressed.results.filter(pl.col("scenario").is_in(first)),
             warnings={name: stressed.warnings[name] for name in first},
         ),
-        gross,
-        pl.concat(book.yearly for book in found),
+        losses(net=False),
+        losses(net=True) if treaties else None,
+        float(yearly["ceded_slope"].sum()),
+        yearly,
         sum(book.surrender_value for book in found),
         any(book.own_rates for book in found),
     )
@@ -120,8 +140,10 @@ def _named_apart(rules: Iterable[Rules]) -> dict[Scenario, Scenario]:
     return named
 
 
-def _changes(stressed: Stress, named: Mapping[Scenario, Scenario]) -> dict[Scenario, float]:
-    totals = dict(stressed.results.group_by("scenario").agg(pl.sum("change")).iter_rows())
+def _changes(
+    stressed: Stress, named: Mapping[Scenario, Scenario], column: str
+) -> dict[Scenario, float]:
+    totals = dict(stressed.results.group_by("scenario").agg(pl.sum(column)).iter_rows())
     return {one: totals.get(alias.name, 0.0) for one, alias in named.items()}
 
 
@@ -151,11 +173,29 @@ def _extrapolated(curve: Curve) -> Curve | None:
     return extrapolated(curve, curve.tail)
 
 
-def _yearly(policies: pl.DataFrame, products: Products, basis: Basis, today: date) -> pl.DataFrame:
-    everyone = np.zeros(policies.height, dtype=np.int64)
-    flows = cash_flows(policies, products, basis, today, Period.YEAR, everyone)
-    figures = {name: getattr(flows, name)[0] for name in ("benefits", "expenses", "premiums")}
-    return pl.DataFrame(figures).with_columns(recoverables=0.0).with_row_index("year", 1)
+def _yearly(
+    policies: pl.DataFrame,
+    products: Products,
+    basis: Basis,
+    today: date,
+    treaties: Sequence[Treaty],
+) -> pl.DataFrame:
+    """Each year's flows, and its part of `Measured.ceded_slope` if they fall mid-year."""
+
+    def flows_of(on: Basis, book: pl.DataFrame) -> CashFlows:
+        return cash_flows(book, products, on, today, Period.YEAR, np.zeros(book.height, np.int64))
+
+    gross = flows_of(basis, policies)
+    years = np.arange(len(gross.ends)) + 0.5
+    benefits, recoverables, values = ceded = np.zeros((3, len(years)))
+    for book in reinsurers_books(policies, products, basis, treaties):
+        flows = flows_of(*book)
+        outgo = flows.benefits + flows.expenses - flows.premiums
+        ceded[:, : len(flows.ends)] += np.concatenate([flows.benefits, outgo, flows.pv_net_outgo])
+    figures = {name: getattr(gross, name)[0] for name in ("benefits", "expenses", "premiums")}
+    slopes = values * years / (1 + basis.curve.spots_at(years))
+    figures |= {"recoverables": recoverables, "ceded_benefits": benefits, "ceded_slope": slopes}
+    return pl.DataFrame(figures).with_row_index("year", 1)
 
 
 def _surrender_value(

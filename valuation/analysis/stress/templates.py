@@ -8,6 +8,8 @@ from math import inf
 
 import polars as pl
 
+from valuation.analysis.stress.solvency import DEFAULT_ADJUSTMENT, RECOVERABLES, RISK_MARGIN
+
 _S12_01 = {
     "R0030": "Gross best estimate",
     "R0040": "Recoverables from reinsurance, before the adjustment for default",
@@ -27,14 +29,17 @@ _FLOWS = ("benefits", "expenses", "premiums", "recoverables")
 
 
 def technical_provisions(
-    totals: Mapping[str, float],
-    risk_margin: float,
-    surrender_value: float,
-    recoverables: float = 0.0,
-    default_adjustment: float = 0.0,
+    totals: Mapping[str, float], capital: pl.DataFrame, surrender_value: float
 ) -> pl.DataFrame:
-    """S.12.01 as `code`, `item` and `amount`. `totals` has a run's reserve and present values."""
-    gross, adjusted = totals["reserve"], recoverables + default_adjustment
+    """S.12.01 as `code`, `item` and `amount`, from a run's `totals` and its `capital_table`.
+
+    The risk margin is the net one, since treaties go with the policies (art. 38).
+    """
+    sides = [name for name in ("net", "amount") if name in capital]
+    items = dict(capital.select("item", pl.coalesce(sides)).iter_rows())
+    gross, risk_margin = totals["reserve"], items[RISK_MARGIN]
+    recoverables = items.get(RECOVERABLES, 0.0)
+    adjusted = recoverables + items.get(DEFAULT_ADJUSTMENT, 0.0)
     amounts = {
         "R0030": gross,
         "R0040": recoverables,

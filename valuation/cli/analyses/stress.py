@@ -39,6 +39,14 @@ def stress(
             "change from the run's own. Under other rules than its own, nothing is stored.",
         ),
     ] = None,
+    default_probability: Annotated[
+        float | None,
+        typer.Option(
+            metavar="P",
+            help="solvency2, with treaties: each reinsurer's yearly chance of default, for the "
+            "adjustment to the recoverables.",
+        ),
+    ] = None,
     form: FormatOption = Format.TABLE,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
@@ -57,7 +65,11 @@ def stress(
         raise InputError.of(f"--capital goes only with {SOLVENCY_2}", "Leave it out")
     with open_database(db) as database, at_work("Stressing", workers, cluster) as pool:
         found = stress_run(
-            database, run, scenarios, Settings(tuple(fixed or ()), taper, as_of), pool
+            database,
+            run,
+            scenarios,
+            Settings(tuple(fixed or ()), taper, as_of, default_probability),
+            pool,
         )
     for warning in found.warnings:
         warn(warning)

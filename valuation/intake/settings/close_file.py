@@ -27,6 +27,7 @@ from valuation.model.periods import Period
 from valuation.model.policies import USUAL_RATE
 from valuation.model.run_interest import RunInterest, curve_date, is_interest
 from valuation.model.schedule import Schedule
+from valuation.model.treaty import MOST_DEFAULT_PROBABILITY
 from valuation.model.value import Value
 
 DATE_FIELDS = ("date", "year", "quarter", "month", "day")
@@ -137,6 +138,7 @@ class Valuation(Value):
     scenarios: Annotated[tuple[Pattern, ...], ONE_OR_MORE] = ()
     fixed: Annotated[tuple[Name, ...], ONE_OR_MORE] = ()
     taper: float | None = Field(default=None, gt=0, le=1)
+    default_probability: float | None = Field(default=None, ge=0, le=MOST_DEFAULT_PROBABILITY)
     templates: Workbook | None = None
     duration: bool = False
     key_rates: tuple[Number, ...] = ()
