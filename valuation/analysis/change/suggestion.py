@@ -5,7 +5,7 @@ than twice the deaths, and more claims give more deaths among those who began th
 the factors are solved for together, as those under which every move would have been expected.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from valuation.analysis.stress.shocks import NEARLY_CERTAIN
 from valuation.bases.adjustments import with_factors
 from valuation.engine.inputs.rates import possible_moves
 from valuation.model.adjustment import Adjustment
-from valuation.model.arrays import FloatArray
+from valuation.model.arrays import BoolArray, FloatArray
 from valuation.model.basis import Basis, Lapse, Time
 from valuation.model.coded_warning import coded
 from valuation.model.states import DEAD
@@ -27,6 +27,8 @@ DECIMALS = 4
 MOST_ROUNDS = 25
 #: A factor this far above its ratio has no finite value, as when every life in a state has died.
 _RUNAWAY = 4
+#: A secant flatter than this is taken for the pull of the other factors.
+_FLATTEST = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,19 +73,33 @@ def suggest_factors(observed: Observed, basis: Basis) -> Suggestion:
         )
         return totals["expected"].to_numpy()
 
+    factors, unsolved = _solved(rates, expected)
+    for origin, target in rates.filter(unsolved).select(MOVE).iter_rows():
+        warnings.append(coded("factor-unsolved", move=move_name(origin, target)))
+    return Suggestion(_suggested(rates, factors), tuple(warnings))
+
+
+def _solved(
+    rates: pl.DataFrame, expected: Callable[[FloatArray], FloatArray]
+) -> tuple[FloatArray, BoolArray]:
+    """The factors that give the actual moves, by secants in logarithms; and where none does.
+
+    Each move depends mostly on its own factor, so each factor follows its own secant.
+    """
     actual, ratios, trust = (rates[name].to_numpy() for name in ("actual", "ratio", "credibility"))
+    tried, gave = np.ones(rates.height), rates["expected"].to_numpy()
     factors, most = ratios, _RUNAWAY * np.maximum(ratios, 1)
     for _ in range(MOST_ROUNDS):
         found = expected(factors)
-        step = np.divide(actual, found, out=np.ones_like(factors), where=found > 0)
-        before, factors = factors, np.minimum(factors * step, most)
-        unsettled = trust * np.abs(factors - before) > 10.0**-DECIMALS
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slopes = np.nan_to_num(np.log(found / gave) / np.log(factors / tried), nan=1)
+            steps = np.nan_to_num(actual / found, posinf=1) ** (1 / np.clip(slopes, _FLATTEST, 1))
+        tried, gave, factors = factors, found, np.minimum(factors * steps, most)
+        unsettled = trust * np.abs(factors - tried) > 10.0**-DECIMALS
         if not unsettled.any():
             break
-    unsolved = (factors >= most) | (unsettled & (factors > 1.01 * before))
-    for origin, target in rates.filter(unsolved).select(MOVE).iter_rows():
-        warnings.append(coded("factor-unsolved", move=move_name(origin, target)))
-    return Suggestion(_suggested(rates, np.where(unsolved, ratios, factors)), tuple(warnings))
+    unsolved = (factors >= most) | (unsettled & (factors > tried))
+    return np.where(unsolved, ratios, factors), unsolved
 
 
 def move_name(origin: str | None, target: str) -> str:
