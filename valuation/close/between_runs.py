@@ -9,13 +9,14 @@ from pydantic import JsonValue
 
 from valuation.analysis.change.pairs import RESERVE, Position
 from valuation.analysis.parts import PART_ROWS
+from valuation.close.exits import listed_exits
 from valuation.close.inputs import RunInputs
-from valuation.intake.policies.exits import read_exits
 from valuation.model.basis import Basis
 from valuation.model.coded_warning import coded
 from valuation.store.database import Database
 from valuation.store.results import load_reserves
 from valuation.store.runs import Run
+from valuation.store.snapshots import snapshot_by_id
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,9 @@ class Exits:
 
 
 def exits_between(database: Database, earlier: Run, later: Run, files: Sequence[Path]) -> Exits:
-    """The exits that some files list, in the order of the files."""
-    frames = [read_exits(file).frame for file in files]
-    rows = pl.concat(frames, how="diagonal_relaxed") if frames else None
-    return Exits(rows, [file.name for file in files])
+    """The exits that some files list, in their order, or else those stored for the period."""
+    opening, closing = (snapshot_by_id(database, run.snapshot_id) for run in (earlier, later))
+    return Exits(*listed_exits(database, opening, closing, files))
 
 
 def position_of(inputs: RunInputs, stored: bool = False, columns: Sequence[str] = ()) -> Position:

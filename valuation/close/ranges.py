@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from valuation.analysis import doubtful_claims as doubtful
 from valuation.analysis.unpaid_terms import count_unpaid
 from valuation.close.inputs import RunInputs
 from valuation.engine.reserves import value_policies
@@ -21,7 +22,8 @@ from valuation.store.results import as_stored, totals_of, write_results
 class Valued:
     """The outcome of a range: totals and results, or else the refusal of some of its policies.
 
-    `results` is None once they have been written. `unpaid` counts the policies to warn of.
+    `results` is None once they have been written. `unpaid` counts the policies to warn of, and
+    `doubts` lists the claims.
     """
 
     rows: range
@@ -29,6 +31,7 @@ class Valued:
     results: pl.DataFrame | None = None
     refusal: InputError | None = None
     unpaid: Counter[str] = field(default_factory=Counter)
+    doubts: pl.DataFrame = field(default_factory=doubtful.SCHEMA.to_frame)
 
 
 def value_rows(inputs: RunInputs, rows: range) -> Valued:
@@ -39,7 +42,7 @@ def value_rows(inputs: RunInputs, rows: range) -> Valued:
 def value_read(inputs: RunInputs, rows: range, given: pl.DataFrame) -> Valued:
     """Value the policies that `inputs.read(rows)` gave."""
     refusals = list(_without_basis(inputs, given))
-    totals, results, unpaid = [], [], Counter[str]()
+    totals, results, doubts, unpaid = [], [], [], Counter[str]()
     ids = {} if inputs.run.basis else {found.name: found.id for found in inputs.run.bases}
     for basis, book in inputs.split(given):
         try:
@@ -48,12 +51,16 @@ def value_read(inputs: RunInputs, rows: range, given: pl.DataFrame) -> Valued:
             refusals.append(error)
         else:
             unpaid += count_unpaid(book.drop("row_number"), inputs.products, basis, inputs.date)
+            doubts.append(
+                doubtful.doubtful_claims(book, values, inputs.products, basis, inputs.date)
+            )
             totals.append(totals_of(book, values))
             as_given = given.select("product", "state")[book["row_number"] - rows[0]]
             results.append(as_stored(as_given, book, values, ids.get(basis.name)))
     if refusals:
         return Valued(rows, refusal=InputError.combined(refusals))
-    return Valued(rows, pl.concat(totals), pl.concat(results).sort("row_number"), unpaid=unpaid)
+    stored = pl.concat(results).sort("row_number")
+    return Valued(rows, pl.concat(totals), stored, unpaid=unpaid, doubts=pl.concat(doubts))
 
 
 def write_rows(database: Database, run_id: int, valued: Valued) -> Valued:

@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import polars as pl
 import sqlalchemy as sa
 
+from valuation.analysis.doubtful_claims import claim_warnings
 from valuation.analysis.parts import Progress
 from valuation.analysis.unpaid_terms import unpaid_warnings
 from valuation.close.inputs import CHUNK_ROWS, RunInputs, running_inputs
@@ -60,9 +61,9 @@ def run_valuation(
         inputs = running_inputs(database, run_id)
         with database.writing() as connection:
             outcomes = spread(inputs, inputs.snapshot.row_ranges(chunk_rows))
-            totals, unpaid = _gather(connection, inputs, outcomes, progress)
+            totals, warnings = _gather(connection, inputs, outcomes, progress)
             write_totals(connection, run_id, totals, inputs.snapshot.policies)
-            return complete_run(connection, run_id, unpaid_warnings(unpaid))
+            return complete_run(connection, run_id, warnings)
 
 
 def _gather(
@@ -70,9 +71,9 @@ def _gather(
     inputs: RunInputs,
     outcomes: Iterable[Valued],
     progress: Progress | None,
-) -> tuple[list[pl.DataFrame], Counter[str]]:
-    """Write any results not yet written. Give the totals in the rows' order, and what is unpaid."""
-    totals, refusals, unpaid, done = {}, {}, Counter[str](), 0
+) -> tuple[list[pl.DataFrame], list[str]]:
+    """Write any results not yet written. Give the totals in the rows' order, and the warnings."""
+    totals, refusals, unpaid, doubts, done = {}, {}, Counter[str](), [], 0
     for valued in outcomes:
         if valued.refusal is not None:
             refusals[valued.rows[0]] = valued.refusal
@@ -81,9 +82,11 @@ def _gather(
         if valued.results is not None and not refusals:
             write_results(connection, inputs.run.id, valued.rows, valued.results)
         unpaid += valued.unpaid
+        doubts.append(valued.doubts)
         done += len(valued.rows)
         if progress is not None:
             progress(done, inputs.snapshot.policies)
     if refusals:
         raise InputError.combined([refusals[first] for first in sorted(refusals)])
-    return [totals[first] for first in sorted(totals)], unpaid
+    warnings = [*claim_warnings(pl.concat(doubts)), *unpaid_warnings(unpaid)]
+    return [totals[first] for first in sorted(totals)], warnings

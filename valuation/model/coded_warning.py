@@ -6,11 +6,13 @@ field, so a warning that was stored as text, by this release or an earlier one, 
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from string import Formatter
 from typing import Any, Self
+
+import polars as pl
 
 #: The code of a text that no entry words.
 OTHER = "other"
@@ -20,6 +22,7 @@ _SUBJECTS = ("basis", "product", "scenario", "role", "column", "name", "state", 
 _INNER = "warning"
 #: The field that names policies, which not every reader may see.
 _POLICIES = "policy"
+_NAMED = 10
 _NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?%?"
 
 
@@ -111,6 +114,15 @@ def recognised(text: str) -> CodedWarning:
 def all_recognised(texts: Iterable[str]) -> tuple[CodedWarning, ...]:
     """Each distinct warning once, in order."""
     return tuple(map(recognised, dict.fromkeys(texts)))
+
+
+def some_of(policies: Sequence[str] | pl.Series) -> str:
+    """The first few policies, for the field `policy`.
+
+    >>> some_of(["P1", "P2"]), some_of([f"P{number}" for number in range(12)])[-11:]
+    ('P1, P2', 'P8, P9, ...')
+    """
+    return ", ".join([*policies[:_NAMED], *["..."] * (len(policies) > _NAMED)])
 
 
 def styles_of(wording: str) -> dict[str, str]:

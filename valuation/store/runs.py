@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from valuation.errors import InputError
+from valuation.model.coded_warning import all_recognised
 from valuation.model.run_interest import RunInterest
 from valuation.store.connection import Database
 from valuation.store.schema import approvals, bases, products, run_bases, run_products, runs
@@ -168,7 +169,7 @@ def _run(connection: sa.Connection, row: Any) -> Run:
     fields |= {
         "date": fields.pop("valuation_date"),
         "status": Status(row.status),
-        "warnings": tuple(row.warnings),
+        "warnings": all_recognised(row.warnings),
         "interest": RunInterest.model_validate(row.interest or {}),
         "purpose_columns": row.purpose_columns or {},
         "bases": pinned(bases, run_bases),

@@ -66,3 +66,34 @@ def test_a_move_is_impossible_only_if_no_chain_of_transitions_makes_it(basis, im
     opening = book(A="active", B="Mild", C="dead", D="mild")
     closing = book(A="severe", B="active", C="active", D="dead")
     assert reconcile(opening, closing, basis).findings["policy_id"].to_list() == impossible
+
+
+def test_a_known_death_or_lapse_has_not_vanished():
+    opening = book(A="active", B="active", C="active", D="active", E="active", F="dead")
+    day = date(2026, 12, 31)
+    exits = pl.DataFrame(
+        {"policy_id": list("ABCE"), "cause": ["death", "lapse", "lapse", "lapse"]}
+    ).with_columns(date=pl.Series([day, None, date(2027, 1, 1), day]))
+    found = reconcile(opening, book(E="active"), closing_date=day, parts=2, exits=exits)
+    assert found.findings["finding", "policy_id"].rows() == [
+        ("vanished", "C"),
+        ("vanished", "D"),
+        ("exit still held", "E"),
+    ]
+    assert dict(found.gone.rows()) == {"vanished": 2, "death": 1, "lapse": 1, "ended": 1}
+
+
+def test_the_exit_of_one_cover_does_not_explain_the_loss_of_another():
+    life = book(A="active")
+    opening = pl.concat(life.with_columns(product=pl.lit(name)) for name in ("x", "y", "z"))
+    exits = pl.DataFrame({"policy_id": ["A"], "cause": "lapse", "product": "X"})
+    found = reconcile(opening, opening[2:], exits=exits)
+    assert found.findings.rows() == [("cover vanished", "A", "y", None)]
+
+
+def test_a_claim_that_outlasts_its_cover_can_still_vanish():
+    ended, began = date(2026, 6, 30), pl.Series([None, date(2026, 1, 1), None])
+    opening = book(A="active", B="mild", C="active")
+    opening = opening.with_columns(cover_end_date=ended, claim_date=began)
+    found = reconcile(opening, opening[2:], basis_with(("active", "mild")), date(2026, 12, 31))
+    assert found.findings["policy_id"].to_list() == ["B"]

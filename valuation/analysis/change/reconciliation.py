@@ -1,21 +1,28 @@
 """One snapshot against the one before: the movement by state, and the changes to look into."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
 
 import numpy as np
 import polars as pl
 
+from valuation.analysis.books import column
 from valuation.analysis.parts import by_policy
 from valuation.intake.text.codes import state_of
 from valuation.model.basis import Basis
 from valuation.model.covers import side_by_side
+from valuation.model.exits import Cause
 from valuation.model.states import DEAD
 
-COLUMNS = ("policy_id", "product", "sex", "birth_date", "state", "end_date", "cover_end_date")
+_DATES = ("end_date", "cover_end_date", "claim_date", "paid_up_date")
+COLUMNS = ("policy_id", "product", "sex", "birth_date", "state", *_DATES)
+#: Besides those that a file of exits gives, the causes for which a cover may have gone.
+ENDED, VANISHED = "ended", "vanished"
 
+_CAUSES = pl.Enum([VANISHED, *map(str, Cause), ENDED])
+_EXITS = pl.Schema(dict.fromkeys(("policy_id", "product", "cause"), pl.String) | {"date": pl.Date})
 _BEFORE, _AFTER = pl.col("state"), pl.col("state_now")
 
 
@@ -27,6 +34,7 @@ class Finding(StrEnum):
     BIRTH_DATE = "birth date changed"
     SEX = "sex changed"
     IMPOSSIBLE_MOVE = "impossible move"
+    STILL_HELD = "exit still held"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +43,15 @@ class Reconciliation:
 
     On each row, opening + new + moved in − moved out − exits = closing; the moves cancel in the
     total. It counts rows, and `lives` is the same table with each policy number counted once.
-    `findings` has `finding, policy_id, before, after`.
+    `findings` has `finding, policy_id, before, after`. `gone` counts the `lives` that have left by
+    `cause`, and `vanished` has the `policy_id` and `product` of each cover that left with none.
     """
 
     by_state: pl.DataFrame
     findings: pl.DataFrame
     lives: pl.DataFrame
+    gone: pl.DataFrame = field(default_factory=pl.DataFrame)
+    vanished: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def reconcile(
@@ -49,16 +60,21 @@ def reconcile(
     basis: Basis | None = None,
     closing_date: date | None = None,
     parts: int = 1,
+    exits: pl.DataFrame | None = None,
 ) -> Reconciliation:
     """Match two sets of policies, each a frame or its chunks, in some `parts` by identifier.
 
-    A policy has vanished if it is gone, was not dead, and had not ended by `closing_date`; so has
-    one cover of a policy that stays. A move is impossible if no chain of the basis's transitions
-    makes it; with no basis, if it is from death.
+    A policy has vanished if it is gone, was not dead, had not ended by `closing_date` and is not
+    among the `exits`; so has one cover of a policy that stays. A move is impossible if no chain of
+    the basis's transitions makes it; with no basis, if it is from death.
     """
+    day = closing_date or date.min
+    given = [] if exits is None else [exits]
+    listed = pl.concat([_EXITS.to_frame(), *given], how="diagonal_relaxed")
+    listed = listed.filter((pl.col("date") <= (closing_date or date.max)).fill_null(True))
     states = basis.states.names if basis else ()
     impossible = _impossible(basis)
-    moves, moves_of_lives, findings = [], [], []
+    moves, moves_of_lives, findings, gone, lost = [], [], [], [], []
     with (
         by_policy(_compared(opening, states), parts) as earlier,
         by_policy(_compared(closing, states), parts) as later,
@@ -69,15 +85,39 @@ def reconcile(
                 lives = side_by_side(_lives(before), _lives(after), "_now")
             moves.append(_moves(covers))
             moves_of_lives.append(_moves(lives))
-            findings.append(_findings(lives, covers, impossible, closing_date))
+            covers = _with_causes(covers, listed, day)
+            left = covers.join(lives.filter(_AFTER.is_null()), on="policy_id", how="semi")
+            left = left.group_by("policy_id").agg(pl.min("cause"), pl.first("state"))
+            gone.append(left.group_by("cause").len("lives"))
+            lost.append(covers.filter(cause=VANISHED).select("policy_id", "product"))
+            findings.append(_findings(lives, covers, left, impossible, day))
     found = pl.concat(findings).sort("finding", "policy_id", "before").cast({"finding": pl.String})
     by_state, by_life = (_by_state(pl.concat(one), states) for one in (moves, moves_of_lives))
-    return Reconciliation(by_state, found, by_life)
+    causes = pl.concat(gone).group_by("cause").sum().sort("cause")
+    causes = causes.cast({"cause": pl.String, "lives": pl.Int64})
+    return Reconciliation(by_state, found, by_life, causes, pl.concat(lost))
+
+
+def _with_causes(covers: pl.DataFrame, exits: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Each cover with the cause that is `listed` for it, and the `cause` of any that has gone.
+
+    An exit is of every cover of its policy, unless it names one of several and is no death.
+    """
+    held = covers.with_row_index("row").with_columns(covers=_BEFORE.count().over("policy_id"))
+    named = held.filter(_BEFORE.is_not_null()).join(exits, on="policy_id", suffix="_listed")
+    same = pl.col("product").str.to_lowercase() == pl.col("product_listed").str.to_lowercase()
+    general = (pl.col("covers") == 1) | (pl.col("cause") == Cause.DEATH.value)
+    listed = (
+        named.filter(same.fill_null(True) | general).group_by("row").agg(listed=pl.min("cause"))
+    )
+    over = pl.when((_BEFORE == DEAD) | (pl.col("end") <= day)).then(pl.lit(ENDED))
+    cause = pl.when(_AFTER.is_null()).then(pl.coalesce("listed", over, pl.lit(VANISHED)))
+    return held.join(listed, on="row", how="left").with_columns(cause=cause.cast(_CAUSES))
 
 
 def _lives(covers: pl.DataFrame) -> pl.DataFrame:
-    """A row for each policy number, which ends with the last of its covers."""
-    return covers.with_columns(pl.max("end").over("policy_id")).unique("policy_id")
+    """A row for each policy number."""
+    return covers.unique("policy_id")
 
 
 def _moves(pairs: pl.DataFrame) -> pl.DataFrame:
@@ -90,14 +130,18 @@ def _compared(
     """The columns that are compared."""
     for chunk in [policies] if isinstance(policies, pl.DataFrame) else policies:
         spelt = {name: state_of(name, states) or name for name in chunk["state"].unique()}
-        ends = [name for name in ("end_date", "cover_end_date") if name in chunk.columns]
+        end, cover_end, claim, paid_up = (column(chunk, name) for name in _DATES)
+        # A claim under way outlasts the end of cover.
+        claiming = claim.is_not_null() & ~_BEFORE.replace(spelt).is_in(list(states[:1]))
         yield chunk.select(
             "policy_id",
             "birth_date",
             pl.lit(chunk.get_column("product", default="")).alias("product"),
             "sex",
             _BEFORE.replace(spelt),
-            end=pl.min_horizontal(pl.lit(date.max), *ends),
+            end=pl.min_horizontal(pl.lit(date.max), end, pl.when(~claiming).then(cover_end)),
+            end_date=end,
+            paid_up=paid_up.is_not_null(),
         )
 
 
@@ -117,12 +161,17 @@ def _impossible(basis: Basis | None) -> pl.Expr:
 
 
 def _findings(
-    lives: pl.DataFrame, covers: pl.DataFrame, impossible: pl.Expr, closing_date: date | None
+    lives: pl.DataFrame, covers: pl.DataFrame, left: pl.DataFrame, impossible: pl.Expr, day: date
 ) -> pl.DataFrame:
-    gone = _AFTER.is_null() & (_BEFORE != DEAD) & (pl.col("end") > (closing_date or date.min))
-    staying = covers.filter(gone).join(lives.filter(_AFTER != DEAD), on="policy_id", how="semi")
+    gone = lives.join(left.filter(cause=VANISHED), on="policy_id", how="semi")
+    staying = covers.filter(cause=VANISHED)
+    staying = staying.join(lives.filter(_AFTER != DEAD), on="policy_id", how="semi")
+    # A lapse that is listed may be the one that made the policy paid-up.
+    reduced = (pl.col("listed") == Cause.LAPSE.value) & pl.col("paid_up_now") & ~pl.col("paid_up")
+    running = (pl.col("end_date_now") > day).fill_null(True)
+    held = covers.filter(pl.col("listed").is_not_null(), _AFTER != DEAD, running, ~reduced)
     rules = {
-        Finding.VANISHED: ("state", lives.filter(gone)),
+        Finding.VANISHED: ("state", gone),
         Finding.COVER_VANISHED: ("product", staying),
         Finding.BIRTH_DATE: (
             "birth_date",
@@ -130,6 +179,7 @@ def _findings(
         ),
         Finding.SEX: ("sex", lives.filter(pl.col("sex") != pl.col("sex_now"))),
         Finding.IMPOSSIBLE_MOVE: ("state", lives.filter(impossible)),
+        Finding.STILL_HELD: ("state", held.unique("policy_id")),
     }
     return pl.concat(
         wrong.select(

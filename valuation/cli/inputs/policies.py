@@ -36,6 +36,12 @@ BasisOption = Annotated[
 ]
 
 
+ExitsOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Why policies have left: policy_id and cause."),
+]
+
+
 def _text(flag: str, metavar: str, meaning: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=meaning)
 
@@ -69,6 +75,7 @@ def load(
     ] = False,
     check: Annotated[bool, typer.Option("--check", help="Check, and store nothing.")] = False,
     basis: BasisOption = None,
+    exits: ExitsOption = None,
     db: DatabaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -76,8 +83,10 @@ def load(
     from valuation.cli.output import print_record, tell
     from valuation.close.comparing import compare_snapshots, judging_basis
     from valuation.close.loading import open_policy_file
+    from valuation.intake.policies.exits import read_exits
     from valuation.intake.sources.sql import source_of
     from valuation.store.database import open_database
+    from valuation.store.exits import save_exits
     from valuation.store.snapshots import previous_snapshot, save_snapshot, snapshot_by_id
 
     flags = {"sheet": sheet, "encoding": encoding, "separator": separator, "keep": keep}
@@ -85,7 +94,7 @@ def load(
     origin, totals = source_of(source, table, query), dict(map(_total, total or ()))
     record: dict[str, object] = {"portfolio": portfolio, "date": date}
     with open_database(db) as database:
-        judge = judging_basis(database, basis)
+        judge, listed = judging_basis(database, basis), read_exits(exits) if exits else None
         with open_policy_file(
             database,
             origin,
@@ -99,13 +108,15 @@ def load(
         if saved is None:
             tell("Checked only: nothing is stored.")
         else:
+            if exits and listed:
+                save_exits(database, listed.frame, exits.name, portfolio, date)
             record |= {"snapshot_id": saved.id, "version": saved.version, "new": saved.is_new}
             closing = snapshot_by_id(database, saved.id)
             if not saved.is_new:
                 tell(f"Nothing has changed: this is {closing}.")
         print_record(record | _account(extract.controls), form)
         if saved is not None and (opening := previous_snapshot(database, date, portfolio)):
-            comparison = compare_snapshots(database, opening, closing, judge)
+            comparison = compare_snapshots(database, opening, closing, judge, exits)
             with redirect_stdout(sys.stdout if form is Format.TABLE else sys.stderr):
                 print()
                 _print_comparison(comparison, FINDINGS_SHOWN)
@@ -162,6 +173,7 @@ def compare(
     ] = None,
     portfolio: PortfolioOption = PORTFOLIO,
     basis: BasisOption = None,
+    exits: ExitsOption = None,
     findings: Annotated[
         bool, typer.Option("--findings", help="Print only the policies to look into.")
     ] = False,
@@ -185,16 +197,15 @@ def compare(
             raise InputError.of(
                 f"portfolio '{portfolio}' has no snapshot before {date}", "Load an earlier one"
             )
-        comparison = compare_snapshots(database, opening, closing, judging_basis(database, basis))
+        judge = judging_basis(database, basis)
+        comparison = compare_snapshots(database, opening, closing, judge, exits)
     result = comparison.reconciliation
     if findings or form is Format.CSV:
         print_frame(result.findings if findings else result.by_state, form)
     elif form is Format.JSON:
         record = {"from": opening.date, "to": closing.date, "by_state": result.by_state.to_dicts()}
-        print_record(
-            record | {"lives": result.lives.to_dicts(), "findings": result.findings.to_dicts()},
-            form,
-        )
+        tables = {"lives": result.lives, "gone": result.gone, "findings": result.findings}
+        print_record(record | {name: rows.to_dicts() for name, rows in tables.items()}, form)
     else:
         _print_comparison(comparison, 10 * FINDINGS_SHOWN)
 
@@ -243,6 +254,7 @@ def _print_comparison(comparison: "Comparison", most: int) -> None:
     """The movement by state, and up to `most` findings of each kind."""
     import polars as pl
 
+    from valuation.analysis.change.reconciliation import VANISHED
     from valuation.cli.output import print_frame
 
     states, findings = comparison.reconciliation.by_state, comparison.reconciliation.findings
@@ -252,6 +264,9 @@ def _print_comparison(comparison: "Comparison", most: int) -> None:
     for title, table in tables.items():
         total = table.sum().with_columns(state=pl.lit("total"))
         print_frame(pl.concat([table, total]), Format.TABLE, title)
+    gone = comparison.reconciliation.gone
+    if gone.filter(pl.col("cause") != VANISHED).height:
+        print(f"Lives that have gone: {', '.join(f'{n:,} {cause}' for cause, n in gone.rows())}.")
     if comparison.basis is not None:
         print(f"Moves are judged by the basis {comparison.basis}.")
     if findings.is_empty():
