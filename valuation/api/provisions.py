@@ -105,15 +105,19 @@ def provision_by_policy(
 
 
 def journal(
-    database: Database, run_id: int, path: File | None = None, *, from_run_id: int | None = None
+    database: Database,
+    run_id: int,
+    path: File | None = None,
+    *,
+    from_run_id: int | None = None,
+    language: str = "en",
 ) -> pl.DataFrame:
     """Store and return the entries from the last official provision to a run's.
 
     They are also written to any `path`. `from_run_id` starts from that run's provision instead.
     """
-    found = booking.store_journal(
-        database, run_id, None if path is None else Path(path), from_run_id
-    )
+    file = None if path is None else Path(path)
+    found = booking.store_journal(database, run_id, file, from_run_id, language)
     warn_of(found.warnings)
     return booking.with_run(found.rows, run_id)
 

@@ -42,7 +42,6 @@ def print_journal(rows: pl.DataFrame, run_id: int, definition: Mapping[str, obje
 
 
 def print_booked_movement(bridge: pl.DataFrame) -> None:
-    """The steps that move the provision by a cent or more."""
-    shown = bridge.with_columns(_CENTS).filter(pl.any_horizontal(pl.col(*SIDES) != 0))
+    """The two provisions, and the steps between them."""
     title = "Movement of the booked provision. For each product, use bi_booked_movements."
-    print_frame(shown, Format.TABLE, title)
+    print_frame(bridge.with_columns(_CENTS), Format.TABLE, title)

@@ -1,7 +1,7 @@
 """What leads from one stored provision to another: the journal, and the booked movement."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -9,13 +9,15 @@ import polars as pl
 import sqlalchemy as sa
 from pydantic import JsonValue
 
-from valuation.analysis.provisions.booked_movement import TREATIES, booked_movement
+from valuation.analysis.provisions.booked_movement import TREATIES, booked_movement, bridge
 from valuation.analysis.provisions.journal import NO_ENTRIES, Booked, journal
 from valuation.errors import InputError
 from valuation.model.coded_warning import coded
 from valuation.model.provision import SIDES, Item
 from valuation.reports.export import WRITERS, export_rows
 from valuation.reports.files import writer_for
+from valuation.reports.language import Language
+from valuation.reports.section_provision import in_words
 from valuation.store.analyses import load_analysis, write_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
@@ -61,21 +63,35 @@ def booked_provision(database: Database, run_id: int) -> StoredProvision | None:
     return stored_provision(database, run_id, signed=True) or stored_provision(database, run_id)
 
 
+def stored_bridge(database: Database, from_run_id: int, run_id: int) -> pl.DataFrame | None:
+    """The stored movement between two runs' provisions, in all, with both ends; if there is one."""
+    what = database, Kind.BOOKED_MOVEMENT, run_id
+    if (definition := definition_of(*what, from_run_id=from_run_id)) is None:
+        return None
+    return bridge(load_analysis(*what, from_run_id=from_run_id), definition["opening"])
+
+
 def with_run(rows: pl.DataFrame, run_id: int) -> pl.DataFrame:
     """An analysis's rows, headed by their `run_id` as in its view."""
     return rows.select(pl.lit(run_id, pl.Int64).alias("run_id"), pl.all())
 
 
 def store_journal(
-    database: Database, run_id: int, path: Path | None = None, opening_run_id: int | None = None
+    database: Database,
+    run_id: int,
+    path: Path | None = None,
+    opening_run_id: int | None = None,
+    language: str = "en",
 ) -> Draft:
     """Store and return the entries of a run's provision, and write them to any `path`."""
+    tongue = Language.named(language)
     if path is not None:
         writer_for(path, WRITERS)
     run = finished_run(database, run_id)
     found = journal_of(database, run, provision_beside(database, run_id), opening_run_id)
     with database.writing() as connection:
         found.write(connection)
+    found = replace(found, rows=in_words(found.rows, tongue))
     if path is not None:
         export_rows([with_run(found.rows, run_id)], path)
     return found

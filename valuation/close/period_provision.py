@@ -13,6 +13,8 @@ from valuation.intake.text.toml_file import TomlFile
 from valuation.model.coded_warning import coded
 from valuation.model.purposes import purpose_key
 from valuation.reports.export import export_rows
+from valuation.reports.language import Language
+from valuation.reports.section_provision import in_words
 from valuation.store.analyses import load_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
@@ -48,7 +50,8 @@ def provide(
     return warnings
 
 
-def write_journal(database: Database, run: Run, path: Path) -> None:
+def write_journal(database: Database, run: Run, path: Path, language: str) -> None:
     """Write the journal that is stored beside a run."""
+    entries = in_words(load_analysis(database, Kind.JOURNAL, run.id), Language.named(language))
     path.parent.mkdir(parents=True, exist_ok=True)
-    export_rows([with_run(load_analysis(database, Kind.JOURNAL, run.id), run.id)], path)
+    export_rows([with_run(entries, run.id)], path)

@@ -1,6 +1,7 @@
 """From one booked provision to the next: the reserve's steps, and then each other item's change."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
@@ -47,9 +48,10 @@ def booked_movement(
     return pl.DataFrame(rows, _SCHEMA, orient="row")
 
 
-def bridge(steps: pl.DataFrame, opening: pl.DataFrame) -> pl.DataFrame:
-    """The two provisions and the steps between them, for all the products together."""
+def bridge(steps: pl.DataFrame, opening: Mapping[str, float]) -> pl.DataFrame:
+    """From the `opening` sides to the closing, by the steps that move a cent in all."""
+    first = pl.DataFrame([{"step": "opening provision"} | {side: opening[side] for side in SIDES}])
     moves = steps.group_by("step", maintain_order=True).agg(pl.sum(*SIDES))
-    first = opening.select(pl.lit("opening provision").alias("step"), pl.sum(*SIDES))
-    so_far = pl.concat([first, moves])
-    return pl.concat([so_far, so_far.sum().with_columns(step=pl.lit("closing provision"))])
+    last = pl.concat([first, moves]).sum().with_columns(step=pl.lit("closing provision"))
+    shown = moves.filter(pl.any_horizontal(pl.col(*SIDES).abs() >= 0.005))
+    return pl.concat([first, shown, last])

@@ -73,6 +73,7 @@ def journal(
         int | None,
         typer.Option("--from", metavar="RUN", help="Start from this run's provision instead."),
     ] = None,
+    language: Annotated[str, typer.Option(help="Of the descriptions: en or es.")] = "en",
     form: FormatOption = Format.TABLE,
     db: DatabaseOption = None,
 ) -> None:
@@ -83,7 +84,7 @@ def journal(
     from valuation.store.database import open_database
 
     with open_database(db) as database:
-        found = store_journal(database, run, output, from_run)
+        found = store_journal(database, run, output, from_run, language)
     for warning in found.warnings:
         warn(warning)
     if output is not None:
