@@ -16,6 +16,7 @@ from valuation.cli.analyses import (
     export,
     movement,
     project,
+    provision,
     report,
     risk,
     stress,
@@ -50,6 +51,8 @@ app.add_typer(fit.app, name="fit")
 app.command()(verify.verify)
 app.add_typer(policies.app, name="policies")
 app.command()(run.run)
+app.command()(provision.provision)
+app.command()(provision.journal)
 app.command()(price.price)
 app.command()(explain.explain)
 app.command()(risk.risk)

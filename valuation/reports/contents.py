@@ -21,6 +21,7 @@ from valuation.reports.record import Act, RunRecord
 from valuation.reports.section_change import experience, movement
 from valuation.reports.section_controls import checks, controls, warnings_of
 from valuation.reports.section_inputs import bases, inputs
+from valuation.reports.section_provision import booked_headline, make_up, provision
 from valuation.reports.section_reserves import reserves
 from valuation.reports.section_runoff import runoff
 from valuation.reports.section_stress import sensitivities, solvency
@@ -31,7 +32,7 @@ from valuation.reports.standing import mark_of, stamps, standing_notices
 def report_of(record: RunRecord, language: Language) -> Document:
     """Everything that the page and the workbook say."""
     writers = (
-        *(summary, controls, reserves, runoff, sensitivities),
+        *(summary, controls, provision, reserves, runoff, sensitivities),
         *(solvency, movement, experience, inputs, bases),
     )
     sections = [section for part in writers for section in _section(part, record, language)]
@@ -50,7 +51,7 @@ def report_of(record: RunRecord, language: Language) -> Document:
         subtitle=subtitle,
         footer=JOINT.join([language.show(record.date), *marks]),
         notices=[*_notices(record, language)],
-        headline=table_of(language, "headline", headline),
+        headline=booked_headline(record, language) or table_of(language, "headline", headline),
         sections=sections,
     )
 
@@ -66,7 +67,8 @@ def _section(
 
 
 def summary(record: RunRecord, language: Language) -> Iterator[Block]:
-    """How the reserve is made up, and who answers for it."""
+    """How any booked provision and the reserve are made up, and who answers for them."""
+    yield from make_up(record, language)
     say, reserve = language.say, record.total("reserve")
     rows: list[Row] = [
         (say("summary.pv_benefits"), record.total("pv_benefits")),

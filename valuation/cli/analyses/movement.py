@@ -29,14 +29,19 @@ def movement(
 ) -> None:
     """Explain the change in reserve step by step, and store the steps."""
     from valuation.cli.output import print_frame, warn
+    from valuation.cli.provision_tables import print_booked_movement
     from valuation.close.analysing_change import explain_movement
+    from valuation.close.booking import stored_bridge
     from valuation.store.database import open_database
 
     with open_database(db) as database, at_work("Explaining", workers, cluster) as pool:
         found = explain_movement(database, from_run, to_run, exits, pool)
+        booked = stored_bridge(database, from_run, to_run)
     for warning in found.warnings:
         warn(warning)
     title = f"Movement from run {from_run} to run {to_run}"
     print_frame(found.bridge() if form is Format.TABLE else found.steps, form, title)
     if form is Format.TABLE and found.assumptions["amount"].abs().sum() >= 0.005:
         print_frame(found.assumptions_by_product(), form, "The step assumptions, part by part")
+    if form is Format.TABLE and booked is not None:
+        print_booked_movement(booked)
