@@ -41,6 +41,7 @@ __all__ = [
     "graduate",
     "grant_reader",
     "implied_prevalence",
+    "journal",
     "load_basis",
     "load_policies",
     "load_product",
@@ -51,6 +52,9 @@ __all__ = [
     "price",
     "project_run",
     "project_shares",
+    "provision",
+    "provision_by_policy",
+    "provision_run",
     "prune_runs",
     "read_basis",
     "read_policies",
@@ -84,13 +88,22 @@ if TYPE_CHECKING:
     from valuation.api.inputs import *
     from valuation.api.late_claims import *
     from valuation.api.prices import *
+    from valuation.api.provisions import *
     from valuation.api.stored import *
 else:
 
     def __getattr__(name):
         if name in __all__:
             # The lightest first: a price need not wait for SQLAlchemy.
-            for part in ("inputs", "prices", "frames", "stored", "fits", "late_claims"):
+            for part in (
+                "inputs",
+                "prices",
+                "frames",
+                "stored",
+                "fits",
+                "late_claims",
+                "provisions",
+            ):
                 module = import_module(f"valuation.api.{part}")
                 if name in module.__all__:
                     return globals().setdefault(name, getattr(module, name))

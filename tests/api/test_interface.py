@@ -14,7 +14,7 @@ from tests.pages import DOCS, ROOT
 
 PARTS = [
     import_module(f"valuation.api.{part}")
-    for part in ("fits", "frames", "inputs", "late_claims", "prices", "stored")
+    for part in ("fits", "frames", "inputs", "late_claims", "prices", "provisions", "stored")
 ]
 
 

@@ -3,6 +3,7 @@
 Nobody dies and interest is zero, so each reserve is the cash that is left to 2036.
 """
 
+import re
 from datetime import date
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import polars as pl
 import pytest
 import sqlalchemy as sa
 
-from tests.reported import read
+from tests.reported import Page
 from tests.small_book import policies, rows
 from valuation.store.database import open_database
 from valuation.store.failures import DatabaseError
@@ -141,7 +142,8 @@ def assert_the_ledger_holds(run):
 def test_a_provision_is_stored_signed_guarded_and_reproduced(do, cli):
     run = value(do, 2026)
     shown = do(f"provision --run {run} --rules rules.toml --by-policy each.csv").out
-    assert "21,007.20" in shown and "-100.00 to care, by Ana: =A duplicate" in shown
+    assert "21,007.20" in shown
+    assert "-100.00 to care, by Ana: =A duplicate" in shown
     assert dict(query("SELECT item, gross FROM bi_provisions")) == pytest.approx(GROSS)
     assert query("SELECT sum(ceded) FROM bi_provisions") == [(pytest.approx(CEDED),)]
     assert pl.read_csv("each.csv")["binds"].to_list() == ["reserve", "floor", "reserve"]
@@ -153,9 +155,9 @@ def test_a_provision_is_stored_signed_guarded_and_reproduced(do, cli):
     assert dict(query("SELECT item, gross FROM bi_official_provisions")) == pytest.approx(GROSS)
     assert do(f"runs reproduce {run} --format json").json["differing_provision_items"] == 0
     for change in ("UPDATE provisions SET gross = 1", "DELETE FROM journal"):
-        with open_database() as database, pytest.raises(DatabaseError, match="cannot be"):
-            with database.writing() as connection:
-                connection.execute(sa.text(change))
+        refused = pytest.raises(DatabaseError, match="cannot be")
+        with open_database() as database, refused, database.writing() as connection:
+            connection.execute(sa.text(change))
 
 
 def test_an_altered_provision_is_not_reproduced(do, cli):
@@ -318,9 +320,8 @@ def test_a_close_books_the_provision_and_its_report_opens_with_it(do, cli):
     )
     assert query(today) == [(pytest.approx(6190),)]
     assert query("SELECT count(net_change) FROM bi_scenarios") == [(2,)]
-    page = read(Path("out/2026-12-31.html"))
-    figures = [text for text in page.texts if text[-3:-2] == "." and text[0].isdigit()]
-    assert figures[:3] == ["21,007.20", "10,550.00", "10,457.20"]
+    page = Page(Path("out/2026-12-31.html").read_text("utf-8"))
+    assert re.findall("<dd>(.*?)</dd>", page.source)[:3] == ["21,007.20", "10,550.00", "10,457.20"]
     assert page.row("Pending claims") == ["6,100.00", "3,050.00", "3,050.00", "1"]
-    assert "=A duplicate" in page.texts
+    assert ["care", "-100.00", "=A duplicate", "Ana"] in page.rows
     do("report --run 2 -o es.xlsx --language es")

@@ -40,7 +40,7 @@ class Draft:
     kind: Kind
     run_id: int
     rows: pl.DataFrame
-    definition: dict[str, JsonValue]
+    definition: Mapping[str, JsonValue] | None
     from_run_id: int | None = None
     warnings: list[str] = field(default_factory=list)
 

@@ -92,4 +92,4 @@ def journal(
     if form is not Format.TABLE:
         print_frame(with_run(found.rows, run), form)
     elif output is None:
-        print_journal(found.rows, run, found.definition)
+        print_journal(found.rows, run, found.definition or {})
