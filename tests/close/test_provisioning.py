@@ -22,7 +22,7 @@ FILES = {
     "rates.csv": "age,from,to,rate\n"
     + "".join(f"{age},healthy,sick,0\n{age},sick,dead,0\n" for age in range(50, 80)),
     "care.toml": 'name = "care"\npremium.frequency = 1\nannuity.multiple.sick = 1\n[maturity]\n',
-    "pending-2026.csv": "Póliza;Fecha de siniestro;Estado;Probabilidad\nP2;01/11/2026;Sick;50%\n",
+    "pending-2026.csv": "Póliza;Fecha de siniestro;Estado;Probabilidad\nP2;15/11/2026;Sick;50%\n",
     "pending-2027.csv": "policy_id,claim_date,state,acceptance\n",
     "rules.toml": """
 pending.file = "pending-{year}.csv"
@@ -75,7 +75,7 @@ def write_policies(year, **changes):
         "issue_date": date(2020, 12, 31),
         "end_date": date(2036, 12, 31),
         "state": ["healthy", "healthy" if year == 2026 else "sick", "sick"],
-        "claim_date": [None, None if year == 2026 else date(2026, 11, 1), date(2025, 1, 1)],
+        "claim_date": [None, None if year == 2026 else date(2026, 11, 15), date(2025, 1, 1)],
         "premium": 100.0,
         "annuity": 1200.0,
         "maturity_benefit": [2000.0, 0.0, 0.0],

@@ -56,7 +56,7 @@ def signed_provisions(database: Database, like: Run) -> dict[datetime.date, int]
         .where(_same_book(like), analyses.c.kind == str(Kind.PROVISION), IS_SIGNED_ANALYSIS)
     )
     with database.reading() as connection:
-        return dict(connection.execute(query.order_by(runs.c.version)).tuples().all())
+        return {row[0]: row[1] for row in connection.execute(query.order_by(runs.c.version))}
 
 
 def signed_entries(database: Database, like: Run) -> pl.DataFrame:

@@ -28,6 +28,10 @@ class _RulesFile(ProvisionRules):
 
 def read_rules(path: Path, date: datetime.date, tell: Tell | None = None) -> ProvisionRules:
     """The rules in a TOML file. `tell` hears how the pending claims of `date` were read."""
+    if path.is_file() and not path.stat().st_size:
+        if tell is not None:
+            tell([f"{path.name} is empty, so the floor is its only rule"])
+        return ProvisionRules()
     file = TomlFile.read(path)
     try:
         return build_rules(file.data, Trail(file.path.parent), date, tell)
