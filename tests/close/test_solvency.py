@@ -18,9 +18,11 @@ from valuation import (
     load_product,
     project_run,
     read_view,
+    run_duration,
     run_valuation,
     solvency_templates,
     stress_run,
+    write_report,
 )
 from valuation.close.provisioning import provision_from_file
 from valuation.model.basis import Expenses, Provenance
@@ -223,3 +225,6 @@ def test_the_templates_are_net_of_the_treaties_that_the_run_has_now(database, tm
     assert {code: rows[code] for code in expected} == pytest.approx(expected, abs=NEAR)
     ceded = project_run(database, run)["ceded_benefits"].sum()
     assert found.s13_01["recoverables"].sum() == pytest.approx(ceded)
+    run_duration(database, run)
+    page = write_report(database, run, tmp_path / "report.html", "es").read_text("utf-8")
+    assert all(words in page for words in ("Neto", "R0080 Importes", "Duración modificada", "7,84"))

@@ -152,6 +152,8 @@ def _lacks_its_basic_curve(basis: Basis) -> bool:
     """Whether it was read from EIOPA's adjusted sheet alone, as earlier releases always did."""
     settings = basis.provenance.settings
     interest = settings.get("interest")
-    asked = isinstance(interest, dict) and interest.get("volatility_adjustment")
-    read = _ADJUSTED_SHEET in repr((interest, settings.get(DECISIONS)))
-    return bool(asked or read) and basis.curve.basic is None
+    if basis.curve.basic is not None or not isinstance(interest, dict):
+        return False
+    # What a mapping file chose shows only in the record of how the workbook was read.
+    chosen = settings.get(DECISIONS) if "mapping" in interest else interest.get("sheet")
+    return bool(interest.get("volatility_adjustment")) or _ADJUSTED_SHEET in str(chosen)

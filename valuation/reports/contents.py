@@ -20,6 +20,7 @@ from valuation.reports.language import Language, Unit
 from valuation.reports.record import Act, RunRecord
 from valuation.reports.section_change import experience, movement
 from valuation.reports.section_controls import checks, controls, warnings_of
+from valuation.reports.section_duration import duration
 from valuation.reports.section_inputs import bases, inputs
 from valuation.reports.section_provision import booked_headline, make_up, provision
 from valuation.reports.section_reserves import reserves
@@ -33,7 +34,7 @@ def report_of(record: RunRecord, language: Language) -> Document:
     """Everything that the page and the workbook say."""
     writers = (
         *(summary, controls, provision, reserves, runoff, sensitivities),
-        *(solvency, movement, experience, inputs, bases),
+        *(solvency, duration, movement, experience, inputs, bases),
     )
     sections = [section for part in writers for section in _section(part, record, language)]
     subtitle = language.say(

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from valuation.analysis.stress.scenario_sets import LEUNG_16, STANDARD
+from valuation.analysis.stress.solvency import TOTAL
 from valuation.analysis.stress.solvency_rules import PREFIX, RULES_2016
 from valuation.reports.document import (
     Block,
     Chart,
+    Column,
     Row,
     Shape,
     Table,
@@ -25,6 +27,7 @@ from valuation.reports.record import RunRecord, Stored
 TORNADO_BARS = 16
 _BUILT_IN = {(one.name, one.description) for one in (*STANDARD, *LEUNG_16, *RULES_2016.scenarios)}
 _REGULATORY = {one.name for one in RULES_2016.scenarios}
+_SIDES = ("gross", "ceded", "net")
 _SIGN = re.compile(r"(?<!\w)[+-](?=\d)")
 
 
@@ -68,9 +71,13 @@ def solvency(record: RunRecord, language: Language) -> Iterator[Block]:
     stored, scenarios = record.single("solvency"), record.by_name("scenarios")
     if stored is None:
         return
-    capital, terms = stored.rows["item", "amount"], stored.definition
-    table = table_of(language, "capital", translated(language, capital, item="capital"))
-    yield replace(table, totals=(capital["item"] == "slt health").arg_true().to_list())
+    capital, terms = stored.rows, stored.definition
+    named = translated(language, capital, item="capital")
+    table = table_of(language, "capital", named["item", "amount"])
+    if "net" in capital:
+        sides = [Column(language.say(f"solvency.{side}"), Unit.DECIMAL) for side in _SIDES]
+        table = replace(table, columns=[table.columns[0], *sides], rows=named.rows())
+    yield replace(table, totals=(capital["item"] == TOTAL).arg_true().to_list())
     if "rules" in terms:
         rate = language.percent(terms["cost_of_capital"])
         words = [
@@ -80,7 +87,16 @@ def solvency(record: RunRecord, language: Language) -> Iterator[Block]:
             words.append(language.say("solvency.taper", taper=terms["taper"]))
         if terms["fixed"]:
             words.append(language.say("solvency.fixed", products=", ".join(terms["fixed"])))
+        if chance := terms.get("default_probability"):
+            words.append(language.say("solvency.default", probability=language.percent(chance)))
         yield Text(" ".join(words))
+    if provisions := record.single("s12_01"):
+        rows = [
+            (f"{code} {language.term('s12_01', code)}", amount)
+            for code, amount in provisions.rows["code", "amount"].rows()
+        ]
+        columns = columns_of(language, item=Unit.PLAIN, amount=Unit.DECIMAL)
+        yield Table(language.say("analysis.s12_01"), columns, rows)
     if chosen := _regulatory(scenarios):
         yield from _tables(_outcomes(chosen, language), record, language)
 

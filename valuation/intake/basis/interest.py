@@ -13,6 +13,7 @@ from valuation.intake.basis.settings import InterestSection
 from valuation.intake.basis.trail import Trail
 from valuation.intake.rates.curves import read_spot_rates
 from valuation.intake.text.toml_file import validate
+from valuation.model.coded_warning import coded
 from valuation.model.curve import EURO, YEARS, Curve, Tail, TailMethod
 from valuation.model.run_interest import curve_date
 
@@ -49,7 +50,8 @@ def _other_sheet(workbook: str, section: InterestSection, trail: Trail) -> Curve
     try:
         return _read("interest", workbook, plain, unrecorded)[0]
     except InputError:
-        return None  # Solvency II warns that the basic curve is not known.
+        trail.warnings.append(coded("no-basic-curve.workbook"))
+        return None
 
 
 def _read(role: str, name: str, section: InterestSection, trail: Trail) -> tuple[Curve, bool]:
@@ -124,7 +126,7 @@ def _tail(section: InterestSection, published: Mapping[str, Any]) -> Tail | None
 def _with(curve: Curve, tail: Tail | None, basic: Curve | None = None) -> Curve:
     """The curve with its terms, once sure that its rates are possible."""
     points = {"maturities": curve.maturities, "spots": curve.spots, "tail": tail}
-    if basic is None or (basic.maturities, basic.spots) == (curve.maturities, curve.spots):
+    if basic is None:
         return validate(Curve, points)
     return validate(Curve, points | {"basic": _with(basic, None)})
 
