@@ -2,14 +2,18 @@
 
 from dataclasses import replace
 
+import pytest
+
 from tests import small_book
 from tests.reported import OPENING, two_quarters
+from tests.small_close import write_close
 from valuation.close.analysing import stress_run
 from valuation.close.analysing_change import explain_movement
-from valuation.close.reporting import run_record
+from valuation.close.reporting import run_record, write_report
 from valuation.close.valuing import run_valuation
 from valuation.reports.contents import report_of
 from valuation.reports.language import Language
+from valuation.reports.signed_files import signed_stamp
 from valuation.store.database import open_database
 from valuation.store.signoff import approve_run
 from valuation.store.snapshots import save_snapshot
@@ -80,3 +84,23 @@ def test_a_report_tells_when_a_signed_figure_has_been_altered(sqlite_url):
             connection.exec_driver_sql("DROP TRIGGER run_totals_update_guard")
             connection.exec_driver_sql("UPDATE run_totals SET reserve_floored = 7")
         assert "They have been altered" in notices(report(database, 1))
+
+
+@pytest.mark.parametrize(("ending", "language"), [("html", "es"), ("xlsx", "en")])
+def test_a_backfill_writes_its_draft_beside_a_signed_report(cli, tmp_path, ending, language):
+    name = f"r-{JUNE}.{ending}"
+    asked = f'report = "r-{{date}}.{ending}"\nlanguage = "{language}"'
+    write_close(tmp_path, JUNE, valuation=asked)
+    with open_database() as database:
+        assert cli("close", "--date", JUNE).code == 0
+        assert signed_stamp(tmp_path / name) is None
+        approve_run(database, 1, "Ana")
+        assert write_report(database, 1, name, language).name == name
+        signed = (tmp_path / name).read_bytes()
+        assert write_report(database, 1, name, language).name == name
+    small_book.policies(4).write_csv(tmp_path / f"in-{JUNE}.csv")
+    outcome = cli("close", "--from", JUNE, "--to", JUNE, "--format", "json")
+    assert outcome.json[0]["report"] == f"r-{JUNE}-run2.{ending}"
+    assert "stays as it is" in outcome.err
+    assert "report of an approved run" in cli("export", "bi_runs", "-o", name).err
+    assert (tmp_path / name).read_bytes() == signed

@@ -3,8 +3,8 @@
 import datetime
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -13,22 +13,20 @@ from valuation.analysis.stress.duration import KEY_RATES
 from valuation.analysis.stress.scenario_sets import SOLVENCY_2
 from valuation.close.analysing import Stressed, project_run, stress_run
 from valuation.close.analysing_change import explain_movement
+from valuation.close.controls import control_run, stop_for_extract
 from valuation.close.durations import run_duration
-from valuation.close.period_inputs import (
-    check_arrivals,
-    check_settings,
-    load_extract,
-    load_terms,
-    pin_basis,
-)
+from valuation.close.period_files import read_period
+from valuation.close.period_inputs import check_settings, store_period
 from valuation.close.planning import RunRequest, finished_twin
-from valuation.close.solvency import Settings, for_any_date, with_dated_extrapolation
+from valuation.close.solvency import Settings, for_any_date
 from valuation.close.steps import Result, Step, directly
 from valuation.close.studying import compare_experience
 from valuation.close.templates import solvency_templates
 from valuation.close.valuing import Progress
 from valuation.close.workers import Workers, pool_of, run_on, workers_of
+from valuation.errors import InputError
 from valuation.intake.settings.close_file import CloseFile, Valuation
+from valuation.model.coded_warning import coded
 from valuation.store.database import Database
 from valuation.store.locks import run_lock
 from valuation.store.runs import Run, official_run
@@ -41,7 +39,8 @@ _NO_RUN = 0
 class Closed:
     """One purpose's close. The run is not new if one with the same inputs was there already.
 
-    `opening` is the run that it was compared with. `warnings` are those of the analyses.
+    `opening` is the run that it was compared with. `warnings` are those of the controls and the
+    analyses.
     """
 
     run: Run
@@ -57,11 +56,17 @@ def close_period(
     date: datetime.date,
     *,
     reason: str | None = None,
+    accept: str | None = None,
     step: Step = directly,
     progress: Progress | None = None,
 ) -> list[Closed]:
-    """Value, analyse and report on each purpose. Closing a date again makes no second run."""
-    valued = value_period(database, close, date, reason=reason, step=step, progress=progress)
+    """Value, analyse and report on each purpose. Closing a date again makes no second run.
+
+    `accept` gives the reason for going on past a breach of the close's controls.
+    """
+    valued = value_period(
+        database, close, date, reason=reason, accept=accept, step=step, progress=progress
+    )
     closed = []
     for valuation, outcome in zip(close.settings.valuation, valued, strict=True):
         run = outcome.run
@@ -77,30 +82,36 @@ def value_period(
     date: datetime.date,
     *,
     reason: str | None = None,
+    accept: str | None = None,
     step: Step = directly,
     progress: Progress | None = None,
 ) -> list[Closed]:
-    """The first half of a close: load the date's inputs, and give each purpose its run."""
-    settings = close.settings
+    """The first half of a close: check and load the files, value, and control each run."""
+    settings, accept = close.settings, (accept or "").strip() or None
     check_settings(close)
     workers = workers_of(settings.workers, settings.cluster)
-    step(f"find the files of {date}", partial(check_arrivals, close, date))
-    step("load the products", partial(load_terms, database, close, date))
-    requests = []
-    for valuation in (with_dated_extrapolation(one, date) for one in settings.valuation):
-        pin = partial(pin_basis, database, close, valuation, date)
-        basis = step(f"load the {valuation.purpose} basis", pin)
-        interest = close.run_interest(valuation, date)
-        requests.append(
-            RunRequest(
-                date, basis, settings.portfolio, valuation.purpose, reason, interest=interest
-            )
+    with ExitStack() as held:
+        files = step(
+            f"check the files of {date}", partial(read_period, database, close, date, held)
         )
-    step("load the policies", partial(load_extract, database, close, date))
-    return [
-        step(f"value for {one.purpose}", partial(_value_once, database, one, workers, progress))
-        for one in requests
-    ]
+        stop_for_extract(close, files.tied, accept)
+        bases = step("load the files", partial(store_period, database, close, date, files))
+    valued, stops = [], []
+    for valuation in settings.valuation:
+        purpose, interest = valuation.purpose, files.terms.interest[valuation.purpose]
+        request = RunRequest(
+            date, bases[purpose], settings.portfolio, purpose, reason, interest=interest
+        )
+        one = step(
+            f"value for {purpose}", partial(_value_once, database, request, workers, progress)
+        )
+        control = partial(control_run, database, close, valuation, one.run, files.tied, accept)
+        warnings, breaches = step(f"control the {purpose} run", control)
+        valued.append(replace(one, warnings=tuple(warnings)))
+        stops += breaches
+    if stops:
+        raise InputError.combined(stops)
+    return valued
 
 
 def analyse_period(
@@ -113,7 +124,7 @@ def analyse_period(
     progress: Progress | None = None,
 ) -> Closed:
     """The second half, for one purpose: the analyses that it asks for, and then its reports."""
-    run, warnings = valued.run, list[str]()
+    run, warnings = valued.run, list(valued.warnings)
     workers = workers_of(close.settings.workers, close.settings.cluster)
 
     def pooled(name: str, analyse: Callable[..., Result]) -> Result:
@@ -138,24 +149,26 @@ def analyse_period(
     for name in valuation.scenarios:
         scenarios = close.scenarios(name, run.date)
         stress = partial(_stress, database, run, valuation, scenarios)
-        warnings += pooled(f"stress: {name}", stress).warnings
+        warnings += pooled(f"stress: {Path(scenarios).name}", stress).warnings
     if valuation.duration:
         maturities = valuation.key_rates or KEY_RATES
         pooled("find the duration", partial(run_duration, database, run.id, maturities))
     if opening is not None:
-        pair = (database, opening.id, run.id, close.exits(run.date))
+        pair = (database, opening.id, run.id)
         if valuation.movement:
             warnings += pooled("explain the movement", partial(explain_movement, *pair)).warnings
         if valuation.experience:
             warnings += pooled("compare experience", partial(compare_experience, *pair)).warnings
     elif valuation.compares:
-        warnings.append(
-            f"No {run.purpose} run before {run.date} is approved, so there is none to compare with."
-        )
+        warnings.append(coded("nothing-to-compare", purpose=run.purpose, date=run.date))
     fields = {"portfolio": run.portfolio, "purpose": run.purpose, "version": run.version}
-    reports = [close.located(name, run.date, run_id=run.id, **fields) for name in valuation.report]
-    for path in reports:
-        step(f"write {path.name}", partial(_report, database, run, path, valuation.language))
+    reports = []
+    for name in valuation.report:
+        path = close.located(name, run.date, run_id=run.id, **fields)
+        write = partial(_report, database, run, path, valuation.language)
+        written, kept = step(f"write {path.name}", write)
+        reports.append(written)
+        warnings += kept
     if valuation.templates is not None:
         reports.append(close.located(valuation.templates, run.date, run_id=run.id, **fields))
         step(f"write {reports[-1].name}", partial(_templates, database, run, reports[-1]))
@@ -193,11 +206,12 @@ def _stress(
     return stress_run(database, run.id, scenarios, settings, pool)
 
 
-def _report(database: Database, run: Run, path: Path, language: str) -> None:
-    from valuation.close.reporting import write_report
+def _report(database: Database, run: Run, path: Path, language: str) -> tuple[Path, list[str]]:
+    from valuation.close.reporting import kept_warnings, write_report
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_report(database, run.id, path, language)
+    written = write_report(database, run.id, path, language)
+    return written, kept_warnings(path, written)
 
 
 def _templates(database: Database, run: Run, path: Path) -> None:

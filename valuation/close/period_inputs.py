@@ -1,19 +1,24 @@
-"""Loads what a close file names for a date. Loading the same content again stores nothing new."""
+"""Stores what a close file names for a date. The same content again makes no new version."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 from valuation.analysis.stress.scenario_sets import BUILT_IN, SOLVENCY_2
-from valuation.close.loading import load_basis_file, load_policy_file, load_product_file
-from valuation.close.period_provision import check_rules
+from valuation.close.loading import stored_in
+from valuation.close.period_files import PeriodFiles
 from valuation.close.pricing import FILE_SUFFIX
+from valuation.close.solvency import with_dated_extrapolation
 from valuation.close.workers import workers_of
 from valuation.errors import suggest
+from valuation.intake.basis.file import read_basis
 from valuation.intake.settings.close_file import CloseFile, Valuation, filled
-from valuation.intake.sources.sql import SqlSource
-from valuation.intake.spec.mapping import read_mapping
 from valuation.store.bases import find_basis, load_basis_by_id, save_basis
 from valuation.store.database import Database
+from valuation.store.exits import save_exits
+from valuation.store.products import save_product
+from valuation.store.snapshots import save_snapshot
 from valuation.store.versions import Version
 
 
@@ -42,39 +47,39 @@ def check_settings(close: CloseFile) -> None:
                 )
 
 
-def check_arrivals(close: CloseFile, date: datetime.date) -> None:
-    """Fail before anything is stored if the date's extract or a curve is late."""
-    close.policy_source(date)
-    for valuation in close.settings.valuation:
-        if valuation.curve is not None:
-            close.match(valuation.curve, date, "valuation.curve")
-        if valuation.interest is not None and valuation.interest.basic_curve is not None:
-            close.match(valuation.interest.basic_curve, date, "valuation.interest.basic_curve")
-        check_rules(close, valuation, date)
+def store_period(
+    database: Database, close: CloseFile, date: datetime.date, files: PeriodFiles
+) -> dict[str, str | None]:
+    """Store what was read. Gives each purpose's basis as NAME@VERSION, or None if it has none."""
+    terms, portfolio, stored = files.terms, close.settings.portfolio, dict[Path, Version]()
+    for path, product in terms.products.items():
+        save_product(database, product, str(path))
+    for path, basis in terms.bases.items():
+        as_read = read_basis(path, stored_in(database)) if path in terms.extend_ours else basis
+        stored[path] = save_basis(database, as_read, str(path))
+    pinned = {
+        one.purpose: _pin_basis(database, close, with_dated_extrapolation(one, date), date, stored)
+        for one in close.settings.valuation
+    }
+    save_snapshot(database, files.extract, date, portfolio)
+    if files.exits is not None:
+        name, listed = files.exits
+        save_exits(database, listed, name, portfolio, date)
+    return pinned
 
 
-def load_terms(database: Database, close: CloseFile, date: datetime.date) -> None:
-    """Store the products, and the bases that policies or products name as their own."""
-    for pattern in close.settings.products:
-        for path in close.matches(pattern, date, "products"):
-            load_product_file(database, path)
-    for pattern in close.settings.bases:
-        for path in close.matches(pattern, date, "bases"):
-            load_basis_file(database, path)
-
-
-def pin_basis(
-    database: Database, close: CloseFile, valuation: Valuation, date: datetime.date
+def _pin_basis(
+    database: Database,
+    close: CloseFile,
+    valuation: Valuation,
+    date: datetime.date,
+    stored: Mapping[Path, Version],
 ) -> str | None:
-    """The valuation's basis at the date, as NAME@VERSION.
-
-    With an interest of its own it is stored as NAME-PURPOSE, so that NAME stays as it was.
-    """
+    """With an interest of its own it is stored as NAME-PURPOSE, so that NAME stays as it was."""
     if valuation.basis is None:
         return None
-    found: Version
     if valuation.basis.lower().endswith(FILE_SUFFIX):
-        _, found = load_basis_file(database, close.match(valuation.basis, date, "valuation.basis"))
+        found = stored[close.match(valuation.basis, date, "valuation.basis")]
     else:
         found = find_basis(database, filled(valuation.basis, date))
     if valuation.interest is not None and not valuation.interest_is_the_runs:
@@ -82,21 +87,3 @@ def pin_basis(
         renamed = replace(basis, name=f"{found.name}-{valuation.purpose}")
         found = save_basis(database, renamed, f"{found}, with the interest of {close.path}")
     return f"{found.name}@{found.version}"
-
-
-def load_extract(database: Database, close: CloseFile, date: datetime.date) -> None:
-    """Store the policies in force at the date."""
-    settings, source = close.settings.policies, close.policy_source(date)
-    if isinstance(source, SqlSource) and source.url.startswith("postgres"):
-        # A source that is down is a passing fault, where a query that fails is bad input.
-        with Database(source.url) as origin, origin.reading():
-            pass
-    mapping = settings.mapping and close.match(settings.mapping, date, "policies.mapping")
-    load_policy_file(
-        database,
-        source,
-        date=date,
-        portfolio=close.settings.portfolio,
-        mapping=read_mapping(mapping) if mapping else None,
-        allow_rejects=settings.allow_rejects,
-    )

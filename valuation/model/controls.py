@@ -19,6 +19,17 @@ class Control(StrEnum):
     CLAIMS = "claims"
 
 
+#: The codes of the warnings that each control may give.
+CODES = {
+    Control.VANISHED: ("vanished",),
+    Control.IMPOSSIBLE_MOVES: ("impossible-moves",),
+    Control.CHANGED_LIVES: ("lives-changed",),
+    Control.CHANGE: ("reserve-change",),
+    Control.CURVE: ("curve-date", "curve-unchanged"),
+    Control.CLAIMS: ("claim-after-cover", "claim-in-waiting", "claim-cut-off"),
+}
+
+
 class Result(StrEnum):
     """A `WARNING` is of something to look into that no limit of the user's covers."""
 

@@ -131,10 +131,7 @@ def warnings_of(doubts: Sequence[Doubts], vanished: int, start: date, has_exits:
     """What to say of the exits of all the parts. One that is still in force is refused."""
     stayers = pl.concat(one.stayers for one in doubts).sort("line")["policy_id"]
     if len(stayers):
-        problem = "the file of exits says that it has left, but the later snapshot holds it alive"
-        remedy = "Remove it from one of them, or name the product of the one cover that has left"
-        faults = (Fault(problem, remedy, policy_id=one) for one in stayers.head(FAULTS_SHOWN))
-        raise InputError(faults, len(stayers))
+        raise still_held(stayers)
     said: list[str] = []
     if early := sum(one.early.height for one in doubts):
         said.append(coded("exits-earlier", count=early, date=start))
@@ -144,6 +141,14 @@ def warnings_of(doubts: Sequence[Doubts], vanished: int, start: date, has_exits:
     if vanished:
         said.append(coded("exits-unlisted" if has_exits else "exits-not-given", count=vanished))
     return said
+
+
+def still_held(policies: pl.Series) -> InputError:
+    """The refusal of exits whose policies are in force in the later snapshot."""
+    problem = "the file of exits says that it has left, but the later snapshot holds it alive"
+    remedy = "Remove it from one of them, or name the product of the one cover that has left"
+    faults = (Fault(problem, remedy, policy_id=one) for one in policies.head(FAULTS_SHOWN))
+    return InputError(faults, len(policies))
 
 
 def standing(policies: pl.DataFrame, products: Products, basis: Basis, day: date) -> pl.DataFrame:

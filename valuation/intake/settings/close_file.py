@@ -21,6 +21,7 @@ from valuation.intake.basis.trail import Trail, under_key
 from valuation.intake.sources.sql import SqlSource
 from valuation.intake.text.toml_file import TomlFile
 from valuation.model.basis import Basis
+from valuation.model.controls import CODES
 from valuation.model.curve import Curve
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.periods import Period
@@ -78,6 +79,13 @@ def _journal_kind(pattern: str) -> str:
     if not pattern.lower().endswith((".csv", ".xlsx")):
         raise ValueError("it should end in .csv or .xlsx")
     return pattern
+
+
+def _a_control(code: str) -> str:
+    known = [one for codes in CODES.values() for one in codes]
+    if code not in known:
+        raise InputError.of("no control warns with this code", suggest(code, known), value=code)
+    return code
 
 
 def _report_kind(pattern: str) -> str:
@@ -192,6 +200,15 @@ class Valuation(Value):
         return self
 
 
+class Limits(Value):
+    """What stops a close. The two limits are shares, and `stop_on` lists codes of warnings."""
+
+    max_vanished: Annotated[Number, Field(ge=0, le=1)] | None = None
+    max_change: Annotated[Number, Field(ge=0)] | None = None
+    totals: Dated | None = None
+    stop_on: Annotated[tuple[Annotated[str, AfterValidator(_a_control)], ...], ONE_OR_MORE] = ()
+
+
 class CloseSettings(Value):
     """The keys of a close file."""
 
@@ -205,6 +222,7 @@ class CloseSettings(Value):
     retry_seconds: float = Field(default=60, ge=0)
     schedule: Schedule | None = None
     policies: PolicySource
+    controls: Limits = Limits()
     valuation: Annotated[tuple[Valuation, ...], Field(min_length=1), ONE_OR_MORE]
 
     @model_validator(mode="after")
@@ -270,15 +288,18 @@ class CloseFile:
     def matches(self, pattern: str, date: datetime.date, key: str) -> list[Path]:
         """The files that a pattern finds, in which `*` stands for any text. There must be one."""
         wanted = self.located(pattern, date)
-        relative = glob.escape(filled(pattern, date).replace("\\", "/")).replace("[*]", "*")
-        found = sorted(glob.glob(relative, root_dir=self.path.parent))  # noqa: PTH207
-        if not found:
+        if not (found := self._found(pattern, date)):
             raise self.refusal(
                 f"the file for {date} has not arrived: nothing matches {wanted}",
                 f"Once it is there, run `valuation close {self.path} --date {date}`",
                 key,
             )
-        return [self.path.parent / name for name in found]
+        return found
+
+    def _found(self, pattern: str, date: datetime.date) -> list[Path]:
+        relative = glob.escape(filled(pattern, date).replace("\\", "/")).replace("[*]", "*")
+        names = sorted(glob.glob(relative, root_dir=self.path.parent))  # noqa: PTH207
+        return [self.path.parent / name for name in names]
 
     def match(self, pattern: str, date: datetime.date, key: str) -> Path:
         """The one file that a pattern finds."""
@@ -294,6 +315,11 @@ class CloseFile:
         if source.query is None:
             return self.match(source.file or "", date, "policies.file")
         return SqlSource(self.source_url(), query=filled(source.query, date))
+
+    def has_exits(self, date: datetime.date) -> bool:
+        """Whether a file of the exits in the period to a date has arrived."""
+        pattern = self.settings.policies.exits
+        return pattern is not None and bool(self._found(pattern, date))
 
     def exits(self, date: datetime.date) -> Path | None:
         """The causes of the exits in the period to a date, if the close has such files."""
