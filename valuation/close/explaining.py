@@ -1,10 +1,18 @@
 """A stored run's reserves, explained from the very inputs that it pinned."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import polars as pl
 
 from valuation.analysis.books import Books
+from valuation.analysis.explain.booking import booked_items, booking_facts
+from valuation.close.provisioning import booked_policy
+from valuation.errors import InputError
+from valuation.model.coded_warning import coded
+from valuation.store.analyses import list_analyses
+from valuation.store.analysis_kinds import Kind
+from valuation.store.provisions import StoredProvision, stored_provision
 from valuation.analysis.explain.covers import together
 from valuation.analysis.explain.explanation import Explanation, Facts, explain_policy
 from valuation.analysis.parts import IN_TURN, Pool
@@ -30,7 +38,41 @@ def explain_reserve(
 ) -> Explanation:
     """The policy's calculation, with the versions of its inputs and the values that were stored."""
     inputs = run_inputs(database, run_id)
-    return together([_explain_cover(inputs, *cover, period) for cover in inputs.covers(policy_id)])
+    covers = inputs.covers(policy_id)
+    found = [_explain_cover(inputs, *cover, period) for cover in covers]
+    if (stored := stored_provision(database, run_id)) is not None:
+        rows = [policy["row_number"][0] for _, policy in covers]
+        found = list(_with_bookings(inputs, stored, policy_id, rows, found))
+    return together(found)
+
+
+def _with_bookings(
+    inputs: RunInputs,
+    stored: StoredProvision,
+    policy_id: str,
+    rows: Sequence[int],
+    covers: Sequence[Explanation],
+) -> Iterator[Explanation]:
+    """Each cover's explanation, carried on to what the run's latest provision books for it."""
+    database, rules = inputs.database, stored.rules
+    try:
+        booked = booked_policy(inputs, policy_id)
+    except InputError as error:  # The reserve can be explained although the other run is gone.
+        told = coded("booking-unexplained", problem=error.faults[0].problem)
+        yield from (replace(cover, warnings=(*cover.warnings, told)) for cover in covers)
+        return
+    assert booked is not None
+    listed = list_analyses(database, inputs.run.id)
+    signed = next(one.signed for one in listed if one.kind is Kind.PROVISION)
+    for row, cover, items in zip(rows, covers, booked.iter_rows(named=True), strict=True):
+        floor = float(cover.first_year.contract.floors[0]) if cover.first_year else 0.0
+        facts = {"signed": signed, **booking_facts(items, rules, floor, stored.items)}
+        if stored.other_run_id is not None:
+            other = load_results(database, stored.other_run_id, range(row, row + 1))
+            facts |= {"at_least": rules.at_least, "other_run_id": stored.other_run_id}
+            facts["other_amount"] = other["reserve_floored" if rules.floor else "reserve"][0]
+        sections = cover.inputs | {"provision": facts}
+        yield replace(cover, inputs=sections, booked=booked_items(items))
 
 
 def _explain_cover(

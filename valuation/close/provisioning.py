@@ -177,7 +177,7 @@ def _books(
 ) -> Iterator[tuple[pl.Series, pl.DataFrame, Tally]]:
     """The reserves are the stored ones, so the provision ties to the run whatever valued it."""
     ours, theirs = (
-        None if run_id is None else _results(inputs.database, run_id, rows)
+        None if run_id is None else results_of(inputs.database, run_id, rows)
         for run_id in (inputs.run.id, other_run_id)
     )
     assert ours is not None
@@ -189,7 +189,8 @@ def _books(
         yield numbers, *provide_for(policies, ours[places], *terms, other)
 
 
-def _results(database: Database, run_id: int, rows: range) -> pl.DataFrame:
+def results_of(database: Database, run_id: int, rows: range) -> pl.DataFrame:
+    """The stored results of some rows of a run that a provision rests on."""
     results = load_results(database, run_id, rows)
     if results.height < len(rows):
         raise InputError.of(

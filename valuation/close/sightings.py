@@ -1,10 +1,12 @@
 """When each claim first and last shows in a portfolio's stored snapshots."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
 
+from valuation.analysis.books import column
 from valuation.errors import InputError
 from valuation.intake.text.codes import name_of, state_of
 from valuation.model.coded_warning import coded
@@ -34,7 +36,7 @@ def sightings(
     database: Database, portfolio: str, since: datetime.date | None, until: datetime.date | None
 ) -> Sightings:
     """From the current snapshot at each date, with only the claims of two of them in memory."""
-    stored = list_snapshots(database).filter(portfolio=portfolio)["valuation_date"].unique().sort()
+    stored = snapshot_dates(database, portfolio)
     dates = [day for day in stored if until is None or day <= until]
     if since is not None:
         dates = dates[max(sum(day < since for day in dates) - 1, 0) :]
@@ -72,24 +74,32 @@ def sightings(
     return Sightings(claims, dates[-1], tuple(warnings))
 
 
+def snapshot_dates(database: Database, portfolio: str) -> list[datetime.date]:
+    """The dates at which a portfolio has a snapshot, in order."""
+    return sorted(set(list_snapshots(database).filter(portfolio=portfolio)["valuation_date"]))
+
+
+def claims_in(policies: pl.DataFrame, products: Mapping[str, Product]) -> pl.DataFrame:
+    """The covers that are in claim, with a `claim_date` even if it is blank."""
+    kinds = policies["product", "state"].unique()
+    paying = kinds.filter([_is_claim(product, state, products) for product, state in kinds.rows()])
+    claims = policies.join(paying, on=["product", "state"], how="semi")
+    return claims.with_columns(claim_date=column(claims, "claim_date"))
+
+
 def _claims(
-    database: Database, snapshot: Snapshot, products: dict[str, Product], wanted: pl.Series
+    database: Database, snapshot: Snapshot, products: Mapping[str, Product], wanted: pl.Series
 ) -> tuple[pl.DataFrame, pl.Series]:
     """Each life in claim with its `claim_date`, and those of the `wanted` lives that are held."""
     claims, held = [], []
     for chunk in policy_chunks(database, snapshot, ["policy_id", "product", "state", "claim_date"]):
-        kinds = chunk["product", "state"].unique()
-        paying = kinds.filter([_is_claim(*kind, products) for kind in kinds.rows()])
-        dated = (
-            chunk if "claim_date" in chunk else chunk.with_columns(claim_date=pl.lit(None, pl.Date))
-        )
-        claims.append(dated.join(paying, on=["product", "state"], how="semi"))
+        claims.append(claims_in(chunk, products))
         held.append(chunk["policy_id"].filter(chunk["policy_id"].is_in(wanted.implode())))
     lives = pl.concat(claims).group_by("policy_id").agg(pl.col("claim_date").min())
     return lives, pl.concat(held)
 
 
-def _is_claim(product: str, state: str, products: dict[str, Product]) -> bool:
+def _is_claim(product: str, state: str, products: Mapping[str, Product]) -> bool:
     """Under a product that is not loaded, any state of the living but `active` is a claim."""
     if (name := name_of(product, products)) is None:
         return state_of(state) not in (StateSpace().names[0], DEAD)

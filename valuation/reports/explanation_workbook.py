@@ -7,6 +7,7 @@ from xlsxwriter.utility import xl_col_to_name
 
 from valuation.analysis.explain.covers import SeveralCovers, product_of
 from valuation.analysis.explain.explanation import OUTGO, Explanation
+from valuation.reports.explanation_booking import TOTAL_ROW, write_booking
 from valuation.reports.explanation_sheets import GENERAL, Line, Sheets
 from valuation.reports.explanation_words import heading, with_exits_named
 from valuation.reports.explanation_year import write_year
@@ -28,10 +29,11 @@ def write_workbook(
 
 def _covers(sheets: Sheets, policy: SeveralCovers) -> None:
     sheet, stored, say = sheets.add("summary"), policy.values["reserve"], sheets.language.say
-    lines = []
+    lines, booked = [], []
     for number, cover in enumerate(policy.covers, 1):
         sheets.prefix = f"{number} "
         _cover(sheets, cover)
+        booked.append(sheets.reference("booked"))
         reserve = float(cover.periods["present_value"].sum()) + cover.short_cuts + cover.method
         label = say("explain.cover", number=number, product=product_of(cover))
         lines.append((label, reserve, f"={sheets.reference('summary')}B2"))
@@ -44,6 +46,7 @@ def _covers(sheets: Sheets, policy: SeveralCovers) -> None:
             *lines,
             (say("explain.stored"), stored, None),
             (say("explain.difference"), total - stored, f"=B2-B{last + 1}"),
+            *_booked(sheets, policy, booked),
         ],
     )
 
@@ -57,6 +60,8 @@ def _cover(sheets: Sheets, explanation: Explanation) -> None:
         *("discount_factor", "present_value"),
     )
     _summary(sheets, explanation, cash)
+    if explanation.booked is not None:
+        write_booking(sheets, explanation, explanation.booked)
     interest = _inputs(sheets, explanation)
     _by_year(sheets, explanation, cash)
     formulas = {
@@ -81,6 +86,18 @@ def _cover(sheets: Sheets, explanation: Explanation) -> None:
     sheets.table("sums_at_risk", moves.insert_column(at, change), formulas)
     if explanation.first_year is not None:
         write_year(sheets, explanation, explanation.first_year, interest)
+
+
+def _booked(sheets: Sheets, explanation: Explanation, references: list[str]) -> list[Line]:
+    """The amounts of any provision, as the sums of those on the covers' sheets."""
+    return [
+        (
+            sheets.language.say(f"explain.booked_{side}"),
+            amount,
+            "=" + "+".join(f"{sheet}{letter}{TOTAL_ROW}" for sheet in references),
+        )
+        for letter, (side, amount) in zip("BCD", explanation.booked_amounts.items(), strict=False)
+    ]
 
 
 def _sum_of(sheets: Sheets, cash: pl.DataFrame, name: str, first: int, last: int) -> str:
@@ -109,6 +126,7 @@ def _summary(sheets: Sheets, explanation: Explanation, cash: pl.DataFrame) -> No
         (say("explain.method"), explanation.method, None),
         (say("explain.accuracy"), explanation.accuracy, None),
         (say("explain.accuracy_left"), unused, f"=B{method_row + 1}-ABS(B4)"),
+        *_booked(sheets, explanation, [sheets.reference("booked")]),
     ]
     notes = (*explanation.warnings, *language.phrases("explain_note"))
     sheets.lines(sheets.add("summary"), lines, notes)

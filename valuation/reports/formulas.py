@@ -66,6 +66,10 @@ class Formula:
         text = f"{self.inside(_ATOM)}^{power.inside(_ATOM)}"
         return Formula(text, self.value**power.value, _POWER)
 
+    def at_least(self, least: float) -> "Formula":
+        """The greater of the two."""
+        return Formula(f"MAX({self.text},{least})", max(self.value, least))
+
     def log(self) -> "Formula":
         """The natural logarithm."""
         return Formula(f"LN({self.text})", math.log(self.value))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 import polars as pl
 
@@ -49,6 +50,7 @@ def together(covers: Sequence[Explanation]) -> Explanation:
         warnings=tuple(f"{product_of(one)}: {line}" for one in covers for line in one.warnings),
         accuracy=math.fsum(one.accuracy for one in covers),
         method=math.fsum(one.method for one in covers),
+        booked=None if first.booked is None else _stacked(covers, attrgetter("booked")),
         covers=tuple(covers),
     )
 

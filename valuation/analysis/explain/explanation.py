@@ -22,6 +22,7 @@ from valuation.model.curve import DAYS_A_YEAR, Curve
 from valuation.model.periods import Period
 from valuation.model.product import Product
 from valuation.model.projection import Workings
+from valuation.model.provision import SIDES
 
 OUTGO = ("annuities", "lump_sums", "death_benefits", "other_benefits", "expenses")
 VALUES = (*PRESENT_VALUES, "reserve", "reserve_floored", *BY_KIND)
@@ -59,6 +60,8 @@ class Explanation:
     warnings: tuple[str, ...] = ()
     accuracy: float = 0.0
     method: float = 0.0
+    #: Where the run has a provision: the `gross`, `ceded` and `net` of each `item` that is booked.
+    booked: pl.DataFrame | None = None
     #: The rates and terms from which a workbook projects a cover that is in force.
     first_year: FirstYear | None = field(default=None, repr=False)
 
@@ -66,6 +69,11 @@ class Explanation:
     def cash_flows(self) -> list[str]:
         """The columns of `periods` for the kinds of payment that the policy has."""
         return [name for name in ("premiums", *OUTGO) if (self.periods[name] != 0).any()]
+
+    @property
+    def booked_amounts(self) -> dict[str, float]:
+        """The sums of `booked`: `gross`, `ceded` and `net`. There are none without a provision."""
+        return {} if self.booked is None else self.booked.select(SIDES).sum().row(0, named=True)
 
     def by_state(self, column: str) -> pl.DataFrame:
         """`date`, then one column of `states` for each state that has it."""

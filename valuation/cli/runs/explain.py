@@ -32,7 +32,7 @@ def explain(
     db: DatabaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """One policy's whole calculation: inputs, reserves by state, cash flows and sums at risk."""
+    """One policy's whole calculation: its inputs, cash flows, reserve and booked amount."""
     from valuation.analysis.accuracy import AccuracyError
     from valuation.cli.output import print_frame, print_record, tell, warn
     from valuation.cli.runs.explain_tables import print_explanation
@@ -68,7 +68,8 @@ def explain(
 def _summary(explanation: "Explanation", run: int) -> dict[str, object]:
     named = {"policy_id": explanation.inputs["policy"]["policy_id"], "run_id": run}
     gaps = {name: getattr(explanation, name) for name in ("short_cuts", "accuracy", "method")}
-    return named | explanation.values | gaps
+    booked = {f"booked_{side}": amount for side, amount in explanation.booked_amounts.items()}
+    return named | explanation.values | gaps | booked
 
 
 def _whole(explanation: "Explanation", run: int) -> dict[str, object]:
@@ -77,6 +78,8 @@ def _whole(explanation: "Explanation", run: int) -> dict[str, object]:
     record = _summary(explanation, run) | {"inputs": explanation.inputs}
     for name in ("periods", "states", "transitions"):
         record[name] = getattr(explanation, name).to_dicts()
+    if explanation.booked is not None:
+        record["booked"] = explanation.booked.to_dicts()
     if isinstance(explanation, SeveralCovers):
         covers = explanation.covers
         record["covers"] = [{"product": product_of(one)} | _whole(one, run) for one in covers]

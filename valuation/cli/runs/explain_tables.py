@@ -14,6 +14,7 @@ def print_explanation(explanation: Explanation, language: Language) -> None:
     """Print each cover in turn and, if there are several, their sum."""
     if not isinstance(explanation, SeveralCovers):
         _print_cover(explanation, language)
+        _print_booking(explanation, language)
         return
     say, count = language.say, len(explanation.covers)
     for number, cover in enumerate(explanation.covers, 1):
@@ -24,6 +25,17 @@ def print_explanation(explanation: Explanation, language: Language) -> None:
     total = pl.DataFrame([{"product": say("explain.all_covers"), **explanation.values}])
     title = f"{say('explain.policy')} {explanation.inputs['policy']['policy_id']}"
     _print_table(pl.concat([cover_values(explanation), total]), title, language)
+    _print_booking(explanation, language)
+
+
+def _print_booking(explanation: Explanation, language: Language) -> None:
+    if (booked := explanation.booked) is None:
+        return
+    names = {name: language.term("explain_item", name) for name in booked["item"]}
+    total = pl.DataFrame([{"item": language.say("explain.booked"), **explanation.booked_amounts}])
+    rows = pl.concat([booked.with_columns(pl.col("item").replace(names)), total], how="diagonal")
+    rounded = rows.with_columns(pl.col(pl.Float64).round(2) + 0.0)
+    _print_table(rounded, language.say("explain.booking"), language)
 
 
 def _print_table(frame: pl.DataFrame, title: str, language: Language) -> None:
