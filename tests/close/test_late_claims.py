@@ -22,7 +22,8 @@ ENTER, DIE, DIE_IN_CLAIM, FORCE, ANNUITY = 0.15, 0.02, 0.4, np.log(1.03), 12000.
 FORCES = {"active.sick": ENTER, "active.dead": DIE, "sick.dead": DIE_IN_CLAIM}
 BASIS = simple_basis(FORCES, interest=0.03)
 CARE = product(
-    annuity={"multiple": {"sick": 1}, "frequency": "continuous"}, premium={"frequency": "continuous"}
+    annuity={"multiple": {"sick": 1}, "frequency": "continuous"},
+    premium={"frequency": "continuous"},
 )
 #: Reports come evenly over two years.
 IBNR = {"method": "delay", "unreported": [[2, 0]]}
@@ -112,14 +113,19 @@ def test_an_ibnr_on_the_true_rates_and_delay_passes_its_back_test(store):
 
 
 def test_explain_goes_on_to_what_the_provision_books_for_each_policy(cli, store):
-    lives = [life("FLOORED", premium=5000.0, surrender_value=300.0), life("CLAIMING", premium=900.0)]
+    lives = [
+        life("FLOORED", premium=5000.0, surrender_value=300.0),
+        life("CLAIMING", premium=900.0),
+    ]
     run = store(0, [*lives, life("SICK", -400)])
     assert "booked" not in cli("explain", "SICK", "--run", run, "--format", "json").json
     save_basis(store.database, replace(BASIS, name="prudent", curve=Curve.flat(0.02)))
     valuation.run_valuation(store.database, DATE, basis="prudent", purpose="pricing")
     rules = {"at_least": "pricing", "ibnr": IBNR, "pending": pending("CLAIMING", -73, 0.8)}
     rules |= {"treaty": [{"name": "quota", "share": 0.4, "commission": 0.1}]}
-    total = valuation.provision_run(store.database, run, rules | {"handling": {"share": 0.03}}).items
+    total = valuation.provision_run(
+        store.database, run, rules | {"handling": {"share": 0.03}}
+    ).items
 
     explained = {}
     for name in ("FLOORED", "CLAIMING", "SICK"):

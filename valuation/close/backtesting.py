@@ -68,7 +68,9 @@ def _on_each_cover(pending: pl.DataFrame, inputs: RunInputs) -> pl.DataFrame:
     spelt = {text: name_of(text, inputs.products) for text in pending["product"].drop_nulls()}
     products = pl.DataFrame({"cover": list(inputs.products)})
     product = pl.col("product").replace(spelt)
-    covers = pending.join(products, how="cross").filter((product == pl.col("cover")).fill_null(True))
+    covers = pending.join(products, how="cross").filter(
+        (product == pl.col("cover")).fill_null(True)
+    )
     return covers.with_columns(product="cover")
 
 

@@ -7,12 +7,6 @@ import polars as pl
 
 from valuation.analysis.books import Books
 from valuation.analysis.explain.booking import booked_items, booking_facts
-from valuation.close.provisioning import booked_policy
-from valuation.errors import InputError
-from valuation.model.coded_warning import coded
-from valuation.store.analyses import list_analyses
-from valuation.store.analysis_kinds import Kind
-from valuation.store.provisions import StoredProvision, stored_provision
 from valuation.analysis.explain.covers import together
 from valuation.analysis.explain.explanation import Explanation, Facts, explain_policy
 from valuation.analysis.parts import IN_TURN, Pool
@@ -20,12 +14,18 @@ from valuation.analysis.stress.cover_risk import with_covers
 from valuation.analysis.stress.risk import Risk, policy_risks, portfolio_risk
 from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, run_inputs
+from valuation.close.provisioning import booked_policy
 from valuation.close.summary import run_heading
 from valuation.close.workers import RunBooks
+from valuation.errors import InputError
 from valuation.model.basis import Basis
+from valuation.model.coded_warning import coded
 from valuation.model.covers import repeated_hashes
 from valuation.model.periods import Period
+from valuation.store.analyses import list_analyses
+from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
+from valuation.store.provisions import StoredProvision, stored_provision
 from valuation.store.results import load_results
 from valuation.store.runs import Run
 from valuation.store.snapshots import policy_chunks

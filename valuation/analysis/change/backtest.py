@@ -32,7 +32,7 @@ class Backtest:
 
     `claims` has each late claim: its `cost` over what was booked for the life as active, and its
     chance of `survival` in claim until it was seen. `by_product` has the `ibnr`, the `claims` and
-    the cost that `emerged`, the estimates `ended_unseen` and `still_to_come`, the sum of those three
+    the cost that `emerged`, the estimates `ended_unseen` and `still_to_come`, their sum
     as the `outcome`, and the `surplus` of the IBNR over it.
     """
 
