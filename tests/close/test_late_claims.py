@@ -44,8 +44,9 @@ def life(name, began=None, **terms):
 
 
 @pytest.fixture
-def store(cli):
+def store(cli, sqlite_url, monkeypatch):
     """Stores a snapshot so many days on, and perhaps values it."""
+    monkeypatch.setenv("VALUATION_DB", sqlite_url)
     with valuation.open_database() as database:
         save_basis(database, BASIS)
         save_product(database, CARE)
@@ -73,6 +74,7 @@ def test_each_late_claim_costs_its_closed_form_and_no_other_claim_counts(cli, st
     assert "has no provision" in cli("backtest", first, last).err
     rules = {"ibnr": IBNR, "pending": pending("KNOWN", -20, 0.9)}
     booked = valuation.provision_run(store.database, first, rules).items.filter(item="ibnr")
+    valuation.approve_run(store.database, first, "Ana")
     valuation.provision_run(store.database, last, {"pending": pending("WAITING", -10, 0.5)})
 
     found = valuation.backtest_ibnr(store.database, first, last)
@@ -81,8 +83,9 @@ def test_each_late_claim_costs_its_closed_form_and_no_other_claim_counts(cli, st
     survival = np.exp(-DIE_IN_CLAIM * np.array([181, 365, 365]) / YEAR)
     to_come = booked["gross"].item() * (1 - 365 / YEAR / 2) ** 2
     (row,) = cli("backtest", first, last, "--format", "json").json
+    assert row.pop("product") == CARE.name
     assert row == pytest.approx(
-        {"product": CARE.name, "ibnr": booked["gross"].item(), "claims": 3}
+        {"ibnr": booked["gross"].item(), "claims": 3}
         | {"emerged": cost.sum(), "ended_unseen": cost @ (1 / survival - 1)}
         | {"still_to_come": to_come, "outcome": cost @ (1 / survival) + to_come}
         | {"surplus": booked["gross"].item() - cost @ (1 / survival) - to_come},

@@ -48,6 +48,7 @@ from valuation.store import database as databases
 from valuation.store.bases import load_basis as stored_basis
 from valuation.store.bases import save_basis
 from valuation.store.database import Database
+from valuation.store.preparers import grant_preparer
 from valuation.store.products import load_product as stored_product
 from valuation.store.products import save_product
 from valuation.store.readers import grant_reader
@@ -69,6 +70,7 @@ __all__ = [
     "explain_movement",
     "explain_reserve",
     "export_view",
+    "grant_preparer",
     "grant_reader",
     "load_basis",
     "load_policies",

@@ -11,6 +11,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from valuation.cli.analyses import (
+    backtest,
     duration,
     experience,
     export,
@@ -62,6 +63,7 @@ app.command()(templates.templates)
 app.command()(duration.duration)
 app.command()(movement.movement)
 app.command()(experience.experience)
+app.command()(backtest.backtest)
 app.command()(report.report)
 policies.app.command()(simulate.simulate)
 app.add_typer(runs.app, name="runs")

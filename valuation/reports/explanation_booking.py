@@ -49,7 +49,7 @@ def write_booking(sheets: Sheets, explanation: Explanation, items: pl.DataFrame)
         elif stored and item in (Item.PENDING_CLAIMS, Item.IBNR):
             own = given["claim_chance"] * (given["claim_value"] - gross)
         cells = [
-            Formula(f"{letter}{row}", getattr(figure, "value", figure))
+            Formula(f"{letter}{row}", figure.value if isinstance(figure, Formula) else figure)
             for letter, figure in (("B", own), ("C", theirs))
         ]
         line(row, language.term("explain_item", item), [own, theirs, cells[0] - cells[1]])

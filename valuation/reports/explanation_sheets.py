@@ -103,7 +103,7 @@ class Sheets:
         self,
         key: str,
         frame: pl.DataFrame,
-        formulas: Mapping[str, str | Sequence[str]] | None = None,
+        formulas: Mapping[str, str | list[str]] | None = None,
         *,
         in_full: bool = False,
     ) -> None:
@@ -129,11 +129,10 @@ class Sheets:
             style = FACTOR if column.name.startswith(_FACTORS) else MONEY
             given = (formulas or {}).get(column.name)
             for row, value in enumerate(column, 1):
+                formula = given[row - 1] if isinstance(given, list) else None
                 if isinstance(given, str):
                     cells = {name: f"{letter}{row + 1}" for name, letter in letters.items()}
                     formula = given.format_map(cells)
-                else:
-                    formula = given[row - 1] if given else None
                 self.put(sheet, (row, index), value, style, formula)
 
     def _name(self, key: str) -> str:

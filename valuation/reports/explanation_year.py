@@ -210,7 +210,8 @@ class _Projection:
         rates, exposed = self._rates_of_groups(start, step), ahead if step == 0 else ONE
         lives = {g: there * exposed for g, there in start.items()}
         settled = {g: there * (ONE - exposed) if step == 0 else ZERO for g, there in start.items()}
-        moves, stages = {}, []
+        moves: dict[int, Formula] = {}
+        stages = []
         for name, lapsing in (("moved", False), ("end", True)):
             own = {
                 g: {n: rate for n, rate in out.items() if (self._all[n].cause == LAPSE) == lapsing}

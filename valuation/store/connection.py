@@ -145,8 +145,9 @@ def take_turn(connection: sa.Connection, name: str) -> None:
 
 def inserted_id(connection: sa.Connection, insert: sa.Insert) -> int:
     """Add a row, and give its id. SQLite has no RETURNING before version 3.35."""
-    (new_id,) = connection.execute(insert).inserted_primary_key or ()
-    return int(new_id)
+    key = connection.execute(insert).inserted_primary_key
+    assert key is not None
+    return int(key[0])
 
 
 def driver_of(connection: sa.Connection) -> Any:

@@ -85,10 +85,11 @@ class FirstYear:
         if self.batch.in_claim[0]:
             bands = self.batch.claim_start + self._rates.band_starts
             changes += [bands.round(), *self._window(self.batch.claim_start)]
-        for term in (*self.contract.legs, *self.contract.graph.moves):
+        terms: list[Leg | Move] = [*self.contract.legs, *self.contract.graph.moves]
+        for term in terms:
             changes += [day for day in (term.since, term.until) if day is not None]
         days = np.unique(np.concatenate([grid_days, *([] if self.batch.annual else changes)]))
-        return days[(days >= 0) & (days <= self._grid_days[self.last])].astype(np.int64)
+        return np.asarray(days[(days >= 0) & (days <= self._grid_days[self.last])], np.int64)
 
     @property
     def dates(self) -> list[datetime.date]:
@@ -202,7 +203,7 @@ class FirstYear:
     def in_bands(self, group: Group, step: int) -> FloatArray:
         """The share of a group's time in a step that lies in each of the `bands`."""
         if len(self.bands) == 1 or not self.contract.graph.statuses[group.status].in_claim:
-            return np.eye(len(self.bands))[-1]
+            return np.append(np.zeros(len(self.bands) - 1), 1.0)
         moments = self._moments(step)[:, None]
         since = moments - (self._moments(group.began - 1) if group.began else self._claim_days(0))
         weights = np.heaviside(since, 0.5)
@@ -236,7 +237,7 @@ class FirstYear:
     def _claim_days(self, began: int) -> FloatArray:
         if not began:
             return self.batch.claim_start
-        return np.arange(self.days[began - 1], self.days[began]) + 1.0
+        return np.arange(self.days[began - 1] + 1, self.days[began] + 1, dtype=np.float64)
 
     def _moments(self, step: int) -> FloatArray:
         """The middle of each quarter of a day in a step."""
@@ -292,7 +293,7 @@ class FirstYear:
     @cached_property
     def _grid_days(self) -> pl.Series:
         dates = self.outlook.grid["date"]
-        return (dates - dates[0]).dt.total_days()
+        return (dates - self.outlook.date).dt.total_days()
 
     @cached_property
     def _rates(self) -> Rates:

@@ -81,7 +81,7 @@ def from_reports(claims: pl.DataFrame, date: datetime.date, longest: float | Non
     shares = np.cumprod(factors[::-1])[::-1][1:]
     shares[: delays.min()] = 0
     knots = _knots(_MONTHS, 6, delays.max())
-    curve = shares.take(knots, mode="clip")
+    curve: FloatArray = shares[np.minimum(knots, size - 1)]
     unseen = counts @ (1 / shares[watched] - 1)
     return _delay(knots, curve, date, counts, float(unseen), watched, delays.max())
 
