@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
@@ -18,6 +19,7 @@ MOST_POINTS = 60
 #: A small cell's limits would flatten all the others, so an axis stops at this multiple of 100%,
 #: or of the transition's own ratio if that is higher.
 HIGHEST = 3
+FAINT = 0.2
 
 
 @house_style({"text.parse_math": False})
@@ -29,6 +31,10 @@ def experience_chart(found: Experience, title: str, confidence: float) -> Figure
     if (moves["to_state"] == "dead").any():
         moves = moves.filter(pl.col("to_state") != EXIT)
     cells = found.cells.filter(pl.col("expected") > 0).join(moves, on=MOVE, how="semi")
+    # A transition that the first group does not split, as incidence by duration, has no panel.
+    if (told := cells.filter(cells[along].is_not_null())).height:
+        moves = moves.join(told, on=MOVE, how="semi", maintain_order="left")
+        cells = cells.join(moves, on=MOVE, how="semi")
     points, series = _labels(cells, [along]), _labels(cells, others)
     if moves.is_empty():
         raise InputError.of(
@@ -61,6 +67,7 @@ def experience_chart(found: Experience, title: str, confidence: float) -> Figure
     marks = [
         Line2D([], [], color=GREY, marker="o", label=f"ratio, with {confidence * 100:g}% limits"),
         Line2D([], [], color=GREY, marker="^", linestyle="", label="ratio above the axis"),
+        Line2D([], [], color=GREY, marker="o", alpha=FAINT, label="too few to tell"),
         Line2D([], [], color=GREY, linestyle="--", label="all groups together"),
     ]
     handles = [*(keys if others else ()), *marks]
@@ -81,21 +88,18 @@ def _panel(
     owners = np.array(_texts(rows, others))
     ratio, lower, upper = (rows[name].to_numpy() for name in ("ratio", "lower", "upper"))
     top = min(top, 1.05 * max(upper.max(), 1))
+    vague = (lower < 1) & (upper > top)
     for number, name in enumerate(series):
-        own, shade = owners == name, colour(number)
         at = places + 0.6 * ((number + 0.5) / len(series) - 0.5)
-        axes.vlines(at[own], lower[own], upper[own], color=shade, linewidth=1.2, alpha=0.7)
+        shades = to_rgba_array(colour(number), np.where(vague, FAINT, 1.0))
+        own = owners == name
+        axes.vlines(at[own], lower[own], upper[own], colors=shades[own], linewidth=1.2)
         for chosen, marker in ((own & (ratio <= top), "o"), (own & (ratio > top), "^")):
             heights = np.minimum(ratio[chosen], top)
-            axes.plot(
-                at[chosen],
-                heights,
-                marker,
-                color=shade,
-                markersize=4.5,
-                clip_on=False,
-                in_layout=False,
+            drawn = axes.scatter(
+                at[chosen], heights, 20, shades[chosen], marker=marker, clip_on=False
             )
+            drawn.set_in_layout(False)
     axes.axhline(1, color=GREY, linewidth=0.9)
     slanted = sum(map(len, points)) > 36
     every = -(-len(points) // 20)

@@ -108,6 +108,7 @@ def _assumptions(basis: Basis, language: Language) -> dict[str, str]:
     lapses = "; ".join(map(percent, basis.lapse.rates))
     dated = curve_date(basis.provenance.sources)
     facts = {
+        "description": str(basis.provenance.settings.get("description") or ""),
         "extends": "; ".join(map(str, basis.provenance.parents)),
         "time": say(
             f"basis.annual_{basis.age_rule}" if basis.time is Time.ANNUAL else "basis.thiele"

@@ -74,6 +74,8 @@ def count_part(
     late = _began_within(covers.filter("late"), pair, dates)
     if study.weight is None:
         followed, late = _one_row_a_life(followed), _one_row_a_life(late)
+    vanished = followed.filter(cause=Cause.UNKNOWN.value)["policy_id"].n_unique()
+    followed, late = (one.filter(pl.col(WEIGHT) > 0) for one in (followed, late))
     # The covers of one life move together, so their amounts vary as one.
     followed = followed.with_columns(pl.sum(WEIGHT).over("policy_id").alias(_OF_LIFE))
 
@@ -91,7 +93,6 @@ def count_part(
         counts.append(expected_moves(book, pair.opening.products, basis, span, groups))
     draw = pl.concat_str("policy_id", "product", pl.lit(str(span[0]))).hash().alias(DRAW)
     sample = sampled(followed.drop(study.labels).with_columns(draw))
-    vanished = followed.filter(cause=Cause.UNKNOWN.value)["policy_id"].n_unique()
     return Counted(counts, doubts, vanished, account, late["policy_id"].n_unique(), used, [sample])
 
 

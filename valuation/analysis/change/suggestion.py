@@ -54,6 +54,8 @@ def suggest_factors(observed: Observed, basis: Basis) -> Suggestion:
 
     sums = ["actual", "expected", *(["lives", VARIANCE] if observed.study.weight else [])]
     rates = rated(by_rate(counts, *sums).filter(pl.col("expected") > 0), observed.study.confidence)
+    if observed.study.weight is None:
+        rates = rates.cast({"actual": pl.Int64})
     named = moves.unique("rate").select("rate", from_state="origin", to_state="target")
     rates = rates.join(named, on="rate", maintain_order="left")
     if rates.is_empty():
