@@ -59,7 +59,7 @@ def solvency_templates(
             "Rules": terms.get("rules"),
             "Covered by an approval": "yes" if all(stored[k].signed for k in rows) else "no",
         }
-        write(path, *rows.values(), facts, found.warnings)
+        write(path, found.s12_01, found.s13_01, rows[Kind.SOLVENCY], facts, found.warnings)
     return found
 
 

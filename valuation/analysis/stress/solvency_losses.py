@@ -186,7 +186,7 @@ def _yearly(
         return cash_flows(book, products, on, today, Period.YEAR, np.zeros(book.height, np.int64))
 
     gross = flows_of(basis, policies)
-    years = np.arange(len(gross.ends)) + 0.5
+    years = np.arange(0.5, len(gross.ends), dtype=np.float64)
     benefits, recoverables, values = ceded = np.zeros((3, len(years)))
     for book in reinsurers_books(policies, products, basis, treaties):
         flows = flows_of(*book)
