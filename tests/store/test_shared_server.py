@@ -17,6 +17,7 @@ from tests.store.analysed import analyse
 from valuation.close.analysing import project_run
 from valuation.close.valuing import run_valuation
 from valuation.errors import InputError
+from valuation.intake.sources.sql import SqlSource, _execute, _parse
 from valuation.store import widening
 from valuation.store.backups import back_up
 from valuation.store.database import Database, open_database
@@ -216,6 +217,13 @@ def test_the_servers_limits_on_idle_sessions_end_no_run_and_no_export(owner, pos
         assert list(export) == []
         with run_lock(owner, 7) as is_free:
             assert not is_free
+
+
+def test_the_servers_limit_on_idle_transactions_ends_no_read_of_an_extract(postgres_url):
+    url = with_settings(postgres_url, idle_in_transaction_session_timeout=300)
+    query = "SELECT current_setting('idle_in_transaction_session_timeout') AS wait"
+    with _execute(SqlSource(url, query=query), _parse(url), "source") as result:
+        assert result.all() == [("0",)]
 
 
 def test_a_statement_that_the_server_cuts_short_names_the_setting(owner):

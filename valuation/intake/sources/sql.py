@@ -94,6 +94,8 @@ def _execute(source: SqlSource, url: "URL", name: str) -> Iterator["CursorResult
                 connection.exec_driver_sql("PRAGMA query_only = ON")
             elif url.get_backend_name() == "postgresql":
                 connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+                # The session is idle for as long as a batch of rows takes to check.
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
             connection.execution_options(stream_results=True, no_parameters=True)
             if source.query is not None:
                 yield connection.exec_driver_sql(source.query)
