@@ -68,6 +68,20 @@ def test_a_table_is_read_as_what_it_says_that_it_measures(read, text, expected, 
     assert not table.warnings
 
 
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Funciones biométricas. Fecha de generación: 2026",
+        "Tablas de mortalidad por año, sexo, edad y funciones",
+        "Esperanza de vida al nacimiento, EMSSA MX",
+        "Proportional hazards, central scenario rates; demo_mlifetable",
+    ],
+)
+def test_words_in_passing_change_nothing(read, title):
+    table = read(f"{title}\nyear;age;value\n2020;80;0,05\n2021;80;0,04")
+    assert (rows(table), table.warnings) == ([(2020, 80, 0.05), (2021, 80, 0.04)], ())
+
+
 def test_a_column_chosen_in_the_mapping_is_still_what_its_header_says(read):
     text = "age,qx,mx,ex\n80,0.01,0.05,9\n81,0.02,0.06,8"
     assert rows(read(text, columns={"qx": "mx"})) == near(AS_FORCES)
@@ -100,7 +114,7 @@ LAYOUTS = {
     ";Tasa de mortalidad;Riesgo de muerte;\n;2024;2024;\nAmbos sexos;\n80 años;41,0;40,0;\n"
     "Hombres;\n80 años;51,3;50,0;\n81 años;61,9;60,0;\nMujeres;\n80 años;30,5;30,0;\n"
     "81 años;40,8;40,0;\n\nFuente: Instituto Nacional de Estadística",
-    "INE, functions within ages": "Tablas de mortalidad por funciones\n\n;Hombres;Mujeres\n"
+    "INE, functions within ages": "Tablas de mortalidad por edad y funciones\n\n;Hombres;Mujeres\n"
     "80 años\nSupervivientes;600;700\nRiesgo de muerte;50;30\n"
     "81 años\nSupervivientes;570;679\nRiesgo de muerte;60;40",
     "sexes under functions": "Age;lx;;qx;\n;Men;Women;Men;Women\n"
@@ -124,6 +138,12 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_publishers_layout_needs_no_mapping(read, layout):
     assert rows(read(LAYOUTS[layout])) == BY_SEX
+
+
+@pytest.mark.parametrize("row", ["80,NaN,0.05", "about 80,0.04,0.05", ",0.04,0.05"])
+@pytest.mark.parametrize("header", ["age,mx men,mx women", "age,Year 2020,Year 2021"])
+def test_a_faulty_first_row_is_refused_and_not_taken_for_a_header(read, header, row):
+    assert faults_of(read, f"{header}\n{row}\n81,0.05,0.06\n82,0.06,0.07")[0].line == 2
 
 
 def test_ages_may_run_across_the_columns(read):
@@ -185,13 +205,16 @@ def test_a_workbook_with_a_sheet_for_each_sex_gives_both(read, tmp_path):
 @pytest.mark.parametrize(
     ("text", "content"),
     [
-        (HMD.format("Deaths (period 1x1), ") + "Year Age Female Male\n2015 80 0.5 0.7\n", "counts"),
+        (
+            HMD.format("Deaths (period 1x1), ") + "Year Age Female Male\n2015 80 51.5 70.2\n",
+            "counts",
+        ),
         (
             HMD.format("Exposure to risk (period 1x1)")
             + "Year Age Male Total\n2015 80 9 9\n2015 81 8 8",
             "counts",
         ),
-        ("Claim incidence\nage,qx\n80,0.05\n81,0.06", "incidence"),
+        ("Claim incidence\nage,rate\n80,0.05\n81,0.06", "incidence"),
         ("Tasas de caída\nEdad;Hombres;Mujeres\n80;0,05;0,03", "exits other than death"),
         ("age,deaths,exposure\n80,5,100", "counts"),
         ("Age,,Men,,Women\nx,qx,lx,qx,lx\n80,0.05,9,0.03,9", "column 2"),
@@ -218,6 +241,7 @@ def test_a_table_of_something_else_is_refused_by_name_with_no_key_to_force_it(re
         ("age,qx\n60,0.007\n61,0.75\n62,0.008", "age 61"),
         ("age,qx\n80,0.03\n81,0.02\n82,0.01", "fall with age"),
         ("Year,Age,Female,Male,Total\n2015,80,0.03,0.05,0.04", "central"),
+        ("Claim incidence\nage,qx\n80,0.05\n81,0.06", "incidence"),
         ("Tasas de mortalidad\nEdad;Hombres;Mujeres\n80;0,05;0,03", "central"),
     ],
 )

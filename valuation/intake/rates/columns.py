@@ -45,6 +45,7 @@ MORTALITY = Shape(
     ),
     key=("sex", "year", "age_to", "age"),
     content=Content.MORTALITY,
+    hints=spellings("mx, lx, px, mu, survivors, supervivientes, survivants, tasa de mortalidad"),
 )
 PREVALENCE = Shape(
     (

@@ -9,7 +9,6 @@ from valuation.errors import InputError
 from valuation.intake.rates.plausibility import OLD, ends_lower, falls, likely_unit, series_of
 from valuation.intake.rates.publishers import Publisher
 from valuation.intake.rates.vocabulary import (
-    BESIDE_RATES,
     Other,
     Told,
     told_by_label,
@@ -91,6 +90,10 @@ def measure_of(table: Table, mapping: SourceMapping, clues: Clues) -> Measure:
     if isinstance(told, Other):
         problem = f"the table holds {told}, {reason}, and not mortality by attained age"
         raise InputError.of(problem, "Give a table of mortality", file=table.source)
+    # The letter q is used of any way out of a table, and not of death alone.
+    titled = None if mapping.measure else _titled(table)
+    if titled and titled[0] in (Other.INCIDENCE, Other.EXIT, Other.FACTOR):
+        warnings.append(f"It is taken as mortality, but holds {titled[0]}, {titled[1]}")
     if told is None and _are_survivors(table):
         told, reason = Quantity.SURVIVORS, "as they count down from the first age"
     elif told is None:
@@ -150,21 +153,24 @@ def _told(table: Table, clues: Clues) -> tuple[Told | None, str]:
     if len(labels) > 1 and not clues.label:
         problem = f"the columns {' and '.join(labels.values())} do not measure the same"
         raise InputError.of(problem, "Name two of the same kind in `columns`", file=table.source)
-    titles = {"sheet's name": wording.sheet, "title": wording.titles}
-    titled = [(told, f"as its {name} says") for name, text in titles.items()
-              if (told := told_by_title(text))]  # fmt: skip
-    foreign = [one for one in titled if isinstance(one[0], Other) and one[0] is not Other.RATE]
+    titled = _titled(table)
     for told, label in labels.items():
-        # The letter q is used of any way out of a table, and not of death alone.
-        if told is Quantity.PROBABILITY and foreign and foreign[0][0] not in BESIDE_RATES:
-            return foreign[0]
-        if told is not Other.RATE or not titled or foreign:
+        if told is not Other.RATE or not (titled and isinstance(titled[0], Quantity)):
             return told, f"as '{label}' says"
-    # A title may speak of survivors in passing, so the figures must bear it out.
+    return titled or (clues.publisher.holds, "")
+
+
+def _titled(table: Table) -> tuple[Told, str] | None:
+    """What the sheet's name or the title says, unless the figures show that it is in passing."""
     passing: set[Told] = set() if falls(table.frame) else {Quantity.SURVIVORS, Quantity.SURVIVAL}
+    if (table.frame["qx"] <= 1).all():
+        passing |= {Other.EXPECTANCY, Other.COUNT}
     if "improvement" in table.frame.columns:
         passing.add(Other.FACTOR)
-    return next((one for one in titled if one[0] not in passing), (clues.publisher.holds, ""))
+    for name, text in (("sheet's name", table.wording.sheet), ("title", table.wording.titles)):
+        if (told := told_by_title(text)) and told not in passing:
+            return told, f"as its {name} says"
+    return None
 
 
 def _firsts(table: Table) -> pl.Series:

@@ -116,7 +116,9 @@ def _source(grid: Grid, shape: Shape, mapping: SourceMapping) -> _Source:
     # A line or a column's number in the mapping refers to the file as it stands.
     numbers = [mapping.header_line, mapping.first_age, *mapping.columns.values()]
     crosstab = None
-    if not any(isinstance(one, int) for one in numbers) and not _is_plain(grid, shape, mapping):
+    if not any(isinstance(one, int) for one in numbers) and not _is_plain(
+        grid, shape, mapping, publisher
+    ):
         crosstab = unfolded(grid)
     if crosstab:
         grid, years = crosstab.grid, crosstab.years
@@ -124,6 +126,9 @@ def _source(grid: Grid, shape: Shape, mapping: SourceMapping) -> _Source:
         shape = _with_blanks(shape)
     mapping = with_figures(grid, shape, mapping, publisher)
     mapping, label = with_function(grid, find_header(grid, shape, mapping), mapping)
+    if not (crosstab or label or publisher.is_for_its_sex):
+        # A table that has been reworked may still cite its publisher.
+        publisher = replace(publisher, is_history=False, unit=None)
     stated: dict[str, object] = {
         "blanks": (*mapping.blanks, *publisher.missing),
         "unit": mapping.unit or split_unit(label or "")[1],
@@ -134,10 +139,10 @@ def _source(grid: Grid, shape: Shape, mapping: SourceMapping) -> _Source:
     return _Source(grid, shape, mapping, Clues(publisher, label, years), sex)
 
 
-def _is_plain(grid: Grid, shape: Shape, mapping: SourceMapping) -> bool:
+def _is_plain(grid: Grid, shape: Shape, mapping: SourceMapping, publisher: Publisher) -> bool:
     """Whether one header has the columns, and no labels follow it."""
     try:
-        header = find_header(grid, shape, mapping)
+        header = find_header(grid, shape, with_figures(grid, shape, mapping, publisher))
     except InputError:
         return False
     return not (missing_columns(header, shape, mapping) or has_labels_below(grid, header))

@@ -23,7 +23,7 @@ class Publisher:
     """
 
     name: str = ""
-    #: Any group named `sex` gives the table's sex.
+    #: Bars mark a whole cell. Any group named `sex` gives the table's sex.
     signature: str = ""
     #: The table serves only that sex.
     is_for_its_sex: bool = False
@@ -64,7 +64,7 @@ PUBLISHERS = (
     ),
     Publisher(
         "INE",
-        r"\bfunciones\b",
+        r"\|funciones\||(?:sexo|edad) y funciones",
         is_history=True,
         years_across=Years.CALENDAR,
         rates=Quantity.CENTRAL_RATE,
@@ -108,7 +108,8 @@ PUBLISHERS = (
 def publisher_of(grid: Grid) -> tuple[Publisher, str | None]:
     """The publisher of a grid, which may be the nameless one, and any sex in its signature."""
     cells = (cell for row in grid.head.head(_SIGNED_ROWS).drop(LINE, WIDTH).rows() for cell in row)
-    text = plain(" ".join(filter(None, [grid.sheet, grid.title, *cells])))
+    texts = list(filter(None, [grid.sheet, grid.title, *cells]))
+    text = plain(f"{' '.join(texts)} |{'|'.join(texts)}|")
     for publisher in PUBLISHERS:
         if signed := re.search(publisher.signature, text):
             sex = SEX_WORDS.get(fold(signed.groupdict().get("sex") or BOTH))

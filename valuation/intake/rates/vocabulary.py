@@ -32,9 +32,9 @@ _PHRASES: dict[Told, str] = {
     r"quotients? de (?:mortalite|deces)|riesgo de muerte|death probabilit|probdeath|"
     r"probabili\w+ (?:\w+ )?(?:of|de) (?:death|dying|muerte|morir|fallec|deces)",
     Quantity.CENTRAL_RATE: r"\bm ?(?:\(x[^)]*\)|x\b)|\bnmx\b|deathrate|"
-    r"central (?:\w+ )?rates?|tasas? central|taux centra|tanto central|"
+    r"central (?:death |mortality )?rates?|tasas? central|taux centra|tanto central|"
     r"tasas? especificas? de mortalidad|age.specific (?:mortality|death)",
-    Quantity.FORCE: r"(?:\bmu|μ) ?\(?x?\b|forces? (?:of|de) mortal|fuerzas? de mortal|\bhazard|"
+    Quantity.FORCE: r"(?:\bmu|μ) ?\(?x?\b|forces? (?:of|de) mortal|fuerzas? de mortal|hazard rate|"
     r"(?:tantos?|taux) instantane|mortality intensit|intensi\w+ (?:of|de) mortal",
     Quantity.SURVIVAL: r"\bp ?(?:\(x[^)]*\)|x\b)|survival probabilit|probsurv|"
     r"probabili\w+ (?:of|de) (?:surviv|survie|supervivencia)",
@@ -58,18 +58,18 @@ _SYMBOLS = {
     "quotients": Quantity.PROBABILITY,
     "l": Quantity.SURVIVORS,
     "force": Quantity.FORCE,
+    "hazard": Quantity.FORCE,
     "intensity": Quantity.FORCE,
     "intensidad": Quantity.FORCE,
 }
 _OF_DEATH = re.compile(r"mortal|life tables?|\bdying|of death|muerte|fallecimiento|deces|\bqx\b")
 _YEARS = {
-    Years.GENERATION: r"\bcohorte?s?\b|\bgenerations?\b|\bgeneracion(?:es)?\b|\bborn\b|\byob\b|"
-    r"year of birth|birth ?year|nacimiento|naissance(?!s)",
+    Years.GENERATION: r"\bcohorte?s?\b|\byob\b|year of birth|birth ?year|(?<!000 )\bborn\b|"
+    r"(?<!fecha de )(?<!date de )\bgenera(?:tions?|cion|ciones)\b(?! (?:date|time))|"
+    r"(?:^|(?:ano|annee)s? (?:de )?)(?:nacimiento|naissance)",
     Years.CALENDAR: r"\bperiod[oe]?\b|calendar|\b(?:by year|por ano|par annee)\b(?! (?:of|de) )|"
     r"du moment",
 }
-#: What a life table has beside its rates, so that its title may well name them.
-BESIDE_RATES = frozenset({Other.EXPECTANCY, Other.COUNT, Other.FACTOR})
 
 
 def told_by_label(label: str) -> Told | None:
@@ -84,7 +84,9 @@ def told_by_label(label: str) -> Told | None:
 
 def told_by_title(title: str) -> Told | None:
     """What a title says that its table holds. One that names several things tells nothing."""
-    text = re.sub(r"(?:000|mille) (?:survivants|supervivientes|survivors)", "", _plain(title))
+    # In capitals, MX is Mexico.
+    text = _plain(re.sub(r"\bMX\b", "", title))
+    text = re.sub(r"(?:000|mille) (?:survivants|supervivientes|survivors)", "", text)
     told = [kind for kind, phrase in _PHRASES.items() if re.search(phrase, text)]
     if quantities := [kind for kind in told if isinstance(kind, Quantity)]:
         return quantities[0] if len(quantities) == 1 else None

@@ -55,6 +55,8 @@ class Shape:
     key: tuple[str, ...] = ()
     may_be_empty: bool = False
     content: Content | None = None
+    #: More headers that show where the header is, though they name none of the columns.
+    hints: tuple[str, ...] = ()
 
 
 def spellings(text: str) -> tuple[str, ...]:

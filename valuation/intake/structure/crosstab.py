@@ -60,7 +60,7 @@ class _Record:
 def unfolded(grid: Grid) -> Crosstab | None:
     """The table in a grid, if it is laid out in more than one header and rows of data."""
     first = next(grid.batches(), grid.head).head(1000)
-    rows = {line: row for line, _, *row in first.select(LINE, WIDTH, pl.col(pl.String)).rows()}
+    rows: dict[int, Row] = dict(zip(first[LINE], first.drop(LINE, WIDTH).rows(), strict=True))
     start = _first_data_line(rows)
     heads = [] if start is None else _header_lines(rows, start)
     if start is None or not heads:
@@ -68,6 +68,7 @@ def unfolded(grid: Grid) -> Crosstab | None:
     cells = _all_cells(grid)
     body = _body(cells, heads[-1], [rows[line] for line in heads])
     labels = [[_text(cell) for cell in rows[line]] for line in heads]
+    labels = [row for row in labels if any(label.strip("-–") for label in row)] or labels
     records, spare = _records(body, labels, grid)
     if not records:
         return None
@@ -88,6 +89,8 @@ def unfolded(grid: Grid) -> Crosstab | None:
     said = [f"The header is on lines {heads[0]} to {heads[-1]}"] * (len(heads) > 1)
     said += [f"The columns are by {' and '.join(across)}"] * bool(across)
     said += [f"Labels between the rows give the {' and '.join(groups)}"] * bool(groups)
+    blanks = body.filter(filled).height * len(records) - long.height
+    said += [f"Blank cells: {blanks:,}"] * bool(blanks)
     said += [f"Columns with no figures are not used: {', '.join(spare)}"] * bool(spare)
     flat = replace(
         grid,
@@ -144,9 +147,27 @@ def _first_data_line(rows: dict[int, Row]) -> int | None:
             lead = 0
         figures = lead is not None and any(map(_is_figure, cells[lead + 1 :]))
         if figures and not _are_labels(cells[lead:]):
+            # A row of data with a faulty cell must be refused, and not taken for a header.
+            while _is_faulty_data(rows.get(line - 1, ()), row):
+                line -= 1
             return line
         previous = cells
     return None
+
+
+def _is_faulty_data(row: Row, sound: Row) -> bool:
+    """Whether a row has an age, or a figure that is no label, where a sound row of data has one."""
+    cells = [cell for cell in row if cell]
+    figures = [cell for cell in cells if _is_figure(cell)]
+    if len(cells) < 2 or (len(figures) > 1 and _are_labels(figures)):
+        return False
+    is_title = len(words(cells[0])) > 3
+    alike = (
+        _is_figure(cell) and _is_figure(other) for cell, other in zip(row, sound, strict=False)
+    )
+    return not is_title and any(
+        both and _kind(cell) != YEAR.name for both, cell in zip(alike, row, strict=False)
+    )
 
 
 def _are_labels(cells: Sequence[str]) -> bool:

@@ -83,6 +83,7 @@ def wanted_headings(row: Row, shape: Shape, mapping: SourceMapping) -> int:
     names = [
         *(name for c in shape.columns for name in (c.name, *c.aliases, *c.weak)),
         *map(str, mapping.columns.values()),
+        *shape.hints,
     ]
     return len({heading_key(cell[:200]) for cell in row if cell} & set(map(heading_key, names)))
 
