@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from functools import partial
 from importlib.resources import as_file, files
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import polars as pl
 
 from valuation.analysis.synthetic.portfolio import DEMO_PRODUCTS, generate_policies
 from valuation.close.period import Closed, analyse_period, value_period
+from valuation.close.period_provision import provide
 from valuation.close.simulating import simulate_run
 from valuation.close.steps import Step, directly
 from valuation.intake.settings.close_file import CloseFile, read_close
@@ -21,6 +23,7 @@ OPENING, CLOSING = datetime.date(2026, 9, 30), datetime.date(2026, 12, 31)
 CLOSE_FILE = "close.toml"
 SEED = 2026
 NEW_BUSINESS_SHARE = 0.015
+ONE_PENDING_IN = 400
 #: The generator's premiums suit the papers' basis, whose claims last much longer than the demo's.
 PREMIUM_SHARES = {"renta": 0.42, "capital": 0.72, "integral": 0.42}
 
@@ -29,7 +32,7 @@ _SHIPPED = files("valuation.close") / "data" / "demo"
 
 @dataclass(frozen=True)
 class Demo:
-    """The first quarter is only valued. The second is also analysed against it, and reported."""
+    """Both quarters are valued and provided for. The second is also analysed, and reported."""
 
     opening: Closed
     closing: Closed
@@ -65,6 +68,9 @@ def run_demo(database: Database, folder: Path, policies: int, step: Step = direc
     step("simulate the next quarter", lambda: _simulate(database, close, opening.run, policies))
     closing = value_period(database, close, CLOSING, step=step)[0]
     valuation = close.settings.valuation[0]
+    if valuation.provision is not None:
+        book = partial(provide, database, close, valuation, opening.run)
+        step("work out the opening provision", book)
     return Demo(opening, analyse_period(database, close, valuation, closing, opening.run, step))
 
 
@@ -72,12 +78,30 @@ def _generate(close: CloseFile, policies: int) -> None:
     premium = pl.col("premium") * pl.col("product").replace_strict(PREMIUM_SHARES)
     book = generate_policies(policies, OPENING, SEED).with_columns(premium.round(2))
     book.write_csv(_written(close, "policies", OPENING))
+    _write_pending(close, book, OPENING)
 
 
 def _simulate(database: Database, close: CloseFile, opening: Run, policies: int) -> None:
     quarter = simulate_run(database, opening.id, CLOSING, SEED, int(policies * NEW_BUSINESS_SHARE))
     quarter.policies.write_csv(_written(close, "policies", CLOSING))
     quarter.exits.write_csv(_written(close, "exits", CLOSING))
+    _write_pending(close, quarter.policies, CLOSING)
+
+
+def _write_pending(close: CloseFile, book: pl.DataFrame, date: datetime.date) -> None:
+    """Claims of the last three months, on a few of the older active lives."""
+    lasting = pl.min_horizontal(pl.col("^(cover_)?end_date$"), datetime.date.max) > date
+    lives = book.filter(
+        lasting,
+        pl.col("state") == "active",
+        pl.col("birth_date").dt.year() < date.year - 70,
+        pl.col("issue_date").dt.year() < date.year - 2,
+    ).gather_every(ONE_PENDING_IN, date.month)
+    days = pl.duration(days=pl.int_range(pl.len()) * 37 % 90)
+    claims = lives.select(
+        "policy_id", claim_date=pl.lit(date) - days, state=pl.lit("grade2"), acceptance=0.8
+    )
+    claims.write_csv(_written(close, "pending", date))
 
 
 def _written(close: CloseFile, kind: str, date: datetime.date) -> Path:

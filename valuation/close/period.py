@@ -2,7 +2,7 @@
 
 import datetime
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,6 +17,7 @@ from valuation.close.controls import control_run, stop_for_extract
 from valuation.close.durations import run_duration
 from valuation.close.period_files import read_period
 from valuation.close.period_inputs import check_settings, store_period
+from valuation.close.period_provision import provide, write_journal
 from valuation.close.planning import RunRequest, finished_twin
 from valuation.close.solvency import Settings, for_any_date
 from valuation.close.steps import Result, Step, directly
@@ -67,12 +68,14 @@ def close_period(
     valued = value_period(
         database, close, date, reason=reason, accept=accept, step=step, progress=progress
     )
-    closed = []
+    closed, peers = [], [one.run for one in valued]
     for valuation, outcome in zip(close.settings.valuation, valued, strict=True):
         run = outcome.run
         find = partial(official_run, database, run.portfolio, run.purpose, before=date)
         opening = step("find the last approved run", find) if valuation.compares else None
-        closed.append(analyse_period(database, close, valuation, outcome, opening, step, progress))
+        closed.append(
+            analyse_period(database, close, valuation, outcome, opening, step, progress, peers)
+        )
     return closed
 
 
@@ -122,8 +125,12 @@ def analyse_period(
     opening: Run | None,
     step: Step = directly,
     progress: Progress | None = None,
+    peers: Sequence[Run] = (),
 ) -> Closed:
-    """The second half, for one purpose: the analyses that it asks for, and then its reports."""
+    """The second half, for one purpose: the analyses that it asks for, and then its reports.
+
+    `peers` are the runs of all the close's purposes.
+    """
     run, warnings = valued.run, list(valued.warnings)
     workers = workers_of(close.settings.workers, close.settings.cluster)
 
@@ -136,6 +143,10 @@ def analyse_period(
 
         return step(name, work)
 
+    # The provision comes first, since the other analyses take its treaties.
+    if valuation.provision is not None:
+        book = partial(provide, database, close, valuation, run, opening, peers)
+        warnings += pooled("work out the provision", book)
     if valuation.runoff is not None:
         project = partial(
             project_run,
@@ -163,6 +174,10 @@ def analyse_period(
         warnings.append(coded("nothing-to-compare", purpose=run.purpose, date=run.date))
     fields = {"portfolio": run.portfolio, "purpose": run.purpose, "version": run.version}
     reports = []
+    if valuation.journal is not None:
+        reports.append(close.located(valuation.journal, run.date, run_id=run.id, **fields))
+        write_entries = partial(write_journal, database, run, reports[-1], valuation.language)
+        step(f"write {reports[-1].name}", write_entries)
     for name in valuation.report:
         path = close.located(name, run.date, run_id=run.id, **fields)
         write = partial(_report, database, run, path, valuation.language)

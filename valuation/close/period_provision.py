@@ -10,7 +10,7 @@ from valuation.close.provisioning import provision_from_file
 from valuation.intake.settings.close_file import CloseFile, Valuation, filled
 from valuation.intake.settings.provision_rules import read_rules
 from valuation.intake.text.toml_file import TomlFile
-from valuation.model.coded_warning import coded
+from valuation.model.coded_warning import coded, recognised
 from valuation.model.purposes import purpose_key
 from valuation.reports.export import export_rows
 from valuation.reports.language import Language
@@ -34,20 +34,34 @@ def provide(
     close: CloseFile,
     valuation: Valuation,
     run: Run,
+    opening: Run | None = None,
     peers: Sequence[Run] = (),
     pool: Pool = IN_TURN,
 ) -> list[str]:
-    """Store a run's provision, and give its warnings. `peers` are the close's other runs."""
+    """Store a run's provision, and give its warnings. `peers` are the close's other runs.
+
+    The journal starts from the last official provision, unless the `opening` is a draft.
+    """
     pattern = valuation.provision or ""
     path = close.match(pattern, run.date, _KEY)
     rules = read_rules(path, run.date)
     wanted = rules.at_least and purpose_key(rules.at_least)
     other = next((one.id for one in peers if purpose_key(one.purpose) == wanted), None)
-    warnings = list(provision_from_file(database, run.id, path, pool, other).warnings)
+    draft = opening.id if opening and not opening.approved_by and not run.approved_by else None
+    found = provision_from_file(database, run.id, path, pool, other, opening_run_id=draft)
+    # A close goes on to store those other analyses again itself.
+    warnings = [one for one in found.warnings if recognised(one).code not in _redone(valuation)]
     is_dated = filled(pattern, run.date) != pattern
     if rules.pending and not is_dated and rules.pending.file in TomlFile.read(path).text:
         warnings.append(coded("pending-undated", name=rules.pending.file))
     return warnings
+
+
+def _redone(valuation: Valuation) -> list[str]:
+    analyses = {"treaties-changed": valuation.runoff or valuation.scenarios}
+    return [
+        code for code, asked in (analyses | {"ceded-unsplit": valuation.movement}).items() if asked
+    ]
 
 
 def write_journal(database: Database, run: Run, path: Path, language: str) -> None:

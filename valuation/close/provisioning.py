@@ -57,13 +57,14 @@ def provision_from_file(
     pool: Pool = IN_TURN,
     other_run_id: int | None = None,
     tell: Tell | None = None,
+    opening_run_id: int | None = None,
 ) -> BookedProvision:
     """As `provision_run`, with each fault in the rules placed at its line."""
     rules = read_rules(path, finished_run(database, run_id).date, tell)
     try:
-        return provision_run(database, run_id, rules, pool, other_run_id)
+        return provision_run(database, run_id, rules, pool, other_run_id, opening_run_id)
     except InputError as error:
-        if all(fault.key and not fault.file for fault in error.faults):
+        if path.stat().st_size and all(fault.key and not fault.file for fault in error.faults):
             raise TomlFile.read(path).place(error) from None
         raise
 
@@ -74,8 +75,12 @@ def provision_run(
     rules: ProvisionRules,
     pool: Pool = IN_TURN,
     other_run_id: int | None = None,
+    opening_run_id: int | None = None,
 ) -> BookedProvision:
-    """Store and return a run's provision, in place of any earlier one."""
+    """Store and return a run's provision, in place of any earlier one.
+
+    `opening_run_id` is as for `journal_of`.
+    """
     inputs = run_inputs(database, run_id)
     rules = _with_authors(
         database, run_id, with_names_of(rules, inputs.products, product_names(database))
@@ -85,7 +90,8 @@ def provision_run(
     new = StoredProvision(run_id, rules, other, found.items)
     warnings = [*doubts, *found.warnings]
     definition: dict[str, JsonValue] = {"rules": rules.record(), "other_run_id": other}
-    journal, movements = journal_of(database, inputs.run, new), movements_around(database, new)
+    journal = journal_of(database, inputs.run, new, opening_run_id)
+    movements = movements_around(database, new)
     told = [*_outdated(database, new), *journal.warnings]
     with database.writing() as connection:
         stored = definition | {"warnings": [*warnings]}
