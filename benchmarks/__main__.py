@@ -8,7 +8,7 @@ import time
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from benchmarks import commands, in_memory, stored
+from benchmarks import commands, in_memory, provisions, stored
 from benchmarks.books import BOOKS
 from benchmarks.databases import scratch
 from benchmarks.report import Settings, conditions, table
@@ -19,7 +19,7 @@ SECTIONS = {
     for section in (
         *(in_memory.valuation, in_memory.runoff, stored.analyses, stored.close, commands.memory),
         *(commands.first, in_memory.scipy, in_memory.cores, stored.intake, stored.database),
-        *(stored.workers, commands.startup, stored.bi),
+        *(stored.workers, commands.startup, stored.bi, provisions.provision),
     )
 }
 WITH_PEERS = {"valuation", "runoff", "scipy"}

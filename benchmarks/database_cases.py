@@ -12,6 +12,7 @@ from valuation.close.analysing_change import explain_movement
 from valuation.close.explaining import run_risk
 from valuation.close.loading import load_policy_file
 from valuation.close.period import close_period
+from valuation.close.provisioning import provision_from_file
 from valuation.close.steps import Result
 from valuation.close.studying import compare_experience
 from valuation.close.valuing import run_valuation
@@ -47,6 +48,11 @@ def movement(url: str, exits: str) -> Case:
 def experience(url: str, exits: str) -> Case:
     """From run 1 to run 2."""
     yield from _on_database(compare_experience, url, 1, 2, Path(exits))
+
+
+def provision(url: str, rules: str) -> Case:
+    """Of run 1, from the stored policies and results to the stored provision and journal."""
+    yield from _on_database(provision_from_file, url, 1, Path(rules))
 
 
 def risk(url: str) -> Case:

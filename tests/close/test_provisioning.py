@@ -305,8 +305,10 @@ def test_a_close_books_the_provision_and_its_report_opens_with_it(do, cli):
     do("runs approve 1 --by Bea")
     Path("pending-2027.csv").rename("late.csv")
     assert "pending-2027.csv" in cli("close", "--date", "2027-12-31").err
+    Path("pending-2027.csv").write_text(FILES["pending-2027.csv"] + "P9,2027-11-01,sick,1")
+    assert "no such policy" in cli("close", "--date", "2027-12-31").err
     assert query("SELECT count(*) FROM bi_snapshots") == [(1,)]
-    Path("late.csv").rename("pending-2027.csv")
+    Path("late.csv").replace("pending-2027.csv")
     do("close --date 2027-12-31")
     do("runs approve 2 --by Bea")
     do("close --date 2027-12-31")

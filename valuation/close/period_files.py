@@ -14,7 +14,7 @@ from valuation.analysis.parts import IN_TURN
 from valuation.analysis.stress.scenario_sets import find_scenarios
 from valuation.close.controls import Tied
 from valuation.close.loading import stored_in
-from valuation.close.period_provision import check_rules
+from valuation.close.period_provision import check_pending, check_rules
 from valuation.close.pricing import FILE_SUFFIX
 from valuation.close.solvency import with_dated_extrapolation
 from valuation.errors import InputError
@@ -87,6 +87,7 @@ def read_period(
     if faults:
         raise InputError.combined(faults)
     extract = _open_extract(database, close, date, source, mapping, totals, terms, held)
+    check_pending(close, date, extract)
     tied = _tie(database, close, date, extract, terms, exits[1] if exits else None, needs_exits)
     return PeriodFiles(terms, extract, exits, replace(tied, totals=totals))
 

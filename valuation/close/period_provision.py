@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from valuation.analysis.parts import IN_TURN, Pool
+from valuation.analysis.provisions.pending import refuse_unused
 from valuation.close.booking import with_run
 from valuation.close.provisioning import provision_from_file
 from valuation.intake.settings.close_file import CloseFile, Valuation, filled
@@ -12,6 +13,7 @@ from valuation.intake.settings.provision_rules import read_rules
 from valuation.intake.text.toml_file import TomlFile
 from valuation.model.coded_warning import coded, recognised
 from valuation.model.purposes import purpose_key
+from valuation.model.snapshot import Extract
 from valuation.reports.export import export_rows
 from valuation.reports.language import Language
 from valuation.reports.section_provision import in_words
@@ -27,6 +29,17 @@ def check_rules(close: CloseFile, valuation: Valuation, date: datetime.date) -> 
     """Read any rules and their pending claims, to find a fault before anything is stored."""
     if valuation.provision is not None:
         read_rules(close.match(valuation.provision, date, _KEY), date)
+
+
+def check_pending(close: CloseFile, date: datetime.date, extract: Extract) -> None:
+    """Refuse a pending claim on a policy that the date's extract lacks."""
+    patterns = dict.fromkeys(one.provision for one in close.settings.valuation if one.provision)
+    for pattern in patterns:
+        if pending := read_rules(close.match(pattern, date, _KEY), date).pending:
+            ids, found = pending.frame()["policy_id"], set[int]()
+            for chunk in extract.chunks():
+                found.update(ids.is_in(chunk["policy_id"].implode()).arg_true())
+            refuse_unused(pending, found, found)
 
 
 def provide(
