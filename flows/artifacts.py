@@ -6,15 +6,18 @@ from prefect import get_run_logger
 from prefect.artifacts import create_table_artifact
 
 from valuation.close.planning import pinned_inputs
+from valuation.model.warning_order import in_order
 from valuation.store.database import Database
 from valuation.store.results import load_totals
 from valuation.store.runs import Run
 from valuation.store.snapshots import snapshot_by_id
+from valuation.store.warning_index import earlier_warnings
 
 
 def publish(database: Database, run: Run, warnings: tuple[str, ...] = ()) -> None:
     """Publish `totals-PORTFOLIO-PURPOSE` and `controls-PORTFOLIO-PURPOSE`."""
     controls = snapshot_by_id(database, run.snapshot_id).controls
+    ordered = in_order([*run.warnings, *warnings], earlier_warnings(database, run.id))
     account: list[tuple[str, object]] = [
         ("rows read", controls.read),
         ("accepted", controls.accepted),
@@ -22,7 +25,7 @@ def publish(database: Database, run: Run, warnings: tuple[str, ...] = ()) -> Non
         ("not data", controls.not_data),
         *((f"total {name}", round(total, 2)) for name, total in controls.totals.items()),
         *pinned_inputs(database, run).items(),
-        *(("warning", warning) for warning in (*run.warnings, *warnings)),
+        *(("warning", warning.anonymous) for _, warning in ordered),
     ]
     totals = load_totals(database, run.id)
     tables = {

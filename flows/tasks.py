@@ -28,7 +28,8 @@ class Tasks:
     def __call__(self, name: str, work: Callable[[], Result]) -> Result:
         @task(
             name=name,
-            task_run_name=name,
+            # Prefect would take braces in a plain name for fields.
+            task_run_name=lambda: name,
             retries=self.retries,
             retry_delay_seconds=self.retry_seconds,
             retry_condition_fn=_may_pass,

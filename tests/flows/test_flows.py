@@ -70,9 +70,10 @@ class TestWithNoServerConfigured:
     def test_the_demo_is_a_flow_on_a_quiet_server_that_ends_with_it(self, valuation):
         demo = valuation("demo", "--policies", 200, "--format", "json")
         [server] = demo.until(demo.children)
-        demo.until(lambda: "Beginning flow run" in demo.err)
+        demo.until(lambda: "generate synthetic policies" in demo.err)
         assert NO_TELEMETRY.items() <= server.environ().items()
         assert demo.wait() == 0, demo.err
+        assert not re.search("INFO|Task run", demo.err)
         assert Path(json.loads(demo.out)["report"]).is_file()
         assert all_ended([server])
 

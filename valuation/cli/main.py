@@ -24,6 +24,7 @@ from valuation.cli.analyses import (
     templates,
 )
 from valuation.cli.fit import commands as fit
+from valuation.cli.help_groups import ByTask
 from valuation.cli.inputs import basis, policies, product, simulate
 from valuation.cli.operate import close, demo, serve, verify
 from valuation.cli.operate import db as db_commands
@@ -39,6 +40,7 @@ from valuation.store.failures import DatabaseError
 INTERRUPTED = 130
 
 app = typer.Typer(
+    cls=ByTask,
     help="Reserving for long-term-care insurance.",
     no_args_is_help=True,
     add_completion=False,
@@ -46,11 +48,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo.demo)
-app.add_typer(basis.app, name="basis")
-app.add_typer(product.app, name="product")
-app.add_typer(fit.app, name="fit")
+app.add_typer(basis.app, name="basis", cls=ByTask)
+app.add_typer(product.app, name="product", cls=ByTask)
+app.add_typer(fit.app, name="fit", cls=ByTask)
 app.command()(verify.verify)
-app.add_typer(policies.app, name="policies")
+app.add_typer(policies.app, name="policies", cls=ByTask)
 app.command()(run.run)
 app.command()(provision.provision)
 app.command()(provision.journal)
@@ -66,11 +68,11 @@ app.command()(experience.experience)
 app.command()(backtest.backtest)
 app.command()(report.report)
 policies.app.command()(simulate.simulate)
-app.add_typer(runs.app, name="runs")
+app.add_typer(runs.app, name="runs", cls=ByTask)
 app.command()(export.export)
 app.command()(close.close)
 app.command()(serve.serve)
-app.add_typer(db_commands.app, name="db")
+app.add_typer(db_commands.app, name="db", cls=ByTask)
 app.command(name="compile")(compile_now)
 
 

@@ -6,44 +6,53 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from io import TextIOWrapper
+from itertools import groupby
+from textwrap import TextWrapper
 
 import polars as pl
-from rich import box
 from rich.console import Console
 from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
 
 from valuation.api import notices
 from valuation.cli.options import Format
+from valuation.cli.text_tables import WIDTH, cells_of, table_lines
+from valuation.model.warning_order import Earlier, Standing, in_order
 from valuation.reports.language import Language
 from valuation.reports.spreadsheet_text import as_inert_text
 
-# Wide enough that no figure is ever cut short; a narrow terminal wraps the line instead.
-TABLE_WIDTH = 10_000
 # As text, and more so as objects, rows take many times the memory of their frame.
 ROWS_AT_ONCE = 20_000
 _ENGLISH = Language.ENGLISH
+_HEADINGS = {
+    Standing.NEW: "New since approved run {}:",
+    Standing.GROWN: "More than doubled since approved run {}:",
+    Standing.STANDING: "As in approved run {}:",
+}
 
 
 def print_frame(
-    frame: pl.DataFrame, form: Format, title: str | None = None, language: Language = _ENGLISH
+    frame: pl.DataFrame,
+    form: Format,
+    title: str | None = None,
+    language: Language = _ENGLISH,
+    *,
+    whole: bool = False,
 ) -> None:
-    """Print rows: a table, CSV, or a JSON list. Only a table has the title, and a language."""
+    """Print rows: a table, CSV, or a JSON list.
+
+    Only a table has the title and a language, and is shortened unless it must be `whole`.
+    """
     if form is Format.JSON:
         _write_json_rows([frame], "")
         print()
     elif form is Format.CSV:
         print_csv([frame])
     else:
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-        for name, kind in frame.schema.items():
-            table.add_column(Text(name), justify="right" if kind.is_numeric() else "left")
-        for row in zip(*(_cells(column, language) for column in frame), strict=True):
-            table.add_row(*map(Text, row))
         if title is not None:
-            print(title)
-        Console(width=TABLE_WIDTH).print(table)
+            print_text(title)
+        lines = "\n".join(table_lines(frame, language, whole=whole))
+        # A code page may lack the rule under the headings.
+        print(lines if "utf" in (sys.stdout.encoding or "").lower() else lines.replace("─", "-"))
 
 
 def print_csv(chunks: Iterable[pl.DataFrame]) -> None:
@@ -90,7 +99,15 @@ def print_record(record: Mapping[str, object], form: Format, language: Language 
         return
     width = max(map(len, record))
     for column in frame.get_columns():
-        print(f"{column.name:<{width}}  {_cells(column, language)[0]}")
+        print_text(cells_of(column, language)[0], f"{column.name:<{width}}  ")
+
+
+def print_text(text: str, lead: str = "") -> None:
+    """Print lines that fit, unless a word such as a path is too long: that is for copying whole."""
+    wrapper = TextWrapper(
+        WIDTH, lead, " " * len(lead), break_long_words=False, break_on_hyphens=False
+    )
+    print(lead + text if len(lead + text) <= WIDTH else wrapper.fill(text))
 
 
 def tell(message: str) -> None:
@@ -101,6 +118,15 @@ def tell(message: str) -> None:
 def warn(message: str) -> None:
     """Warn of something that does not stop the command."""
     tell(f"Warning: {message}")
+
+
+def warn_in_order(messages: Iterable[str], earlier: Earlier | None, lead: str = "") -> None:
+    """Give a run's warnings with their codes: first those that an earlier run did not have."""
+    for standing, rated in groupby(in_order(messages, earlier), key=lambda one: one[0]):
+        if earlier is not None:
+            tell(_HEADINGS[standing].format(earlier.run_id))
+        for _, warning in rated:
+            warn(f"{lead}{warning} [{warning.code}]")
 
 
 def notices_printed() -> AbstractContextManager[None]:
@@ -115,17 +141,3 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def _cells(column: pl.Series, language: Language) -> list[str]:
-    """A column as text: money to the cent, and rates to six significant figures."""
-    # Polars would take a name such as ^a$ for a pattern.
-    column, style = column.alias("cells"), ""
-    if column.dtype.is_float():
-        sizes = column.abs()
-        if (sizes.drop_nulls() % 1 == 0).all() and not (sizes >= 1000).any():
-            style = ".0f"
-        else:
-            style = ",.2f" if (sizes >= 100).any() else ".6g"
-    cells = ["" if value is None else format(value, style) for value in column]
-    return list(map(language.marked, cells)) if column.dtype.is_float() else cells

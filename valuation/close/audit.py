@@ -20,6 +20,7 @@ from valuation.store.database import Database
 from valuation.store.results import GROUP, SUMS, load_results, load_totals, totals_of
 from valuation.store.runs import Run, finished_run
 from valuation.store.schema import BY_KIND, RESULTS
+from valuation.store.signatures import digest_in_force, digest_today
 from valuation.store.snapshots import Snapshot, load_policies, snapshot_by_id
 
 # Of a policy's gross present value: far below a cent, and above another processor's rounding.
@@ -38,6 +39,7 @@ class Reproduction:
     `largest_difference` is in any figure of any policy, and `largest_policy_id` has it.
     `largest_share` is the greatest part of its own limit that a policy's difference takes up.
     `provision` has the items of the run's provision that differ, and is None if none was compared.
+    `digest_holds` is whether what was signed still gives its digest, if one was recorded.
     """
 
     run: Run
@@ -49,12 +51,15 @@ class Reproduction:
     largest_policy_id: str | None
     largest_share: float
     provision: pl.DataFrame | None = None
+    digest_holds: bool | None = None
 
     @property
     def reproduced(self) -> bool:
-        """Whether no policy, no total and no item of a provision differs."""
+        """Whether no policy, no total and no item of a provision differs, nor the digest."""
         found = self.differences, self.totals, self.provision
-        return all(frame is None or frame.is_empty() for frame in found)
+        return self.digest_holds is not False and all(
+            one is None or one.is_empty() for one in found
+        )
 
     @property
     def same_engine(self) -> bool:
@@ -77,6 +82,8 @@ class Reproduction:
             said.append(f"{failed} {differing.height:,} of its policies differ.")
         elif self.totals.height:
             said.append(f"{failed} its totals are not the sums of its policies.")
+        elif self.digest_holds is False:
+            said.append(f"{failed} what was signed no longer gives the digest of its approval.")
         elif not self.reproduced:
             said.append(f"{failed} its provision is not what the stored rules give.")
         if differing.height and not self.same_engine:
@@ -135,6 +142,7 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
     totals = _side_by_side(load_totals(database, run_id, SUMS), sums, GROUP).sort(GROUP)
     worst = pl.concat(largest).with_columns(pl.max("share")).fill_null(0.0)
     policy_id, gap, share = worst.top_k(1, by="gap").row(0)
+    signed = digest_in_force(database, run_id)
     found = Reproduction(
         run=inputs.run,
         code_version=code_version(),
@@ -144,6 +152,7 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
         totals=_differing(totals, _rounding(), *GROUP),
         largest_policy_id=policy_id if gap else None,
         largest_share=share,
+        digest_holds=signed == digest_today(database, inputs.run) if signed else None,
     )
     if not found.reproduced:
         return found

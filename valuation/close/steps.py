@@ -1,5 +1,6 @@
 """How a step of a close is carried out: by a plain call, or by an orchestrator."""
 
+import time
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
@@ -17,6 +18,17 @@ class Step(Protocol):
 def directly(name: str, work: Callable[[], Result]) -> Result:
     """The `Step` that only calls."""
     return work()
+
+
+def announced(step: Step, tell: Callable[[str], None]) -> Step:
+    """The `Step` that first says what it is about to do, and how long the work has run."""
+    began = time.monotonic()
+
+    def announcing(name: str, work: Callable[[], Result]) -> Result:
+        tell(f"{time.monotonic() - began:4.0f} s  {name}")
+        return step(name, work)
+
+    return announcing
 
 
 def is_passing(error: object) -> bool:

@@ -7,6 +7,7 @@ from valuation.store.database import Database
 from valuation.store.results import ALL_TOTALS, load_totals
 from valuation.store.runs import Run
 from valuation.store.schema import BY_KIND, METHODS, RESULTS
+from valuation.store.signatures import digest_in_force
 from valuation.store.snapshots import snapshot_by_id
 
 _SUMS = (
@@ -53,6 +54,7 @@ def run_summary(database: Database, run: Run) -> dict[str, object]:
         "finished_at": run.finished_at,
         "approved_by": run.approved_by,
         "approved_at": run.approved_at,
+        "digest": digest_in_force(database, run.id),
         "reason": run.reason,
         "error": run.error,
         "inputs": pinned_inputs(database, run),

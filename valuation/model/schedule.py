@@ -57,6 +57,16 @@ class Schedule(Value):
             day -= _DAY
         return day
 
+    def due_at(self, date: datetime.date) -> datetime.datetime:
+        """When the close of a valuation date falls due."""
+        day = date + self.delay_days * _DAY
+        return datetime.datetime.combine(day, self.time, ZoneInfo(self.timezone))
+
+    def fallen_due(self, since: datetime.datetime, now: datetime.datetime) -> list[datetime.date]:
+        """The valuation dates whose closes fell due between two times."""
+        ends = self.period_ends(self.valuation_date(since), self.valuation_date(now))
+        return [date for date in ends if since < self.due_at(date) <= now]
+
     def period_ends(self, first: datetime.date, last: datetime.date) -> list[datetime.date]:
         """The valuation dates from `first` to `last`, both included."""
         days = (first + count * _DAY for count in range((last - first).days + 1))

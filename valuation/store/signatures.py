@@ -46,6 +46,11 @@ def signatures_of(database: Database, run_id: int) -> list[Signature]:
         return [Signature(*row) for row in connection.execute(query)]
 
 
+def digest_in_force(database: Database, run_id: int) -> str | None:
+    """That which a run's last approval recorded, if any."""
+    return next((one.digest for one in reversed(signatures_of(database, run_id))), None)
+
+
 def has_unsigned(connection: sa.Connection, run_id: int) -> bool:
     """Whether a run has an analysis that says something which its last approval did not cover."""
     query = sa.select(*analyses.c["kind", "name", "from_run_id", "digest"])

@@ -17,6 +17,8 @@ from valuation.cli.options import DatabaseOption, Format, FormatOption, parse_da
 from valuation.errors import InputError
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from valuation.close.period import Closed
     from valuation.intake.settings.close_file import CloseFile
     from valuation.store.database import Database
@@ -34,6 +36,10 @@ def close(
     first: Annotated[Day | None, _date("--from", "Close each period that ends from here.")] = None,
     last: Annotated[Day | None, _date("--to", "And up to here.")] = None,
     reason: Annotated[str | None, typer.Option(help="Why an approved run is restated.")] = None,
+    accept: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Go on past a breach of [controls], and record why."),
+    ] = None,
     flow: FlowOption = None,
     form: FormatOption = Format.TABLE,
     db: DatabaseOption = None,
@@ -41,7 +47,6 @@ def close(
     """Load, value, analyse and report as a close file says. Repeating it makes no second run."""
     import polars as pl
 
-    from valuation.cli.output import print_frame
     from valuation.intake.settings.close_file import read_close
     from valuation.store.database import open_database
 
@@ -49,16 +54,28 @@ def close(
     dates, rows = _dates(described, date, first, last), []
     with open_database(db) as database:
         outcomes = (
-            _in_flows(db, described, dates, reason)
+            _in_flows(db, described, dates, reason, accept)
             if wants_flow(flow)
-            else _directly(database, described, dates, reason)
+            else _directly(database, described, dates, reason, accept)
         )
         try:
             for closed in outcomes:
                 rows.append(_row(database, closed))
         finally:
             if rows:  # The periods that closed before one failed stay closed.
-                print_frame(pl.DataFrame(rows), form)
+                _print_rows(pl.DataFrame(rows), form)
+
+
+def _print_rows(rows: "pl.DataFrame", form: Format) -> None:
+    """The files come below a table, which would have to break a long path."""
+    from valuation.cli.output import print_frame
+
+    if form is not Format.TABLE:
+        print_frame(rows, form)
+        return
+    print_frame(rows.drop("report"), form)
+    for path in filter(None, ", ".join(rows["report"]).split(", ")):
+        print(f"Wrote {path}")
 
 
 def _dates(close: "CloseFile", date: Day | None, first: Day | None, last: Day | None) -> list[Day]:
@@ -74,19 +91,25 @@ def _dates(close: "CloseFile", date: Day | None, first: Day | None, last: Day | 
 
 
 def _directly(
-    database: "Database", close: "CloseFile", dates: list[Day], reason: str | None
+    database: "Database",
+    close: "CloseFile",
+    dates: list[Day],
+    reason: str | None,
+    accept: str | None,
 ) -> Iterator["Closed"]:
     from valuation.cli.output import progress_bar
     from valuation.close.period import close_period
 
     for date in dates:
         with progress_bar(f"Closing {date}") as progress:
-            closed = close_period(database, close, date, reason=reason, progress=progress)
+            closed = close_period(
+                database, close, date, reason=reason, accept=accept, progress=progress
+            )
         yield from closed
 
 
 def _in_flows(
-    db: str | None, close: "CloseFile", dates: list[Day], reason: str | None
+    db: str | None, close: "CloseFile", dates: list[Day], reason: str | None, accept: str | None
 ) -> Iterator["Closed"]:
     from valuation.flows.server import prefect_server
 
@@ -95,15 +118,17 @@ def _in_flows(
         from valuation.flows.close import close_flow
 
         for date in dates:
-            yield from close_flow(str(close.path.resolve()), date, reason)
+            yield from close_flow(str(close.path.resolve()), date, reason, accept)
 
 
 def _row(database: "Database", closed: "Closed") -> dict[str, object]:
-    from valuation.cli.output import warn
+    from valuation.cli.output import warn_in_order
     from valuation.close.summary import run_summary
+    from valuation.store.warning_index import earlier_warnings
 
-    for warning in (*closed.run.warnings, *closed.warnings):
-        warn(f"run {closed.run.id}: {warning}")
+    run = closed.run
+    earlier = earlier_warnings(database, run.id)
+    warn_in_order([*run.warnings, *closed.warnings], earlier, f"run {run.id}: ")
     summary = run_summary(database, closed.run)
     shown = ("run_id", "valuation_date", "purpose", "version", "policies", "reserve")
     return {name: summary[name] for name in shown} | {

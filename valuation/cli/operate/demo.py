@@ -31,8 +31,9 @@ def demo(
     db: DatabaseOption = None,
 ) -> None:
     """Close two quarters of a synthetic portfolio, from the published tables to the report."""
-    from valuation.cli.output import warn
+    from valuation.cli.output import tell, warn_in_order
     from valuation.close.demo import lay_out, run_demo
+    from valuation.close.steps import announced, directly
     from valuation.engine.precompile import compile_engine
     from valuation.flows.server import prefect_server
     from valuation.store.database import open_database
@@ -41,15 +42,16 @@ def demo(
     lay_out(folder)
     with open_database(db) as database:
         if flow:
+            # The server keeps the whole log. The terminal gets the steps, and what goes wrong.
+            os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "WARNING")
             ready_for_flows(db)
             with prefect_server(meanwhile=compile_engine):
                 from valuation.flows.demo import demo_flow
 
                 done = demo_flow(str(folder), policies)
         else:
-            done = run_demo(database, folder, policies)
-        for warning in (*done.closing.run.warnings, *done.closing.warnings):
-            warn(warning)
+            done = run_demo(database, folder, policies, announced(directly, tell))
+        warn_in_order([*done.closing.run.warnings, *done.closing.warnings], None)
         if form is not Format.TABLE:
             _print_record(database, done, form)
             return

@@ -22,7 +22,7 @@ def serve(
     """Run a close on its schedule, until stopped. A Prefect server is started if none is set."""
     from valuation.cli.output import tell
     from valuation.close.period_inputs import check_settings
-    from valuation.flows.close import deployment_of, serve_deployment
+    from valuation.flows.close import catch_up, deployment_of, serve_deployment
     from valuation.flows.server import prefect_server
     from valuation.intake.settings.close_file import read_close
     from valuation.store.database import open_database
@@ -39,4 +39,7 @@ def serve(
             f"at '{cron or schedule.cron_line}' in {schedule.timezone}.\n"
             f"Prefect is at {address.removesuffix('/api')}. Ctrl-C stops serving."
         )
+        with open_database(db) as database:
+            for date in catch_up(database, close):
+                tell(f"The close of {date} fell due while nothing was serving. It runs now.")
         serve_deployment(deployment)

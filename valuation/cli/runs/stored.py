@@ -12,6 +12,8 @@ import typer
 from valuation.cli.options import DatabaseOption, Format, FormatOption, parse_date
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from valuation.store.database import Database
     from valuation.store.runs import Run
 
@@ -27,15 +29,15 @@ POLICIES_SHOWN = 20
 
 def print_run(database: "Database", run: "Run", form: Format) -> None:
     """Print a run with its inputs and its totals by product and state, and give its warnings."""
-    from valuation.cli.output import print_frame, print_record, warn
+    from valuation.cli.output import print_frame, print_record, warn_in_order
     from valuation.close.planning import pinned_inputs
     from valuation.close.summary import run_summary
     from valuation.store.results import ALL_TOTALS, MAIN_TOTALS, load_totals
+    from valuation.store.warning_index import earlier_warnings
 
     summary = run_summary(database, run)
     totals = load_totals(database, run.id, MAIN_TOTALS if form is Format.TABLE else ALL_TOTALS)
-    for warning in run.warnings:
-        warn(warning)
+    warn_in_order(run.warnings, earlier_warnings(database, run.id))
     if form is not Format.TABLE:
         print_record(summary | ({"totals": totals.to_dicts()} if form is Format.JSON else {}), form)
         return
@@ -67,7 +69,7 @@ def list_runs(
         found = read_view(
             database, "bi_runs", **{k: v for k, v in filters.items() if v is not None}
         )
-    print_frame(found.select(LISTED) if form is Format.TABLE else found, form)
+    print_frame(_in_brief(found) if form is Format.TABLE else found, form)
 
 
 @app.command()
@@ -101,16 +103,75 @@ def approve(
     form: FormatOption = Format.TABLE,
     db: DatabaseOption = None,
 ) -> None:
-    """Sign a run off. It becomes the official one, and can never be changed."""
+    """Sign a run off, with the analyses beside it, as the official one for good.
+
+    Approve it again to sign the analyses that are stored later.
+    """
     from valuation.cli.output import warn
     from valuation.close.booking import stale_journal
+    from valuation.close.signing import approval_warnings
     from valuation.store.signoff import approve_run
 
     with _opened(db) as database:
         run = approve_run(database, run_id, by, four_eyes=four_eyes)
         print_run(database, run, form)
-        for warning in stale_journal(database, run):
+        for warning in (*approval_warnings(database, run), *stale_journal(database, run)):
             warn(warning)
+
+
+@app.command()
+def approvals(form: FormatOption = Format.TABLE, db: DatabaseOption = None) -> None:
+    """List each approval, with the digest of the figures that it covers."""
+    from valuation.cli.output import print_frame
+    from valuation.reports.standing import SHORT_DIGEST
+    from valuation.store.views import read_view
+
+    with _opened(db) as database:
+        found = read_view(database, "bi_approvals")
+    if form is Format.TABLE:
+        short = found["digest"].str.head(SHORT_DIGEST)
+        found = found.with_columns(short).drop("portfolio", "purpose", "version")
+    print_frame(found, form)
+
+
+@app.command()
+def controls(
+    run_id: RunArgument,
+    claims: Annotated[
+        bool, typer.Option("--claims", help="List the claims that contradict their cover.")
+    ] = False,
+    form: FormatOption = Format.TABLE,
+    db: DatabaseOption = None,
+) -> None:
+    """Show the controls of the close that made a run."""
+    from valuation.cli.output import print_frame, tell
+    from valuation.close.claim_checks import check_claims
+    from valuation.store.runs import finished_run
+    from valuation.store.views import read_view
+
+    with _opened(db) as database:
+        if claims:
+            print_frame(check_claims(database, run_id), form)
+            return
+        found = read_view(database, "bi_controls", run_id=finished_run(database, run_id).id)
+    print_frame(found.drop("run_id", "sort_order"), form)
+    if found.is_empty():
+        tell(f"Run {run_id} has no controls: `valuation close` stores them.")
+
+
+@app.command()
+def warnings(
+    run_id: RunArgument, form: FormatOption = Format.TABLE, db: DatabaseOption = None
+) -> None:
+    """List the warnings of a run and its analyses, the new ones first."""
+    from valuation.cli.output import print_frame
+    from valuation.store.runs import finished_run
+    from valuation.store.views import read_view
+
+    with _opened(db) as database:
+        found = read_view(database, "bi_warnings", run_id=finished_run(database, run_id).id)
+    brief = found.select("code", "is_new", "count", "amount", "message")
+    print_frame(brief if form is Format.TABLE else found, form)
 
 
 @app.command()
@@ -141,6 +202,8 @@ def reproduce(
         "largest_policy_id": found.largest_policy_id,
         "largest_share_of_limit": found.largest_share,
     }
+    if found.digest_holds is not None:
+        record["digest_holds"] = found.digest_holds
     if found.provision is not None:
         record["differing_provision_items"] = found.provision.height
     listed = {"differences": found.differences.to_dicts()} if form is Format.JSON else {}
@@ -222,7 +285,8 @@ def prune(
         if chosen and not (dry_run or yes) and sys.stdin.isatty():
             typer.confirm(f"Remove runs {', '.join(map(str, chosen))}?", abort=True, err=True)
         prune_runs(database, chosen, dry_run=dry_run)
-    print_frame(listed.filter(listed["run_id"].is_in(chosen)), form)
+    listed = listed.filter(listed["run_id"].is_in(chosen))
+    print_frame(_in_brief(listed) if form is Format.TABLE else listed, form)
     tell(f"Runs {'that would be ' * dry_run}removed: {len(set(chosen))}.")
 
 
@@ -234,6 +298,16 @@ def log(form: FormatOption = Format.TABLE, db: DatabaseOption = None) -> None:
 
     with _opened(db) as database:
         print_frame(read_view(database, "bi_log"), form)
+
+
+def _in_brief(runs: "pl.DataFrame") -> "pl.DataFrame":
+    """What fits a terminal. `runs show` has the rest."""
+    import polars as pl
+
+    replaced = (pl.col("status") == "approved") & ~pl.col("official")
+    status = pl.when(replaced).then(pl.lit("superseded")).otherwise("status")
+    idle = ["official", "basis", "prepared_by", *["rejected"] * (not runs["rejected"].sum())]
+    return runs.select(LISTED).with_columns(status=status).drop(idle)
 
 
 @contextmanager
