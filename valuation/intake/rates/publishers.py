@@ -40,7 +40,7 @@ class Publisher:
     missing: tuple[str, ...] = ()
     #: Our columns' headings, where it has others that look like them.
     columns: Mapping[str, str] = field(default_factory=dict)
-    #: Characters that part its cells besides the file's separator.
+    #: Characters that part its cells alike, where a header such as geo\time shows it.
     separators: str = ""
     #: Patterns in its cells, and what each stands for.
     rewrites: Mapping[str, str] = field(default_factory=dict)
@@ -123,7 +123,7 @@ def as_published(grid: Grid, publisher: Publisher) -> Grid:
         return grid
     joint = publisher.separators[-1:]
     is_split = bool(joint and grid.separator) and any(
-        re.search(f"[{publisher.separators}]", cell) for cell in grid.head.row(0)[2:] if cell
+        "\\" in cell for cell in grid.head.row(0)[2:] if cell
     )
 
     def resolved(batch: pl.DataFrame) -> pl.DataFrame:
