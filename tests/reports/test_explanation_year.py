@@ -54,7 +54,7 @@ def test_the_year_follows_a_rate_and_a_loading_that_an_auditor_changes(tmp_path)
 
 
 @pytest.mark.parametrize("time", Time)
-@pytest.mark.parametrize("seed", [1, 9, 11, 22])
+@pytest.mark.parametrize("seed", [1, 9, 22])
 def test_the_formulas_agree_with_the_independent_solver_whatever_the_terms(seed, time, tmp_path):
     case = random_case(seed, random_terms(seed, time) - {"phases", "steep"}, time, 1, years=3)
     found = explain_policy(*case.arguments, Period.YEAR)

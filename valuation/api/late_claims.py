@@ -1,22 +1,20 @@
-"""Claims that are reported late."""
+"""The delay in reporting claims, from a file or from a database."""
 
 import datetime
 from dataclasses import replace
 
 import polars as pl
 
-from valuation.analysis.change.backtest import Backtest
 from valuation.api.arguments import File, Keys, rows_of
 from valuation.api.notices import log_decisions, warn_of
 from valuation.bases.likelihood.delays import Delay, from_reports, from_sightings
-from valuation.close import backtesting
 from valuation.close.sightings import sightings
 from valuation.errors import InputError
 from valuation.intake.rates.claim_reports import read_claim_reports
 from valuation.model.defaults import PORTFOLIO
 from valuation.store.database import Database
 
-__all__ = ["backtest_ibnr", "fit_delay"]
+__all__ = ["fit_delay"]
 
 
 def fit_delay(
@@ -56,10 +54,3 @@ def fit_delay(
         delay = from_reports(used, date, longest)
     warn_of(delay.warnings)
     return delay
-
-
-def backtest_ibnr(database: Database, from_run_id: int, to_run_id: int) -> Backtest:
-    """A run's IBNR against the late `claims` that had emerged by a later run, `by_product`."""
-    found = backtesting.backtest_ibnr(database, from_run_id, to_run_id)
-    warn_of(found.warnings)
-    return found

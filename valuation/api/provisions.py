@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from valuation.analysis.change.backtest import Backtest
 from valuation.analysis.provisions.totals import (
     Provision,
     provide_for,
@@ -16,7 +17,7 @@ from valuation.analysis.provisions.totals import (
 from valuation.api.arguments import File, as_file, by_name
 from valuation.api.notices import log_decisions, warn_of
 from valuation.api.policy_frames import checked
-from valuation.close import booking, provisioning
+from valuation.close import backtesting, booking, provisioning
 from valuation.close.workers import pool_of, workers_of
 from valuation.engine.reserves import value_policies
 from valuation.errors import InputError
@@ -29,7 +30,7 @@ from valuation.model.provision import ProvisionRules
 from valuation.store.database import Database
 from valuation.store.runs import finished_run
 
-__all__ = ["journal", "provision", "provision_by_policy", "provision_run"]
+__all__ = ["backtest_ibnr", "journal", "provision", "provision_by_policy", "provision_run"]
 
 #: A rules file, or its keys, in which `pending` may be a frame.
 Rules = File | Mapping[str, object]
@@ -131,3 +132,10 @@ def _rules(rules: Rules, date: datetime.date) -> ProvisionRules:
     with as_file(claims, "pending") as file:
         trail = Trail(Path(), {"pending": Path(file)})
         return build_rules({**rules, "pending": "pending"}, trail, date, log_decisions)
+
+
+def backtest_ibnr(database: Database, from_run_id: int, to_run_id: int) -> Backtest:
+    """A run's IBNR against the late `claims` that had emerged by a later run, `by_product`."""
+    found = backtesting.backtest_ibnr(database, from_run_id, to_run_id)
+    warn_of(found.warnings)
+    return found

@@ -44,6 +44,7 @@ class Sheets:
         self.header = book.add_format({"bold": True, "bottom": 1, "align": "right"})
         dates = language.say("format.excel_date")
         self._date = book.add_format({"num_format": dates, "align": "left"})
+        self.date_header = book.add_format({"num_format": dates, "bold": True, "bottom": 1})
         self._numbers = {
             (style, live): book.add_format(
                 {"num_format": style, "font_color": "black" if live else "blue"}

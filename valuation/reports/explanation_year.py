@@ -30,6 +30,7 @@ _TODAY = -1
 _TRUNCATION = 2e-6
 #: The most characters that Excel takes in a formula.
 _LONGEST_FORMULA = 8192
+_ROWS_A_PAGE = 85
 
 
 class _Part(Enum):
@@ -101,8 +102,6 @@ def write_year(
     sheet.set_column(1, max(len(year.days), 3), 11)
     sheet.freeze_panes(1, 1)
     sheet.set_landscape()
-    sheet.fit_to_pages(1, 0)
-    sheet.repeat_rows(0)
     for part, number in page.headings.items():
         _heading(sheets, sheet, number, part, year)
     for row in page.rows.values():
@@ -118,6 +117,8 @@ def write_year(
     last, columns = page.headings[_Part.WORKINGS] - 2, max(len(year.days), 3) + 1
     sheets.notes(sheet, last + 1 - len(notes), notes, columns, characters=35 + 11 * columns)
     sheet.print_area(0, 0, last, columns - 1)
+    sheet.fit_to_pages(1, last // _ROWS_A_PAGE + 1)
+    sheet.repeat_rows(0)
 
 
 def _heading(sheets: Sheets, sheet: Any, number: int, part: _Part, year: FirstYear) -> None:
@@ -125,7 +126,7 @@ def _heading(sheets: Sheets, sheet: Any, number: int, part: _Part, year: FirstYe
     put(sheet, number, 0, say(f"explain_year.{part.value[0]}"), sheets.bold)
     if part is _Part.STEPS:
         for column, date in enumerate(year.dates, 1):
-            sheets.put(sheet, (number, column), date, FACTOR)
+            put(sheet, number, column, date, sheets.date_header)
     elif part in (_Part.CHECK_LIVES, _Part.CHECK_FLOWS):
         for column, key in enumerate(("redone", "engine", "difference"), 1):
             put(sheet, number, column, say(f"explain_year.{key}"), sheets.header)
@@ -251,6 +252,9 @@ class _Projection:
         """A move's rate in a step: the basis's, or that of lapses, under the policy's terms."""
         year, move, put = self.year, self._all[number], self.page.put
         label = self._move(move)
+        if move.share != 1:
+            share = self.sheets.language.percent(round(move.share, 4))
+            label = self._say("of_claims", move=label, share=share)
         if move.cause == LAPSE:
             rate = put(_Part.LOADINGS, self._say("lapse_rate"), step, year.lapse_rates[step])
             rate, band = rate if year.batch.annual else ZERO - (ONE - rate).log(), 0
@@ -262,7 +266,8 @@ class _Projection:
                 slope = self._listed(f"slope_{pair}", row)
                 rate += (self._listed(f"rate_{pair}", row) + slope * into) * share
             if origin.in_claim and len(year.bands) > 1:
-                label = self._say("from_duration", move=label, years=round(year.bands[band], 4))
+                since = self.sheets.language.exactly(round(year.bands[band], 4))
+                label = self._say("from_duration", move=label, years=since)
         if move.loaded:
             loading = year.batch.medical_loading[0]
             rate *= ONE + put(_Part.LOADINGS, self._say("medical_loading"), _TODAY, loading)

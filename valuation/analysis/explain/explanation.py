@@ -28,6 +28,7 @@ OUTGO = ("annuities", "lump_sums", "death_benefits", "other_benefits", "expenses
 VALUES = (*PRESENT_VALUES, "reserve", "reserve_floored", *BY_KIND)
 
 Facts = dict[str, Any]
+_DEFAULTS = "with its defaults"
 
 
 @dataclass(frozen=True, eq=False)
@@ -265,7 +266,7 @@ def _basis_facts(basis: Basis, curve: Curve, product: Product) -> Facts:
     if own := expenses.pop("products", {}).get(product.name):
         expenses = {key: value for key, value in expenses.items() if key not in own}
         expenses["products"] = {product.name: own}
-    settings = basis.provenance.settings
+    loadings = _flattened({"loadings": basis.provenance.settings.get("loadings") or {}})
     spots = ", ".join(
         f"{at:g}: {spot:.6g}" for at, spot in zip(curve.maturities, curve.spots, strict=True)
     )
@@ -275,7 +276,7 @@ def _basis_facts(basis: Basis, curve: Curve, product: Product) -> Facts:
         "states": ", ".join(basis.states.names),
         "limiting_age": basis.limiting_age,
         **({"interest": curve.spots[0]} if curve.is_flat else {"spot_rates": spots}),
-        **_flattened({key: settings[key] for key in ("loadings",) if settings.get(key)}),
+        **{key: value for key, value in loadings.items() if value != _DEFAULTS},
         **_flattened(basis.lapse.model_dump(mode="json", exclude_defaults=True), "lapse."),
         **_flattened(basis.causes, "causes."),
         **_flattened(expenses, "expenses."),
@@ -288,7 +289,7 @@ def _flattened(section: Mapping[str, Any], prefix: str = "") -> Facts:
     facts: Facts = {}
     for key, value in section.items():
         if isinstance(value, Mapping):
-            facts |= _flattened(value, f"{prefix}{key}.") or {prefix + key: "with its defaults"}
+            facts |= _flattened(value, f"{prefix}{key}.") or {prefix + key: _DEFAULTS}
         elif isinstance(value, list) and value and isinstance(value[0], Mapping):
             facts |= _flattened({str(n): one for n, one in enumerate(value, 1)}, f"{prefix}{key}.")
         else:
