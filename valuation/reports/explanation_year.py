@@ -253,8 +253,8 @@ class _Projection:
         year, move, put = self.year, self._all[number], self.page.put
         label = self._move(move)
         if move.share != 1:
-            share = self.sheets.language.percent(round(move.share, 4))
-            label = self._say("of_claims", move=label, share=share)
+            part = self.sheets.language.percent(round(move.share, 4))
+            label = self._say("of_claims", move=label, share=part)
         if move.cause == LAPSE:
             rate = put(_Part.LOADINGS, self._say("lapse_rate"), step, year.lapse_rates[step])
             rate, band = rate if year.batch.annual else ZERO - (ONE - rate).log(), 0
