@@ -99,7 +99,7 @@ class Curve(Value):
         return cls(maturities=(1.0,), spots=(rate,))
 
     @classmethod
-    def discounting(cls, maturities: FloatArray, factors: FloatArray) -> Self:
+    def discounting(cls, maturities: FloatArray, factors: FloatArray) -> "Curve":
         """The curve with these discount factors. Its rates are not checked."""
         spots = factors ** (-1 / maturities) - 1
         return cls.model_construct(
