@@ -7,8 +7,9 @@ import polars as pl
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
 
-from tests.reference.cases import random_case, random_terms
+from tests.reference.cases import ordinary_case, random_case, random_terms
 from tests.reference.dates import add_months
 from tests.reference.solver import Values
 from valuation.engine.projection import last_date, project_policies
@@ -48,13 +49,27 @@ def test_annual_values_are_linear_in_the_amounts(case, weights):
     assert_linear(case, weights)
 
 
-@pytest.mark.xfail(strict=True, reason="the amounts can decide the method: linear only to 1e-5")
 def test_continuous_values_are_linear_in_the_amounts():
     for seed in range(210, 220):
         assert_linear(random_case(seed, random_terms(seed), policies=POLICIES, years=6), [0.1] * 8)
 
 
-def assert_linear(case, weights):
+def test_tabulated_values_are_linear_within_a_fifth_of_the_promised_accuracy():
+    """The amounts weigh the estimate of error, and so can decide the resolution."""
+    for seed in range(210, 214):
+        case = ordinary_case(seed, random_terms(seed), policies=4)
+        gross = present_values(*case.arguments).sum(axis=1).min()
+        assert_linear(case, [0.1, 3.0] * 4, {"rel": 1e-9, "abs": 1e-4 * gross})
+
+
+@pytest.mark.parametrize("seed", [600, 617, 630])
+def test_a_policys_method_does_not_depend_on_the_amounts_and_dates_of_the_others(seed):
+    policies, *rest = ordinary_case(seed, random_terms(seed), policies=24).arguments
+    singly = pl.concat(value_policies(policies[row], *rest) for row in range(6))
+    assert_frame_equal(singly, value_policies(policies, *rest)[:6], rel_tol=1e-14, abs_tol=0)
+
+
+def assert_linear(case, weights, within=ROUNDING):
     policies, products, basis, date = case.arguments
     shares_only = Expenses(premium_share=0.05, annuity_share=0.02)
     rest = products, replace(basis, expenses=shares_only), date
@@ -68,7 +83,7 @@ def assert_linear(case, weights):
         pairs = zip(amounts, np.resize(factors, len(amounts)), strict=True)
         return present_values(policies.with_columns(pl.col(a) * f for a, f in pairs), *rest)
 
-    assert scaled(np.add(weights, 1)) == pytest.approx(scaled(weights) + scaled([1]), **ROUNDING)
+    assert scaled(np.add(weights, 1)) == pytest.approx(scaled(weights) + scaled([1]), **within)
 
 
 @few_examples

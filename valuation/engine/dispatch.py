@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from valuation.engine.commutation.method import commute
 from valuation.engine.contract.payments import Contract
 from valuation.engine.contract.records import Contracts, records_of
 from valuation.engine.exact import annual, continuous
@@ -23,7 +24,7 @@ from valuation.model.basis import Basis
 Result = TypeVar("Result")
 
 #: Enough policies to outweigh the interpreter's share, and few enough to stay in the cache.
-BATCH_ROWS = 32_768
+BATCH_ROWS = 65_536
 #: So that a few slow policies still keep every core busy.
 _LEAST_BATCHES, _LEAST_ROWS = 4, 256
 FOR_LIFE = np.array([0.0, np.inf])
@@ -32,6 +33,7 @@ FOR_LIFE = np.array([0.0, np.inf])
 class Method(StrEnum):
     """How a policy was valued. One that is dead or has ended takes none."""
 
+    COMMUTATION = "commutation"
     TABULATED = "tabulated"
     EXACT = "exact"
     ANNUAL = "annual"
@@ -90,15 +92,23 @@ def contract_of(batch: Batch, variant: Basis | None = None, degree: int = 1) -> 
     return contract
 
 
-def values_by_leg(contract: Contract, rates: Rates) -> tuple[FloatArray, BoolArray]:
-    """The present values (policy, leg), and which policies the tabulated method accepted."""
-    values, resolutions = tabulate(contract, rates)
-    rows = np.flatnonzero(resolutions == NOT_ACCEPTED)
-    if len(rows):
-        others = np.zeros(values.T.shape)
-        add_exact_values(contract.batch, rates, records_of(contract), rows, others)
-        values[:, rows] = others[rows].T
-    return values.T, resolutions != NOT_ACCEPTED
+def values_by_leg(contract: Contract, rates: Rates) -> tuple[FloatArray, dict[Method, BoolArray]]:
+    """The present values (policy, leg), and the policies that each method took."""
+    batch = contract.batch
+    values = np.zeros((len(contract.legs), len(batch)))
+    taken = {Method.COMMUTATION: commute(contract, rates, values)}
+    left = ~taken[Method.COMMUTATION]
+    if left.any():
+        found, resolutions = tabulate(contract, rates, left)
+        taken[Method.TABULATED] = resolutions != NOT_ACCEPTED
+        np.copyto(values, found, where=left)
+        left &= resolutions == NOT_ACCEPTED
+    if left.any():
+        found = np.zeros(values.T.shape)
+        add_exact_values(batch, rates, records_of(contract), np.flatnonzero(left), found)
+        np.copyto(values, found.T, where=left)
+        taken[Method.ANNUAL if batch.annual else Method.EXACT] = left
+    return values.T, taken
 
 
 def add_exact_values(

@@ -1,6 +1,6 @@
 """Compiles every kernel ahead of its first use, by working on one small book.
 
-No kernel depends on the number of states or on a contract's terms, so none is ever compiled again.
+No kernel depends on the number of states or on a contract's terms, so one book serves for all.
 """
 
 from dataclasses import replace
@@ -34,7 +34,7 @@ def compile_engine() -> None:
     ends = [today.replace(year=today.year + 1)]
     for time in Time:
         book = products, replace(Basis("blank", transitions, Curve.flat(0)), time=time), today
-        value_policies(policies, *book)
+        value_policies(policies, *book)  # The run-off's tables are those of a valuation too.
         project_totals(policies, *book, ends, group)
         for reserves in (False, True):
             project_policies(policies[:1], *book, ends, group[:1], reserves=reserves)

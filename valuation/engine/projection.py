@@ -9,7 +9,7 @@ import polars as pl
 from valuation.engine.contract import totals as item
 from valuation.engine.contract.legs import Kind
 from valuation.engine.contract.records import records_of, shares_of
-from valuation.engine.dispatch import check_solved, contract_of, each_batch
+from valuation.engine.dispatch import BATCH_ROWS, check_solved, contract_of, each_batch
 from valuation.engine.exact import annual, continuous
 from valuation.engine.inputs.batches import Batch, numbered
 from valuation.engine.inputs.portfolio import Portfolio
@@ -119,7 +119,7 @@ def _project(
     count = int(groups.max(initial=-1)) + 1
     totals = np.zeros((count, dates, first_leg + len(Kind), living + 1))
     at_once = _MOST_TOTALS // totals[:1].size if count else 1
-    most = 32_768 if count <= at_once else max(at_once, 64)
+    most = BATCH_ROWS if count <= at_once else max(at_once, 64)
     for present, some in each_batch(portfolio, project, most, groups if count > at_once else None):
         totals[present, :, :, :-1] += some
     places = _ITEMS | {str(kind): first_leg + number for number, kind in enumerate(Kind)}

@@ -22,7 +22,7 @@ from valuation.engine.inputs.batches import Batch
 from valuation.engine.inputs.portfolio import Portfolio
 from valuation.engine.inputs.rates import Rates, rates_of
 from valuation.model.arrays import FloatArray, IntArray
-from valuation.model.basis import Basis, Time
+from valuation.model.basis import Basis
 from valuation.model.product import Product
 
 PRESENT_VALUES = ("pv_benefits", "pv_expenses", "pv_premiums")
@@ -44,16 +44,17 @@ def value_policies(
     rates, count = rates_of(basis, portfolio.calendar), len(portfolio)
     by_kind, floors = np.zeros((len(Kind), count)), np.zeros(count)
     in_claim, methods = np.zeros(count, dtype=bool), np.full(count, len(Method), dtype=np.uint8)
-    slower = list(Method).index(Method.ANNUAL if basis.time is Time.ANNUAL else Method.EXACT)
 
     def value(batch: Batch) -> None:
         contract, rows = contract_of(batch), batch.rows
-        by_leg, tabulated = values_by_leg(contract, rates)
+        by_leg, taken = values_by_leg(contract, rates)
         values = _by_kind(contract, by_leg)
         for results, found in zip((*by_kind, floors), (*values, contract.floors), strict=True):
             if found.any():
                 results[rows] = found
-        in_claim[rows], methods[rows] = batch.in_claim, slower * ~tabulated
+        in_claim[rows] = batch.in_claim
+        for method, chosen in taken.items():
+            methods[rows[chosen]] = list(Method).index(method)
 
     each_batch(portfolio, value)
     named = _named(by_kind)

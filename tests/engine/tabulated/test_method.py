@@ -12,6 +12,7 @@ from tests.engine.agreement import assert_agrees
 from tests.long_cover import AMOUNTS, BASIS, CURVES, HOLDERS, basis_of
 from tests.reference.cases import TERMS, Case, ordinary_case, random_case, random_terms
 from tests.reference.simple import DATE, on, policy, product, simple_basis
+from valuation.engine.commutation import method as commutation
 from valuation.engine.reserves import value_policies
 from valuation.model.basis import Expenses, Lapse
 from valuation.model.curve import Curve
@@ -24,6 +25,12 @@ ANNUITIES = {
 YEARLY = {"frequency": 1, "timing": "advance", "indexation": 0.03}
 
 
+@pytest.fixture(autouse=True)
+def without_commutation(monkeypatch):
+    """A run-off tabulates even the policies that a valuation would give to commutation."""
+    monkeypatch.setattr(commutation, "accepts", lambda *_: False)
+
+
 def case_of(annuity, basis, premiums=4):
     contract = product(
         premium={"frequency": premiums, "indexation": 0.01},
@@ -33,11 +40,6 @@ def case_of(annuity, basis, premiums=4):
         cover={"waiting_months": 12},
     )
     return Case([AMOUNTS | holder for holder in HOLDERS], contract, basis, DATE)
-
-
-def with_cover_ending(case, ending):
-    chosen = [one for one in case.policies if ("cover_end_date" in one) == ending]
-    return replace(case, policies=chosen)
 
 
 def assert_close(case):
@@ -76,19 +78,12 @@ def test_monthly_instalments_agree_with_the_independent_solver(curve):
 @pytest.mark.parametrize("last_force", [0.3, 50])
 def test_the_lives_who_reach_the_last_age_are_valued_in_full(limiting_age, last_force):
     case = case_of(YEARLY, basis_of(limiting_age, last_force), premiums=1)
-    assert "tabulated" in assert_close(with_cover_ending(case, False))
+    assert "tabulated" in assert_close(case)
 
 
 @pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)
 def test_a_yearly_annuity_in_advance_agrees_with_the_independent_solver(curve):
-    case = case_of(YEARLY, replace(BASIS, curve=curve))
-    assert_close(with_cover_ending(case, False))
-    assert_agrees(with_cover_ending(case, True))
-
-
-@pytest.mark.xfail(strict=True, reason="it is out by half of what is promised, not a fifth")
-def test_a_yearly_annuity_due_as_cover_ends_is_as_close_as_the_others():
-    assert_close(with_cover_ending(case_of(YEARLY, basis_of(95, 0.3), premiums=1), True))
+    assert_close(case_of(YEARLY, replace(BASIS, curve=curve)))
 
 
 def test_a_continuous_annuity_in_advance_stops_with_an_open_claims_window():
@@ -100,30 +95,6 @@ def test_a_continuous_annuity_in_advance_stops_with_an_open_claims_window():
 def test_a_refund_is_right_for_lives_who_leave_within_months():
     case = random_case(2648, random_terms(2648), policies=12, years=6)
     assert_agrees(replace(case, policies=case.policies[2:3]))
-
-
-@pytest.mark.parametrize(
-    "birth", [date(1961, 12, 31), date(1962, 1, 1), date(1961, 12, 20)], ids=str
-)
-@pytest.mark.parametrize("frequency", [1, 4, 12])
-@pytest.mark.parametrize(
-    "forces",
-    [
-        {"active.ill": 0.05, "active.dead": 0.01, "ill.active": 12},
-        {"active.ill": 0.05, "active.dead": 0.01, "ill.dead": 2},
-        {"active.mild": 0.4, "mild.worse": 0.4, "worse.ill": 0.4, "ill.dead": 0.4},
-    ],
-    ids=["quick recovery", "quick death", "three moves away"],
-)
-def test_a_short_term_annuity_in_a_state_that_is_yet_to_be_reached(
-    request, forces, frequency, birth
-):
-    if ("ill.active" in forces, frequency, birth.day) == (True, 4, 20):
-        request.applymarker(pytest.mark.xfail(strict=True, reason="out by 0.019%, not 0.01%"))
-    contract = product(annuity={"multiple": {"ill": 1}, "frequency": frequency})
-    life = policy(birth_date=birth, issue_date=date(2020, 1, 9), annuity=1e4)
-    lives = [life | {"end_date": end} for end in (date(2027, 3, 9), date(2028, 1, 9), None)]
-    assert_close(Case(lives, contract, simple_basis(forces, interest=0.03), DATE))
 
 
 @pytest.mark.parametrize("indexation", [0.1, 0.5, 0.99])

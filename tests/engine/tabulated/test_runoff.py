@@ -145,7 +145,6 @@ def test_the_reserve_rolls_forward_until_nobody_is_left(tabulated, period, last_
     assert reserve * discount == pytest.approx(left, abs=1e-9 * reserve[0])
 
 
-@pytest.mark.xfail(strict=True, reason="a late period's instalments are out by up to 0.2%")
 @pytest.mark.parametrize("today", [DATE, date(2026, 8, 28)], ids=str)
 @pytest.mark.parametrize("period", [Period.MONTH, Period.YEAR])
 def test_each_periods_instalments_are_right_after_february_2100(tabulated, period, today):
@@ -174,7 +173,6 @@ def test_survivors_and_premiums_follow_a_constant_force(tabulated):
     assert found.premiums[0, 5, 0] == pytest.approx(100 * np.exp(-0.2 * years).sum(), rel=1e-6)
 
 
-@pytest.mark.xfail(strict=True, reason="the counts add up to within 0.02%, not to a millionth")
 @pytest.mark.parametrize("period", Period)
 def test_lives_are_conserved(tabulated, period):
     case = mixed_book(BASIS)

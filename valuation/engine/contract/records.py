@@ -59,7 +59,7 @@ class Contracts(NamedTuple):
     maximum: int  # months, or 0
 
 
-class _Numbering:
+class Numbering:
     """Numbers arrays in the order in which they are met."""
 
     def __init__(self, *first: FloatArray) -> None:
@@ -89,10 +89,10 @@ def outgo_of(leg: Leg) -> float:
 def records_of(contract: Contract) -> Contracts:
     """Lay a contract out."""
     batch, graph, legs = contract.batch, contract.graph, contract.legs
-    level = _Numbering(LEVEL)
+    level = Numbering(LEVEL)
     # Steps end on these dates, so a policy has the same ones whichever legs its batch has.
     ends = batch.stop, batch.cover_end, batch.premium_end
-    day = _Numbering(np.array(-NEVER), np.array(NEVER), *ends)
+    day = Numbering(np.array(-NEVER), np.array(NEVER), *ends)
     entering = dict(graph.entering())
     statuses = [
         (status.state, status.paid_up, level(entering.get(number)))
@@ -168,6 +168,9 @@ def policies_of(contract: Contract) -> Records:
         "interest": np.log1p(batch.technical_rate),
     }
     policies = np.empty(len(batch), POLICY)
-    for name, values in fields.items():
-        policies[name] = values
+    # A few thousand at a time, so that the records stay in the cache from one field to the next.
+    for first in range(0, len(batch), 2048):
+        some = slice(first, first + 2048)
+        for name, values in fields.items():
+            policies[name][some] = values[some] if isinstance(values, np.ndarray) else values
     return policies

@@ -87,7 +87,8 @@ def advance(generator: Generator, steps: Records, index: int, lives: Lives, slid
     """Move the lives to a step's end, and find their exposure; if it `slides`, the payees' too."""
     step, work, cohorts, later = steps[index], generator.work, lives.cohorts, lives.later
     followed, statuses, bands = len(cohorts), len(lives.others), len(lives.in_band)
-    newest = index + 1
+    newest, closed = index + 1, step.last_claims <= index
+    begun = min(newest, max(step.last_claims, step.oldest) + 1)
     for status in range(followed):
         for merged in range(steps[max(index - 1, 0)].oldest, step.oldest):
             cohorts[status, step.oldest] += cohorts[status, merged]
@@ -99,7 +100,7 @@ def advance(generator: Generator, steps: Records, index: int, lives: Lives, slid
 
     for band in range(bands):
         shares = lives.in_band[band]
-        first, beyond = members(lives, band, step.oldest, newest) if followed else (0, 0)
+        first, beyond = members(lives, band, step.oldest, begun) if followed else (0, 0)
         # Those out of claim go with the band of any claim that they begin in this step.
         anyone = False
         for status in range(statuses):
@@ -110,11 +111,13 @@ def advance(generator: Generator, steps: Records, index: int, lives: Lives, slid
             lives.exposure[band, YEARS, status] = lives.exposure[band, TILT, status] = 0.0
         if not anyone:
             continue
-        if first < beyond:
+        # Once no claim can begin and one cohort is left, there is nothing to tell apart.
+        alone = closed and beyond == first + 1
+        if first < beyond and not alone:
             set_unbroken(generator, band, steps, index, lives)
         for origin in range(statuses):
             given = work[GIVEN, origin] = work[MEMBERS, origin]
-            for status in range(followed if given and origin < followed else 0):
+            for status in range(followed if given and origin < followed and not alone else 0):
                 chance = lives.unbroken[origin, status]
                 if chance:
                     later[status, newest] -= given * chance
@@ -123,7 +126,7 @@ def advance(generator: Generator, steps: Records, index: int, lives: Lives, slid
         forwards(generator, band, step, statuses)
         for status in range(statuses):
             if status < followed:
-                later[status, newest] += work[AFTER, status]
+                later[status, first if alone else newest] += work[AFTER, status]
             else:
                 lives.later_others[status] += work[AFTER, status]
             for moment in (YEARS, TILT):

@@ -26,8 +26,10 @@ from valuation.model.curve import DAYS_A_YEAR
 #: The days (start, end]. `months` have run since issue at its start, and it `is_due` if it ends on
 #: the next monthly date. It is in the period that ends on `date`. `year` is on the axis of calendar
 #: years, `order` is that of its series, and `discount` is at its start. Cohorts of claims before
-#: the `oldest` have been merged into it.
-STEP = record_type("months is_due date cell phase year order oldest", "start end interest discount")
+#: the `oldest` have been merged into it, and none after `last_claims` is under cover.
+STEP = record_type(
+    "months is_due date cell phase year order oldest last_claims", "start end interest discount"
+)
 
 #: The most that force times length may be. A series of 12 terms then reaches `_TRUNCATION`.
 _REACH, _TRUNCATION = 1.0, 1e-9
@@ -63,6 +65,8 @@ def steps_of(rates: Rates, contracts: Contracts, row: int, days: FloatArray) -> 
         while step.oldest < count and steps[step.oldest].end + memory <= step.start:
             step.oldest += 1
         count += 1
+        if step.start < contracts.dates[row, COVER_END]:
+            step.last_claims = count
         if step.end >= last:
             return steps[:count]
         if count == len(steps):

@@ -272,10 +272,11 @@ def batches(portfolio: Portfolio, most: int, groups: IntArray | None = None) -> 
         return []
     columns = portfolio.columns
     shapes, _ = numbered(_shape_keys(portfolio))
-    ages = np.clip(columns["birth_date"] * np.float32(-1 / DAYS_A_YEAR), 0, 255).astype(np.uint8)
-    keys = [shapes, *(() if groups is None else (groups,)), columns["sex"], ages]
-    codes, count = numbered(keys)
-    order = np.argsort(codes.astype(np.uint16) if len(count) <= 2**16 else codes, kind="stable")
+    # NumPy sorts 16 bits far faster than more, and they hold any life's days.
+    order = np.argsort(np.clip(-columns["birth_date"], 0, 2**16 - 1).astype(np.uint16), stable=True)
+    codes, count = numbered([shapes, *(() if groups is None else (groups,)), columns["sex"]])
+    codes = codes.astype(np.min_scalar_type(len(count)))
+    order = order.take(np.argsort(codes.take(order), stable=True))
     edges = np.append(0, np.bincount(shapes).cumsum())
     return [
         rows
@@ -309,7 +310,7 @@ def numbered(keys: Iterable[NDArray[Any]]) -> tuple[IntArray, IntArray]:
 
 
 def _shape_keys(portfolio: Portfolio) -> Iterator[NDArray[Any]]:
-    """All that `Batch.term` reads."""
+    """All that `Batch.term` reads, and whatever else would change how a policy is valued."""
     columns = portfolio.columns
     yield columns["product"]
     yield columns["state"] > 0  # Most of these are in claim, and so take another table.
@@ -320,8 +321,9 @@ def _shape_keys(portfolio: Portfolio) -> Iterator[NDArray[Any]]:
     for name in ("indexation", "premium_indexation", *state_annuity_columns(columns).values()):
         if name in columns:
             yield (columns[name] != 0).view(np.int8) + np.isnan(columns[name])
-    if "paid_up_date" in columns:
-        yield np.isnan(columns["paid_up_date"].astype(np.float64))
+    for name in ("paid_up_date", "cover_end_date"):
+        if name in columns:
+            yield np.isnan(columns[name].astype(np.float64))
     once = any(product.lump_sum and product.lump_sum.once for product in portfolio.products)
     if "lump_sum" in columns and (once or "lump_sum_once" in columns):
         yield columns["lump_sum"] > 0

@@ -1,11 +1,11 @@
 """A basis and a calendar, as the kernels read them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from valuation.engine.inputs.calendar import NEVER, Calendar
+from valuation.engine.inputs.calendar import DAYS_A_MONTH, NEVER, Calendar
 from valuation.engine.jit.compiled import inlined
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.basis import Basis, Time
@@ -91,6 +91,15 @@ def year_of(rates: Rates, birth_year: int, cell: int) -> int:
 def monthly_date(firsts: FloatArray, month: int, day: float) -> float:
     """That day of that month, clipped to its end."""
     return float(min(firsts[month] + day, firsts[month + 1] - 1))
+
+
+@inlined
+def months_run(firsts: FloatArray, policy: Any, day: float) -> int:
+    """The whole months from a policy's issue to a day."""
+    day = min(max(day, 0.0), firsts[len(firsts) - 4])
+    month = int((day - firsts[0] - 8) * (1 / DAYS_A_MONTH))
+    month += firsts[month + 1] <= day
+    return int(month - policy.issue_month - (monthly_date(firsts, month, policy.issue_day) > day))
 
 
 def _phases(basis: Basis) -> list[Transitions]:

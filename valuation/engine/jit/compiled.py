@@ -14,6 +14,8 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ENGINE = "valuation.engine"
+#: A cache may be shared, so whoever can write to its folder may take its locks.
+_ANY_USER = 0o666
 _compile: Any = partial(numba.njit, error_model="numpy", fastmath={"contract"})
 
 
@@ -28,14 +30,17 @@ def _digest(function: Callable[..., Any]) -> str:
 class _FirstUse(event.Listener):
     """Explains the wait, once, when a kernel is not yet on disk."""
 
-    told = False
+    told, kept = False, True
 
     def on_start(self, started: Any) -> None:
         if not self.told and started.data["dispatcher"].__module__.startswith(_ENGINE):
             self.told = True
             logging.getLogger(_ENGINE).warning(
-                "Compiling the part of the engine that this job needs, for this machine. "
+                "Compiling the part of the engine that this job needs, for this machine. %s",
                 "`valuation compile` does all of it, once."
+                if self.kept
+                else "No folder can keep it, so every command will do this again. "
+                "Set NUMBA_CACHE_DIR to a folder that you can write to.",
             )
 
     def on_end(self, _ended: Any) -> None:
@@ -52,12 +57,13 @@ def kernel(function: Function) -> Function:
     try:
         compiled = _compile(function, nogil=True, cache=True, no_cfunc_wrapper=True)
     except RuntimeError:  # No folder can be written to, so each process compiles for itself.
+        _FirstUse.kept = False
         return cast(Function, _compile(function, nogil=True, no_cfunc_wrapper=True))
     load_or_compile = compiled.compile
 
     def in_turn(signature: Any) -> Any:
         """Processes that start together, such as workers, wait for the first one's result."""
-        with FileLock(Path(compiled.stats.cache_path, f"{function.__name__}.lock")):
+        with FileLock(Path(compiled.stats.cache_path, f"{function.__name__}.lock"), mode=_ANY_USER):
             return load_or_compile(signature)
 
     compiled.compile = in_turn

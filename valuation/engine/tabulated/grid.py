@@ -22,7 +22,7 @@ STEP = record_type(
 )
 
 #: The grid ends once even the longest-lived have less than this chance of being alive.
-_EXTINCT, _MANY = 1e-9, 0.1
+_EXTINCT = 1e-9
 ECHOES = 63
 #: A rate that changes by more than this share within a year of age ends a step there.
 _JUMP = 0.03
@@ -100,8 +100,7 @@ def grid_of(
                     step.echoes |= 1 << back
         _weigh_errors(rates, cohort, cell, points, max(free, claims * cohort.open) * length, step)
         step.slip += hurried
-        # Instalments keep their real dates while many lives are left.
-        step.dated = max(alive, in_claim * cohort.open) > _MANY
+        step.dated = max(alive, in_claim * cohort.open) > cohort.many
         if year:  # Today can be anywhere in the first year.
             alive *= math.exp(-dying * length)
             in_claim *= math.exp(-ending * length)

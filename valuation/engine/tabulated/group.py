@@ -11,7 +11,7 @@ import numpy as np
 
 from valuation.engine.contract.records import Record
 from valuation.engine.inputs.calendar import DAYS_A_MONTH
-from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, monthly_date
+from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, monthly_date, months_run
 from valuation.engine.jit.compiled import inlined, part, routine
 from valuation.engine.jit.lanes import (
     WIDTH,
@@ -123,12 +123,3 @@ def fill(rates: Rates, plan: Plan, at: Record, age: int, rows: IntArray, group: 
         store(work, at.sums + number, same(0.0))
         store(work, at.errors + number, same(0.0))
     return greatest(load(work, at.last_day))
-
-
-@inlined
-def months_run(firsts: FloatArray, policy: Record, day: float) -> int:
-    """The whole months from a policy's issue to a day."""
-    day = min(max(day, 0.0), firsts[len(firsts) - 4])
-    month = int((day - firsts[0] - 8) * (1 / DAYS_A_MONTH))
-    month += firsts[month + 1] <= day
-    return int(month - policy.issue_month - (monthly_date(firsts, month, policy.issue_day) > day))

@@ -10,7 +10,7 @@ from valuation.engine.contract.payments import Contract
 from valuation.engine.contract.records import Records, policies_of
 from valuation.engine.contract.schedules import LEVEL
 from valuation.engine.contract.statuses import LAPSE
-from valuation.engine.contract.totals import PAID_UP, POLICIES
+from valuation.engine.contract.totals import DEATHS, EXPIRIES, LAPSES, PAID_UP, POLICIES
 from valuation.engine.inputs.batches import Batch, numbered
 from valuation.engine.inputs.rates import Rates
 from valuation.engine.jit.lanes import WIDTH
@@ -31,12 +31,18 @@ _ALLOWED, _ALLOWED_BY_DURATION, _NEGLIGIBLE = (2e-4, 1.25e-4), (8e-4, 5e-4), 0.0
 _GREATEST_GROWTH = 0.25
 #: A policy with fewer days left is nearly all first step, and is quick to follow on its own dates.
 _SHORTEST = 180
+#: So is one this near the limiting age, whose table would serve next to no other.
+_LAST_YEARS = 7 * DAYS_A_YEAR
 #: If a policy or its cover ends within this many days, it ends while claims are still building up.
 #: The estimate does not allow for that, so the policy takes the finest resolution at once.
 _SHORT = 4 * DAYS_A_YEAR
-#: Annuities that are less than monthly read claims at single points, where errors do not cancel. By
-#: resolution, they are allowed this share of the error.
-_SPARSE_SHARES = (0.2, 1.0)
+#: Annuities that are less than monthly read claims at single points, where errors do not cancel. At
+#: first they are allowed this share of the error. At the finest resolution the estimate was found
+#: to be up to four times too low for yearly ones, so there the share is a quarter per instalment.
+_SPARSE_SHARE = 0.2
+#: A valuation takes due dates as evenly spaced once this share of the lives is left. A run-off,
+#: which shows the last periods apart, never does.
+_MANY = 0.1
 
 
 def accepts(contract: Contract) -> bool:
@@ -61,7 +67,7 @@ def accepts(contract: Contract) -> bool:
     )
 
 
-def tabulate(contract: Contract, rates: Rates) -> tuple[FloatArray, IntArray]:
+def tabulate(contract: Contract, rates: Rates, wanted: BoolArray) -> tuple[FloatArray, IntArray]:
     """The present values (leg, policy), and each policy's resolution or else `NOT_ACCEPTED`."""
     batch, taken = contract.batch, np.full(len(contract.batch), NOT_ACCEPTED)
     values = np.zeros((len(contract.legs) + 2, len(batch)))
@@ -69,17 +75,22 @@ def tabulate(contract: Contract, rates: Rates) -> tuple[FloatArray, IntArray]:
         return values[:GROSS], taken
     policies, order = policies_of(contract), np.argsort(_endings(batch), kind="stable")
     interest = np.nan_to_num(np.abs(policies["interest"]), nan=np.abs(rates.interest).max())
-    suited = (interest <= _GREATEST_GROWTH) & (batch.stop > _SHORTEST)
+    suited = wanted & (interest <= _GREATEST_GROWTH) & (batch.stop > _SHORTEST)
+    suited &= batch.limit > _LAST_YEARS
     lasting = np.fmin(batch.stop, batch.cover_end) > _SHORT
     timed = batch.deferred_months or batch.max_months or len(rates.band_starts) > 1
     allowed = _ALLOWED_BY_DURATION if timed else _ALLOWED
-    shares = _SPARSE_SHARES if 0 < batch.annuity_frequency < 12 else (1.0, 1.0)
+    frequency = batch.annuity_frequency
+    shares = (_SPARSE_SHARE, min(frequency / 4, 1.0)) if 0 < frequency < 12 else (1.0, 1.0)
     for plan, left in plans(contract, policies, suited, run_off=False):
         for number, resolution in enumerate(RESOLUTIONS):
             tried = left if resolution is RESOLUTIONS[-1] else left & lasting
             rows = order[tried.take(order)]
             if len(rows):
-                slots, cohorts = slots_of(plan, resolution), cohorts_of(batch, resolution, rows)
+                slots, cohorts = (
+                    slots_of(plan, resolution),
+                    cohorts_of(batch, resolution, rows, _MANY),
+                )
                 value(rates, plan, resolution, slots, *cohorts, values)
                 most = shares[number] * allowed[number] * values[GROSS].take(rows) + _NEGLIGIBLE
                 accurate = rows[values[ERROR].take(rows) <= most]
@@ -90,8 +101,9 @@ def tabulate(contract: Contract, rates: Rates) -> tuple[FloatArray, IntArray]:
 def project(
     contract: Contract, rates: Rates, groups: IntArray, days: FloatArray, totals: FloatArray
 ) -> BoolArray:
-    """Add the policies that a valuation accepts to their groups' `totals`. Return which."""
-    batch, (_, taken) = contract.batch, tabulate(contract, rates)
+    """Fill their groups' `totals` with the policies that a valuation accepts. Return which."""
+    batch = contract.batch
+    _, taken = tabulate(contract, rates, np.ones(len(batch), dtype=bool))
     accepted: BoolArray = taken != NOT_ACCEPTED
     if not accepted.any():
         return accepted
@@ -100,11 +112,32 @@ def project(
         for number, resolution in enumerate(RESOLUTIONS):
             rows = order[(own & (taken == number)).take(order)]
             if len(rows):
-                slots, cohorts = slots_of(plan, resolution), cohorts_of(batch, resolution, rows)
+                slots, cohorts = (
+                    slots_of(plan, resolution),
+                    cohorts_of(batch, resolution, rows, 0.0),
+                )
                 runoff.project(rates, plan, resolution, slots, *cohorts, groups, days, totals)
     for item, counted in ((POLICIES, 1), (PAID_UP, batch.is_paid_up)):
         np.add.at(totals[:, 0, item], (groups[accepted], batch.state[accepted]), counted)
+    _account_for_every_life(totals)
     return accepted
+
+
+def _account_for_every_life(totals: FloatArray) -> None:
+    """Make the exits add up to the lives today, and the lives on a date to the exits after it.
+
+    Exits are integrals, which the method gives more closely than the lives at a single moment.
+    """
+
+    def scale(items: list[int], dates: slice, wanted: FloatArray, found: FloatArray) -> None:
+        factors = np.divide(wanted, found, out=np.ones_like(found), where=found > 0)
+        totals[:, dates, items] *= factors[..., None, None]
+
+    exits, lives = [DEATHS, LAPSES, EXPIRIES], totals[:, :, POLICIES].sum(axis=2)
+    totals[:, :, exits] = np.maximum(totals[:, :, exits], 0)
+    scale(exits, slice(None), lives[:, :1], totals[:, :, exits].sum(axis=(1, 2, 3))[:, None])
+    later = totals[:, :1:-1, exits].sum(axis=(2, 3)).cumsum(axis=1)[:, ::-1]
+    scale([POLICIES, PAID_UP], slice(1, -1), later, lives[:, 1:-1])
 
 
 def _endings(batch: Batch) -> NDArray[np.uint16]:
@@ -128,7 +161,7 @@ def plans(
 
 
 def cohorts_of(
-    batch: Batch, resolution: Resolution, rows: IntArray
+    batch: Batch, resolution: Resolution, rows: IntArray, many: float
 ) -> tuple[Records, FloatArray, IntArray, IntArray]:
     """The cohorts, the years that each lasts, where its rows start, and the rows in that order."""
     basis, ages = batch.basis, batch.birth.take(rows) * (-1 / DAYS_A_YEAR)
@@ -150,7 +183,7 @@ def cohorts_of(
     cohorts["claims"] = sum(1 << int(state) for state in np.flatnonzero(batch.claim_states))
     cohorts["open"], cohorts["sparse"] = batch.in_claim[rows[0]], 0 < batch.annuity_frequency < 12
     cohorts["lapse"] = -np.log1p(-basis.lapse.rates[-1])
-    cohorts["settling"] = _settling(batch)
+    cohorts["settling"], cohorts["many"] = _settling(batch), many
     order = np.argsort(numbers.astype(np.uint16) if len(models) < 2**16 else numbers, kind="stable")
     edges = np.append(0, np.bincount(numbers).cumsum())
     last = np.maximum.reduceat(batch.stop.take(rows[order]), edges[:-1])

@@ -14,11 +14,11 @@ from valuation.model.arrays import FloatArray, IntArray
 #: Frequencies of a `TIMING` beside those of a leg: once on a date, and on each period's end.
 ONCE, EACH_PERIOD = -1, -2
 #: A timing is when something counts: the sum of its pieces, each a share between two dates. It may
-#: accrue over the policy year, as `mean` + `rise` × (the share gone − ½). `offsets` is its row in
-#: those. It is `sided` if it differs on either side of an anniversary. It is `of_flow` or of a
-#: reading, and `of_entry` if that flow is into a channel.
+#: accrue over the policy year, as `mean` + `rise` × (the share gone − ½), or in several `stairs`.
+#: `offsets` is its row in those. It is `sided` if it differs on either side of an anniversary. It
+#: is `of_flow` or of a reading, and `of_entry` if that flow is into a channel.
 TIMING = record_type(
-    "frequency in_advance sided of_flow of_entry first beyond offsets", "mean rise"
+    "frequency in_advance sided of_flow of_entry stairs first beyond offsets", "mean rise"
 )
 PIECE = record_type("since until", "share")
 #: A weight is a timing times a schedule, or `NONE`; and perhaps the medical loading.
@@ -92,5 +92,6 @@ TODAY, LAST_DAY, FOR_EVER = range(3)
 #: The lives that share a table. `switch` is how far past their birthday they are taken to be today,
 #: in years. `loading` bounds their factor on entries, and `lapse` their force of lapse. `claims`
 #: has a bit for each claim state. Instalments are `sparse` if they are less than monthly. Steps are
-#: short for the first `settling` years.
-COHORT = record_type("sex age birth_year claims open sparse", "switch loading lapse settling")
+#: short for the first `settling` years. Instalments keep their real dates while a share of
+#: `many` is left.
+COHORT = record_type("sex age birth_year claims open sparse", "switch loading lapse settling many")

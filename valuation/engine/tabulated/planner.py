@@ -45,6 +45,15 @@ from valuation.model.curve import DAYS_A_YEAR
 _SLACK_OF_A_MONTH = 0.015
 #: The last anniversary can be a day from its even date, which is 3% of what accrues in a month.
 _SLACK_OF_A_DAY = 0.03
+#: A line is within a quarter of a month squared of monthly stairs. Real due dates move a stair by
+#: about as much.
+_SLACK_OF_A_PART = 1 / 12**2 / 4
+#: By frequency, how premiums accrue over a policy year, and the slack in that. Others go in stairs.
+_ACCRUALS = {
+    CONTINUOUS: (Timing(mean=0.5, rise=1.0), _SLACK_OF_A_DAY),
+    12: (Timing(mean=13 / 24, rise=1 - 1 / 12**2), _SLACK_OF_A_PART),
+    1: (Timing(), 0.0),
+}
 
 
 class _Reading(NamedTuple):
@@ -232,13 +241,10 @@ class Planner:
             for moves in self._grouped(paid, by_target=False):
                 self._read(reading, moves, Timing(), level, gate)
                 if leg.accrual is not None:
-                    # A line stands for the steps by which instalments accrue.
-                    step = 1 / leg.frequency if leg.frequency else 0.0
-                    line = Timing(mean=(1 + step) / 2, rise=1 - step**2)
-                    slack = reading._replace(
-                        slack=step**2 / 4 * (step < 1) if step else _SLACK_OF_A_DAY
+                    grown, slack = _ACCRUALS.get(
+                        leg.frequency, (Timing(stairs=leg.frequency), _SLACK_OF_A_PART)
                     )
-                    self._read(slack, moves, line, leg.accrual, gate)
+                    self._read(reading._replace(slack=slack), moves, grown, leg.accrual, gate)
             return
         for status in map(int, places):
             there = _Moves(status, LEVEL, (Gate(),), False, [(NONE, NONE, leg.multiples[status])])

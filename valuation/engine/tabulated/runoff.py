@@ -4,10 +4,10 @@ import numpy as np
 
 from valuation.engine.contract.records import Record, Records
 from valuation.engine.contract.totals import MOVES, POLICIES, PV_NET_OUTGO
-from valuation.engine.inputs.rates import YEARS_A_DAY, Rates
+from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, months_run
 from valuation.engine.jit.compiled import inlined, kernel, part
 from valuation.engine.jit.lanes import WIDTH, add, greatest, least, load, same, store, total
-from valuation.engine.tabulated.group import COUNTS, ROW, Group, fill, months_run, new_group
+from valuation.engine.tabulated.group import COUNTS, ROW, Group, fill, new_group
 from valuation.engine.tabulated.plan import Plan
 from valuation.engine.tabulated.resolutions import Resolution
 from valuation.engine.tabulated.state_reserves import (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from valuation.engine.contract.payments import Contract
-from valuation.engine.contract.records import NONE
+from valuation.engine.contract.records import NONE, Numbering
 from valuation.engine.contract.schedules import LEVEL, Schedule
 from valuation.engine.inputs.batches import CONTINUOUS
 from valuation.engine.inputs.calendar import NEVER
@@ -33,6 +33,7 @@ class Timing(NamedTuple):
     sided: bool = False
     of_flow: bool = False
     of_entry: bool = False
+    stairs: int = 1
     mean: float = 1.0
     rise: float = 0.0
 
@@ -42,9 +43,9 @@ class Weights:
 
     def __init__(self, contract: Contract) -> None:
         self._batch, self._profiles = contract.batch, contract.profiles
-        self._dates: list[FloatArray] = [np.array(0.0), contract.batch.stop, np.array(NEVER)]
+        self._date = Numbering(np.array(0.0), contract.batch.stop, np.array(NEVER))
         self._never: dict[int, tuple[bool, FloatArray]] = {}
-        self._levels: list[Schedule] = []
+        self._level = Numbering()
         self._timings: dict[tuple[Timing, tuple[tuple[int, int, float], ...]], int] = {}
         self._weights: dict[tuple[int, int, bool], int] = {}
         self._made: dict[tuple[Any, int, int], tuple[FloatArray, ...]] = {}
@@ -62,20 +63,16 @@ class Weights:
     ) -> int:
         """The number of a weight."""
         pieces = tuple(
-            (
-                TODAY if gate.since is None else _place(self._dates, gate.since),
-                FOR_EVER if gate.until is None else _place(self._dates, gate.until),
-                gate.share,
-            )
+            (self._date(gate.since, TODAY), self._date(gate.until, FOR_EVER), gate.share)
             for gate in gates
         )
         level = None
         for one in levels:
             level = self._joined(np.multiply, level, None if one is LEVEL else one)
-        timing = timing._replace(sided=level is not None or timing.rise != 0)
+        timing = timing._replace(sided=level is not None or timing.rise != 0 or timing.stairs > 1)
         key = (
             self._timings.setdefault((timing, pieces), len(self._timings)),
-            NONE if level is None else _place(self._levels, level),
+            self._level(level),
             loaded,
         )
         return self._weights.setdefault(key, len(self._weights))
@@ -86,11 +83,11 @@ class Weights:
         for timing, own in self._timings:
             row = FREQUENCIES.index(timing.frequency) if timing.frequency > 0 else NONE
             span = len(pieces), len(pieces) + len(own)
-            timings.append((*timing[:5], *span, row, timing.mean, timing.rise))
+            timings.append((*timing[:6], *span, row, timing.mean, timing.rise))
             pieces += own
         return {
-            "dates": stacked(self._dates, len(self._batch)),
-            "levels": stacked(self._levels, *self._profiles.whole(LEVEL).shape),
+            "dates": stacked(self._date.arrays, len(self._batch)),
+            "levels": stacked(self._level.arrays, *self._profiles.whole(LEVEL).shape),
             "timings": np.array(timings, TIMING),
             "pieces": np.array(pieces, PIECE),
             "weights": np.array(list(self._weights), WEIGHT),
@@ -119,11 +116,3 @@ def stacked(rows: Sequence[FloatArray | float], *shape: int) -> FloatArray:
     for number, row in enumerate(rows):
         table[number] = row
     return table
-
-
-def _place(arrays: list[FloatArray], array: FloatArray) -> int:
-    for number, known in enumerate(arrays):
-        if known is array:
-            return number
-    arrays.append(array)
-    return len(arrays) - 1

@@ -183,7 +183,8 @@ def set_timing(
         if greatest(high - low) <= 0:
             continue
         counts = True
-        for side in range(1 + timing.sided):
+        for stair in range((1 + timing.sided) * timing.stairs):
+            side = int(stair >= timing.stairs)
             # The times that count lie evenly over a `span`, or at a `spacing` within it.
             middle, span, spacing, mass = greater(high, -1.0), same(0.0), 0.0, share
             if frequency >= 0:
@@ -196,6 +197,9 @@ def set_timing(
                     first = greater(first, 0.0)
                 elif timing.sided:
                     beyond = lesser(beyond, 0.0)
+                if timing.stairs > 1:
+                    first = greater(first, stair / timing.stairs - 1)
+                    beyond = lesser(beyond, (stair + 1) / timing.stairs - 1)
                 first = lesser(first, 2.0)
                 span = greater(beyond - first, 0.0)
                 middle, mass = anniversary + first + (span - spacing) * 0.5, span * share
@@ -206,6 +210,8 @@ def set_timing(
                 if frequency:
                     middle += load(work, at.scratch if dated else at.shifts + number)
             level = (same(step.low + 0.5 - side) - anniversary) * timing.rise + timing.mean
+            if timing.stairs > 1:
+                level = same((stair + 1) / timing.stairs - side)
             second = (span * span - spacing**2) * (per_year**2 / 12 * (frequency >= 0))
             fourth = second * (span * span * 3.0 - 7 * spacing**2) * (per_year**2 / 20)
             if dated:
@@ -274,7 +280,8 @@ def _add_moments(
     add(work, slot, mass + rise * middle)
     add(work, slot + 1, mass * middle + rise * second_power)
     add(work, slot + 2, mass * second_power + rise * third_power)
-    add(work, slot + 3, mass * third_power + rise * fourth_power)
+    if count > 3:
+        add(work, slot + 3, mass * third_power + rise * fourth_power)
     if count > 4:
         fifth_power = middle * (square * (square + second * 10.0) + fourth * 5.0)
         add(work, slot + 4, mass * fourth_power + rise * fifth_power)

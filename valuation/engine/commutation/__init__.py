@@ -1,0 +1,1 @@
+"""Commutation functions by day of age, for policies whose forces depend on age alone."""
