@@ -29,7 +29,7 @@ def _add_results() -> None:
         "reserves": columns(number=kinds, boolean="in_claim?", integer="basis_id?"),
         "run_totals": columns(
             number=f"pv_annuities? {kinds} reserve_in_claim?",
-            integer="in_claim? method_tabulated? method_exact? method_annual?",
+            integer="in_claim? method_commutation? method_tabulated? method_exact? method_annual?",
         ),
         "runoff": columns(number="paid_up? made_paid_up?"),
     }

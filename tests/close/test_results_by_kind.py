@@ -86,8 +86,11 @@ def test_a_run_records_each_policys_basis_and_how_many_took_each_method(cli, dat
     run_of(database, mixed, bases, replace(REQUEST, basis=None))
     used = valuation.read_view(database, "bi_reserves")["basis"]
     assert used.to_list() == ["flat", "yearly", "yearly", "yearly"]
-    ((tabulated, exact, annual),) = rows(database, f"SELECT {', '.join(METHODS)} FROM bi_runs")
-    assert (tabulated, exact, annual) == (1, 0, 2)
+    (counts,) = rows(database, f"SELECT {', '.join(METHODS)} FROM bi_runs")
+    assert {name: count for name, count in zip(METHODS, counts, strict=True) if count} == {
+        "method_commutation": 1,
+        "method_annual": 2,
+    }
     assert ["method_annual", "2"] in map(str.split, cli("runs", "show").out.splitlines())
 
 

@@ -55,11 +55,13 @@ def test_each_policy_has_the_same_result_on_workers_as_in_one_process(cli, datab
 
 
 def test_an_existing_cluster_values_a_run_and_is_left_running(cli, database, client):
-    # The last three are weeks from the limiting age, and so take the exact method.
-    stock(database, policies(10, birth_date=[date(1966, 3, 15)] * 7 + [date(1957, 2, 1)] * 3))
+    # Commutation takes no policy with a rate of its own, and the last three are about to end.
+    births = [date(1966, 3, 15)] * 7 + [date(1957, 2, 1)] * 3
+    stock(database, policies(10, birth_date=births, technical_rate=[None] * 2 + [0.0] * 8))
     outcome = cli(*RUN, "--cluster", client.scheduler.address)
     assert outcome.json["reserve"] == pytest.approx(55_000)
-    assert (outcome.json["method_tabulated"], outcome.json["method_exact"]) == (7, 3)
+    counts = [outcome.json[f"method_{name}"] for name in ("commutation", "tabulated", "exact")]
+    assert counts == [2, 5, 3]
     assert outcome.json["method_annual"] == 0
     assert len(client.nthreads()) == 2
 

@@ -198,7 +198,7 @@ PRESENT_VALUES = ("pv_benefits", "pv_expenses", "pv_premiums")
 RESULTS = (*PRESENT_VALUES, "reserve", "reserve_floored")
 BY_KIND = ("pv_annuities", "pv_lump_sums", "pv_death_benefits", "pv_other_benefits")
 # The counts of the policies that each of the engine's methods valued.
-METHODS = ("method_tabulated", "method_exact", "method_annual")
+METHODS = ("method_commutation", "method_tabulated", "method_exact", "method_annual")
 
 # Most policies need three numbers. The rest is null, unless a surrender value sets the floored
 # reserve, the policy has ended or is in claim, the run spells a name otherwise than the snapshot

@@ -118,7 +118,6 @@ def test_indexation_is_expected_and_its_absence_is_a_data_correction():
     assert found["data corrections"] == pytest.approx(correction, rel=1e-5)
 
 
-@pytest.mark.xfail(strict=True, reason="the tabulated method gives this difference to 2e-5")
 def test_a_corrected_birth_date_is_valued_at_the_opening():
     basis = simple_basis(FORCES | {"active.ill": np.linspace(0, 0.2, 92)}, interest=0.03)
     older = INSURED | {"birth_date": date(1955, 7, 1)}

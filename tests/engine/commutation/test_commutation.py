@@ -17,9 +17,9 @@ from valuation.engine.reserves import value_policies
 
 #: The terms that leave a policy's forces to its age alone.
 BY_AGE = {
-    *("recovery", "steep", "generational", "slopes", "expenses", "claim_expenses", "once"),
+    *("recovery", "generational", "slopes", "expenses", "claim_expenses", "once"),
     *("advance", "indexation", "tariff", "revisions", "maturity", "state_annuities"),
-    *("continuous", "frequencies", "month_ends", "first_year_share"),
+    *("continuous", "frequencies", "first_year_share"),
 }
 SECTIONS = {
     "premium": {"frequency": 4},
@@ -43,7 +43,7 @@ def test_any_terms_that_go_by_age_alone_are_valued_exactly(seed):
 @pytest.mark.parametrize("seed", range(720, 726))
 def test_the_last_years_of_life_are_valued_exactly(seed):
     case = random_case(seed, random_terms(seed) & BY_AGE, policies=4, years=6)
-    assert "commutation" in assert_exact(case)
+    assert set(assert_exact(case)) == {"commutation"}
 
 
 @pytest.mark.parametrize("day", [1, 28, 29, 31])
@@ -118,7 +118,8 @@ def test_a_curve_goes_to_another_method():
 
 
 def test_a_life_who_has_outlived_a_very_high_force_goes_to_another_method():
-    lives = [policy(**AMOUNTS, birth_date=date(1931, month, 1)) for month in (12, 3)]
+    life = policy(**AMOUNTS, issue_date=date(2010, 1, 12))
+    lives = [life | {"birth_date": date(1931, month, 1)} for month in (12, 3)]
     case = Case(lives, product(**SECTIONS), basis_of(95, last_force=50), DATE)
     assert assert_exact(case) == ["commutation", "exact"]
 

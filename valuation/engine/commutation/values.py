@@ -92,7 +92,7 @@ def _set_lives(start: FloatArray, paths: FloatArray, cohort: int, lives: FloatAr
     for row in range(size):
         traced = 0.0
         for status in range(len(start)):
-            traced += start[status] * back[status, row]
+            traced += start[status] * back[status, row] if start[status] else 0.0
         for run in range(runs):
             for year in range(cohort, len(lives)):
                 place, path = year * runs + run, read(paths, (year * size + row) * runs + run)

@@ -127,20 +127,26 @@ def _read(
 def _set_turns(plan: Plan, at: Record, step: Record, group: Group) -> bool:
     """In the second scratch slot, the remainder of an occupancy where a force jumps in the step.
 
-    A lapse rate jumps on the anniversary, just where a yearly premium reads the occupancy.
+    A lapse rate jumps on the anniversary, just where a yearly premium reads the occupancy. The
+    greatest jump of any status counts, as others in the batch may bring statuses of their own.
     """
     work, turned, length = group.work, at.scratch + 1, step.high - step.low
     store(work, turned, same(0.0))
+    jump, origin = same(0.0), 0
     for flow in plan.flows:
         weight = plan.weights[flow.weight]
+        if flow.origin != origin:
+            store(work, turned, greater(load(work, turned), size(jump)))
+            jump, origin = same(0.0), flow.origin
         if flow.target < 0 and flow.channel < 0 and weight.level >= 0:
             level = at.levels + 2 * weight.level
-            add(work, turned, load(work, level + 1) - load(work, level))
+            jump += load(work, level + 1) - load(work, level)
     anniversary = load(work, at.anniversary)
     inside = below(anniversary, step.high) - below(anniversary, step.low)
     store(
         work,
         turned,
-        size(load(work, turned)) * inside * (length / 5) + step.kink * (step.kink > _SHARP),
+        greater(load(work, turned), size(jump)) * inside * (length / 5)
+        + step.kink * (step.kink > _SHARP),
     )
     return greatest(load(work, turned)) > 0
