@@ -55,7 +55,7 @@ def _is_known(leg: Leg) -> bool:
     others = (one for one in fields(leg) if one.name not in read)
     return leg.when in (When.IN_STATUS, When.ON_MOVE, When.AT_END) and all(
         (one.name == "inflation" and not _is_dated(leg))
-        or np.array_equal(getattr(leg, one.name), one.default)
+        or np.all(getattr(leg, one.name) == one.default)
         for one in others
     )
 
@@ -72,7 +72,8 @@ def _suited(contract: Contract, rates: Rates) -> BoolArray:
     for leg in contract.legs:
         if not _is_known(leg):
             suited &= leg.amount == 0
-    return suited & (-batch.birth >= rates.cell_starts[0])
+    suited &= batch.birth <= -rates.cell_starts[0]
+    return suited
 
 
 def _share(contract: Contract, move: Move) -> FloatArray:
@@ -96,10 +97,9 @@ def _share(contract: Contract, move: Move) -> FloatArray:
 def _alike(batch: Batch, shares: list[FloatArray], rows: IntArray) -> Iterator[IntArray]:
     """The rows that have the same forces, youngest first."""
     generations = [batch.birth_year] if batch.basis.transitions.first_year is not None else []
-    rows = rows.take(np.argsort(-batch.birth.take(rows), stable=True))
-    numbers, models = numbered(key.take(rows) for key in (batch.sex, *generations, *shares))
-    if len(models) > 1:
-        rows = rows.take(np.argsort(numbers, kind="stable"))
+    numbers, _ = numbered(key.take(rows) for key in (batch.sex, *generations, *shares))
+    # A batch is mostly in this order already, which a stable sort finds quickly.
+    rows = rows.take(np.argsort(numbers * 2.0**16 - batch.birth.take(rows), stable=True))
     for first, beyond in pairwise([0, *np.bincount(numbers).cumsum()]):
         yield rows[first:beyond]
 
