@@ -22,6 +22,7 @@ __all__ = [
     "backtest_ibnr",
     "build_basis",
     "build_product",
+    "check_claims",
     "close_period",
     "compare_bases",
     "compare_experience",

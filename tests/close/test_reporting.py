@@ -62,7 +62,7 @@ def test_every_analysis_is_reported_and_every_control_agrees(database):
     assert not any("art." in name for name in rows(document, "sensitivities", "The reserve"))
     # Garwood's 95% limits for a count of 1 are 0.0253 and 5.572.
     sick = next(row for row in blocks(document, "experience", Table)[0].rows if row[1] == "sick")
-    actual, expected, _, lower, upper = sick[3:]
+    actual, expected, _, lower, upper = sick[3:8]
     assert (actual, lower * expected, upper * expected) == pytest.approx((1, 0.0253, 5.572), 1e-3)
 
 
@@ -111,7 +111,7 @@ def test_rejected_rows_and_ended_policies_are_accounted_for(book):
     document = report(book)
     assert rows(document, "controls", "From the rows") == {6: [1, 2, 3, 1, 2]}
     assert "rejected and are in no total: 2" in notices(document)
-    assert "bi_rejects" in rows(document, "controls", "Warnings")["Run"][0]
+    assert "bi_rejects" in rows(document, "controls", "Warnings")["rejected-rows"][0]
 
 
 def test_the_versions_are_those_that_the_run_used(book):
@@ -138,7 +138,7 @@ def test_a_large_unexplained_movement_fails_its_control_on_the_first_page(book):
     )
     document = report(book, 2)
     assert "Controls that fail: The explained steps from run 1" in notices(document)
-    assert rows(document, "controls", "Warnings")["Movement"] == ["something is amiss"]
+    assert rows(document, "controls", "Warnings")["other"] == ["something is amiss", 1, None]
 
 
 @pytest.mark.parametrize("period", list(Period))

@@ -15,22 +15,16 @@ from valuation.engine.inputs.batches import Batch
 from valuation.engine.inputs.portfolio import Portfolio
 from valuation.model.arrays import BoolArray
 from valuation.model.basis import Basis
+from valuation.model.coded_warning import coded
 from valuation.model.product import Product
 
-_SURRENDERS = (
-    "In product {}, policies lapse but their surrender values are not paid: they are only a floor. "
-    "To pay them, set paid = true under [surrender]."
-)
-_PREMIUMS = (
-    "In product {}, a refund or a surrender value is a share of the premiums paid, which are "
-    "taken as 0 where premium is 0 and premiums_paid is blank. Give premiums_paid."
-)
+_SURRENDERS, _PREMIUMS = "surrenders-not-paid", "premiums-paid-unknown"
 
 
 def count_unpaid(
     policies: pl.DataFrame, products: Products, basis: Basis, on: date
 ) -> Counter[str]:
-    """How many policies in force each warning is about. The counts of several books add up."""
+    """How many policies in force each warning is about, by product and code. These add up."""
     counts: Counter[str] = Counter()
 
     def of_product(term: Callable[[Product], object]) -> pl.Expr:
@@ -43,7 +37,7 @@ def count_unpaid(
         # Few books have any such policy, so the engine is asked only about those that may.
         if chosen.height:
             for name, found in each_batch(Portfolio.in_force(chosen, products, basis, on), work):
-                counts[warning.format(name)] += found
+                counts[f"{name}\0{warning}"] += found
 
     can_lapse = column(policies, "paid_up_date").is_null()
     has_share = of_product(lambda product: product.surrender.premium_share)
@@ -65,7 +59,9 @@ def count_unpaid(
 
 def unpaid_warnings(counts: Mapping[str, int]) -> Iterator[str]:
     """The warnings that were counted, in an order that no split of the policies changes."""
-    return (f"{warning} Policies in force: {counts[warning]:,}." for warning in sorted(counts))
+    for key in sorted(counts):
+        product, _, code = key.rpartition("\0")
+        yield coded(code, product=product, count=counts[key])
 
 
 def _has_value(contract: Contract) -> BoolArray:

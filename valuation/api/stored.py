@@ -24,30 +24,34 @@ from valuation.close import (
     durations,
     explaining,
     loading,
+    reporting,
     studying,
     suggesting,
     templates,
 )
 from valuation.close import period as periods
 from valuation.close.audit import diff_runs, reproduce_run
+from valuation.close.claim_checks import check_claims
 from valuation.close.exporting import export_view, write_explanation
 from valuation.close.interest import run_interest
 from valuation.close.planning import RunRequest
-from valuation.close.reporting import write_report
 from valuation.close.simulating import simulate_run
 from valuation.close.solvency import Settings
 from valuation.close.workers import pool_of, run_on, workers_of
+from valuation.intake.policies.exits import read_exits
 from valuation.intake.settings.close_file import read_close
 from valuation.intake.sources.sql import source_of
 from valuation.model.basis import Basis
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.periods import Period
 from valuation.model.product import Product
+from valuation.model.warning_order import in_order
 from valuation.store import backups
 from valuation.store import database as databases
 from valuation.store.bases import load_basis as stored_basis
 from valuation.store.bases import save_basis
 from valuation.store.database import Database
+from valuation.store.exits import save_exits
 from valuation.store.preparers import grant_preparer
 from valuation.store.products import load_product as stored_product
 from valuation.store.products import save_product
@@ -57,12 +61,14 @@ from valuation.store.signoff import approve_run, prune_runs
 from valuation.store.snapshots import find_snapshot
 from valuation.store.versions import Saved
 from valuation.store.views import read_view
+from valuation.store.warning_index import earlier_warnings
 
 __all__ = [
     "Database",
     "Run",
     "approve_run",
     "back_up",
+    "check_claims",
     "close_period",
     "compare_experience",
     "compare_snapshots",
@@ -142,8 +148,13 @@ def load_policies(
     query: str | None = None,
     totals: Mapping[str, float] | None = None,
     allow_rejects: bool = False,
+    exits: File | None = None,
 ) -> Saved:
-    """Store the snapshot at `date`, from a file or from a URL's `table` or `query`."""
+    """Store the snapshot at `date`, from a file or from a URL's `table` or `query`.
+
+    The `exits` of the period up to it are stored too, for later comparisons.
+    """
+    listed = None if exits is None else (read_exits(Path(exits)).frame, Path(exits).name)
     if isinstance(source, pl.DataFrame):
         raise TypeError("a snapshot records its source: write the frame to Parquet, and load that")
     controls, saved = loading.load_policy_file(
@@ -155,6 +166,8 @@ def load_policies(
         allow_rejects=allow_rejects,
         totals=totals,
     )
+    if listed is not None:
+        save_exits(database, *listed, portfolio, date)
     log_decisions(controls.decisions)
     if controls.rejected:
         warn_of([f"Rows rejected, which will not be valued: {controls.rejected:,}. See bi_rejects"])
@@ -168,11 +181,17 @@ def compare_snapshots(
     *,
     portfolio: str = PORTFOLIO,
     basis: str | None = None,
+    exits: File | None = None,
 ) -> Reconciliation:
-    """The policies' movement `by_state`, and the `findings` to look into."""
+    """The policies' movement `by_state`, and the `findings` to look into.
+
+    Those that `exits` lists, or else the exits stored for the period, have not vanished.
+    """
     opening, closing = (find_snapshot(database, on, portfolio) for on in (from_date, to_date))
     judge = comparing.judging_basis(database, basis)
-    return comparing.compare_snapshots(database, opening, closing, judge).reconciliation
+    return comparing.compare_snapshots(
+        database, opening, closing, judge, _path(exits)
+    ).reconciliation
 
 
 def run_valuation(
@@ -384,13 +403,37 @@ def suggest_basis(
         return suggesting.suggest_basis(database, span, study, Path(path), named, pool)
 
 
+def write_report(
+    database: Database, run_id: int, path: File, language: str = "en", *, signed: bool = False
+) -> Path:
+    """Write a page or a workbook, by the file's ending, whole or not at all. Gives its path.
+
+    The report of an approved run is never overwritten: another goes beside it, with a warning.
+    With `signed`, the analyses are those of the run's last approval, and not the latest.
+    """
+    written = reporting.write_report(database, run_id, path, language, signed=signed)
+    warn_of(reporting.kept_warnings(path, written))
+    return written
+
+
 def close_period(
-    database: Database, path: File, date: datetime.date, *, reason: str | None = None
+    database: Database,
+    path: File,
+    date: datetime.date,
+    *,
+    reason: str | None = None,
+    accept: str | None = None,
 ) -> list[periods.Closed]:
-    """Load, value, analyse and report as a close file says. Repeating it makes no second run."""
-    closed = periods.close_period(database, read_close(Path(path)), date, reason=reason)
+    """Load, value, analyse and report as a close file says. Repeating it makes no second run.
+
+    `accept` gives the reason for going on past a breach of the file's controls.
+    """
+    close = read_close(Path(path))
+    closed = periods.close_period(database, close, date, reason=reason, accept=accept)
     for one in closed:
-        warn_of(f"run {one.run.id}: {line}" for line in (*one.run.warnings, *one.warnings))
+        earlier = earlier_warnings(database, one.run.id)
+        rated = in_order([*one.run.warnings, *one.warnings], earlier)
+        warn_of(f"run {one.run.id}: {line}" for _, line in rated)
     return closed
 
 

@@ -13,6 +13,7 @@ from valuation.bases.derivation import age_runs
 from valuation.errors import InputError
 from valuation.model.arrays import BoolArray, FloatArray
 from valuation.model.basis import Basis, Phase, Time
+from valuation.model.coded_warning import coded
 from valuation.model.scenario import Move, Scenario, Shock
 from valuation.model.states import SEXES, StateSpace
 from valuation.model.transitions import Transitions
@@ -69,9 +70,8 @@ def with_shocked_transitions(
         after, ages = scaled(refined(before, basis.time, shocks), basis.time, acting, scenario.cap)
         capped |= ages
         shocked.append(Phase(start, after))
-    warning = (
-        f"scenario '{scenario.name}' is capped at ages {age_runs(capped)} of basis "
-        f"'{basis.name}', where the chance of leaving a state would pass 1"
+    warning = coded(
+        "scenario-capped", scenario=scenario.name, ages=age_runs(capped), basis=basis.name
     )
     result = replace(basis, transitions=shocked[0].transitions, phases=tuple(shocked[1:]))
     return result, (warning,) if capped else ()

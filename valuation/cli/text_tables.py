@@ -17,8 +17,8 @@ MOST_ROWS, ENDS = 60, 25
 _GAP, _NARROW_GAP = 3, 2
 #: Text is wrapped to no less than this, and the labels that each part of a table repeats to half.
 _LEAST_TEXT, _MOST_LABELS = 24, WIDTH // 2
-#: What is smaller than this last decimal is only rounding.
-_DECIMALS = 9
+#: What is smaller than this is only rounding.
+_NOTHING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,10 @@ def plainly(value: float, figures: int = 6) -> str:
     """A number to some significant figures, with no exponent.
 
     >>> plainly(0.0000123456789), plainly(-3.9e-10), plainly(2.5)
-    ('0.000012346', '0', '2.5')
+    ('0.0000123457', '0', '2.5')
     """
-    rounded = round(value, _DECIMALS) + 0.0
-    return np.format_float_positional(rounded, figures, fractional=False, trim="-")
+    shown = 0.0 if abs(value) < _NOTHING else value
+    return np.format_float_positional(shown, figures, fractional=False, trim="-")
 
 
 def _span(columns: Sequence[_Column], gap: int) -> int:

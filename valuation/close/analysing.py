@@ -21,6 +21,7 @@ from valuation.close.solvency import Settings, solvency_of, store_solvency
 from valuation.close.workers import RunBooks
 from valuation.errors import InputError
 from valuation.intake.policies.extract import read_policies
+from valuation.model.coded_warning import coded
 from valuation.model.periods import Period
 from valuation.model.scenario import Scenario
 from valuation.store.analyses import save_analysis
@@ -108,11 +109,9 @@ def stress_run(
         outcome = stress(RunBooks(inputs, pool), inputs.products, inputs.date, chosen, treaties)
     except InputError as error:
         raise error.in_file(str(scenarios)) from None
-    warnings = _store(inputs, chosen, outcome)
     if scenarios not in BUILT_IN:
-        changed = outcome.results.filter(pl.col("change") != 0)["scenario"]
-        idle = [scenario.name for scenario in chosen if scenario.name not in changed]
-        warnings += [f"scenario '{name}' changes no reserve" for name in idle]
+        outcome = _with_own_doubts(outcome, chosen)
+    warnings = _store(inputs, chosen, outcome)
     return Stressed(chosen, outcome.results, None, tuple(warnings))
 
 
@@ -161,13 +160,25 @@ def _store(inputs: RunInputs, scenarios: Sequence[Scenario], outcome: Stress) ->
     return _warnings(inputs, outcome)
 
 
+def _with_own_doubts(outcome: Stress, scenarios: Sequence[Scenario]) -> Stress:
+    """A user's scenario may change nothing, or take the name of one of the regulation's."""
+    changed = outcome.results.filter(pl.col("change") != 0)["scenario"]
+    regulatory = [one.name for one in find_scenarios(SOLVENCY_2)]
+    warnings = {
+        name: (
+            *outcome.warnings[name],
+            *[coded("scenario-idle", scenario=name)] * (name not in changed),
+            *[coded("scenario-takes-name", scenario=name)] * (name in regulatory),
+        )
+        for name in (one.name for one in scenarios)
+    }
+    return replace(outcome, warnings=warnings)
+
+
 def _drift(inputs: RunInputs, base: Mapping[str, float]) -> list[str]:
     booked = booked_reserves(inputs.database, inputs.run.id)
     if all(math.isclose(base.get(name, 0), booked[name], abs_tol=0.005) for name in booked):
         return []
-    same_engine = is_todays_engine(inputs.run.code_version)
-    cause = "no longer reproduces" if same_engine else "was valued by another engine"
-    return [
-        f"run {inputs.run.id} {cause}, so the changes are from a reserve of "
-        f"{sum(base.values()):,.2f}, not {sum(booked.values()):,.2f}: see `runs reproduce`"
-    ]
+    cause = "altered" if is_todays_engine(inputs.run.code_version) else "engine"
+    reserves = {"today": sum(base.values()), "booked": sum(booked.values())}
+    return [coded(f"run-drifts.{cause}", run=inputs.run.id, **reserves)]

@@ -12,8 +12,9 @@ from valuation.intake.basis.trail import Trail
 from valuation.intake.settings.products import Tell
 from valuation.intake.text.codes import name_of
 from valuation.intake.text.toml_file import TomlFile, validate
+from valuation.model.coded_warning import coded
 from valuation.model.curve import Curve
-from valuation.model.run_interest import RunInterest, check_rate, curve_date, misdated, overridden
+from valuation.model.run_interest import RunInterest, check_rate, curve_date, misdated
 from valuation.store.bases import load_curve
 from valuation.store.database import Database
 from valuation.store.products import load_product_by_id
@@ -60,7 +61,7 @@ def interest_warnings(database: Database, snapshot: Snapshot, plan: Plan) -> Ite
     curves = {one.name: interest.curve_of(load_curve(database, one.id)) for one in plan.bases}
     on_curves = [name for name, curve in curves.items() if not curve.is_flat]
     if on_curves and interest.max_rate is not None:
-        yield f"The maximum rate caps flat rates only, not the curve of {', '.join(on_curves)}."
+        yield coded("curve-not-capped", basis=", ".join(on_curves))
     if not on_curves or interest.curve is not None:
         return
     products = {one.name: load_product_by_id(database, one.id) for one in plan.products}
@@ -74,5 +75,4 @@ def interest_warnings(database: Database, snapshot: Snapshot, plan: Plan) -> Ite
             counts[basis] += rows if name in rated else with_rate
     for basis in on_curves:
         if counts[basis]:
-            remedy = "To value them on the curve, give it to the run with --curve."
-            yield f"{overridden(basis, counts[basis])} {remedy}"
+            yield coded("technical-rate.run", basis=basis, count=counts[basis])

@@ -10,6 +10,7 @@ from valuation.close.engine_version import code_version, engine_of
 from valuation.close.interest import interest_warnings
 from valuation.errors import InputError, nearest
 from valuation.intake.text.codes import name_of
+from valuation.model.coded_warning import all_recognised, coded
 from valuation.model.defaults import PORTFOLIO, PURPOSE
 from valuation.model.product import Product
 from valuation.model.purposes import named_for, purpose_key, purpose_of
@@ -92,7 +93,7 @@ def plan_run(database: Database, request: RunRequest) -> Plan:
     return replace(
         plan,
         reason=f"{NO_REASON} Changed since approved run {official.id}: {changed}.",
-        warnings=(*plan.warnings, f"This restates approved run {official.id}: give a --reason."),
+        warnings=(*plan.warnings, coded("no-reason", run=official.id)),
     )
 
 
@@ -191,40 +192,35 @@ def _passed_over(snapshot: Snapshot, purpose: str) -> Iterator[str]:
     contents, used = snapshot.contents, snapshot.replacements(purpose).values()
     for name in named_for(purpose, contents.own):
         if name not in used:
-            yield (
-                f"Column '{name}' is stored as text of your own, and is not valued. If it should "
-                "take the place of an amount, a date or a term, head it COLUMN@PURPOSE and load "
-                "the file again."
-            )
+            yield (coded("column-not-valued", column=name))
     for name in contents.for_purposes:
         if name not in used and nearest(
             purpose_key(purpose_of(name)), [purpose_key(purpose)], _MISSPELT
         ):
-            yield f"Column '{name}' is not used, since this run's purpose is '{purpose}'."
+            yield coded("column-of-other-purpose", column=name, purpose=purpose)
 
 
 def _warnings(database: Database, snapshot: Snapshot, plan: Plan) -> Iterator[str]:
     if rejected := snapshot.controls.rejected:
-        yield (
-            f"The snapshot was loaded with rejected rows: {rejected:,}. "
-            "They are in no total; the view bi_rejects lists them."
-        )
+        yield (coded("rejected-rows", count=rejected))
     yield from _passed_over(snapshot, plan.purpose)
     yield from interest_warnings(database, snapshot, plan)
     owned = sorted({own for _, own in snapshot.contents.lines if own} - {plan.basis or ""})
     if plan.basis is not None and owned:
-        yield f"--basis {plan.basis} takes the place of policies' own bases: {', '.join(owned)}."
+        yield coded("own-bases-replaced", basis=plan.basis, bases=", ".join(owned))
     for basis in plan.bases:
         provenance = load_provenance(database, basis.id)
         used = [
             one for one in provenance.sources if not (plan.interest.curve and is_interest(one.role))
         ]
         stale = stale_sources(used, plan.date)
-        told = [*stale, repair_summary(provenance.repairs), *provenance.warnings]
+        # An earlier release summed up the repairs in other words.
+        others = [one for one in all_recognised(provenance.warnings) if one.code != "repairs"]
+        told = [*stale, repair_summary(provenance.repairs), *others]
         told += idle_expenses(load_expenses(database, basis.id), product_names(database))
         if has_duration_bands(database, basis.id):
             rates = load_basis_by_id(database, basis.id, inputs=False).transitions
             told += unused_durations(rates, _valued_on(database, snapshot, plan, basis))
-        yield from (f"Basis {basis.name}: {warning}" for warning in told if warning)
+        yield from (coded("heading.basis", basis=basis.name, warning=one) for one in told if one)
     for product in plan.products:
         yield from _unused_amounts(snapshot, load_product_by_id(database, product.id))

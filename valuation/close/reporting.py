@@ -34,6 +34,7 @@ from valuation.store.runs import Run, Status, find_run, official_run, runs_at
 from valuation.store.schema import RESULTS
 from valuation.store.signatures import digest_today, signatures_of
 from valuation.store.snapshots import load_policies
+from valuation.store.warning_index import earlier_warnings
 
 WRITERS: dict[str, Callable[[Document, Path], None]] = {
     ".html": write_page,
@@ -86,6 +87,7 @@ def run_record(database: Database, run_id: int, *, signed: bool = False) -> RunR
         sign_off=_sign_off(database, run),
         inputs=_pinned(inputs),
         warnings=run.warnings,
+        earlier_warnings=earlier_warnings(database, run.id),
         totals=load_totals(database, run_id, ALL_TOTALS),
         ages=ages.drop(SYNTHETIC),
         synthetic=int(ages[SYNTHETIC].sum()),

@@ -9,6 +9,7 @@ import polars as pl
 
 from valuation.errors import InputError
 from valuation.model.basis import Basis, Source
+from valuation.model.coded_warning import coded
 from valuation.model.curve import Curve
 from valuation.model.policies import USUAL_RATE
 from valuation.model.product import Product
@@ -100,15 +101,9 @@ def misdated(curve: date | None, valuation: date) -> list[str]:
     """The warning for a curve that is not of the valuation's date, if it is not."""
     if curve is None or abs((valuation - curve).days) <= _SAME_DATE_DAYS:
         return []
-    return [
-        f"The interest curve is that of {curve}, and the valuation is at {valuation}. Its rates "
-        "are applied from the valuation date: check that this is the curve meant."
-    ]
+    return [coded("curve-date", dated=curve, date=valuation)]
 
 
 def overridden(basis: str, count: int) -> str:
     """The warning for the policies whose technical rate overrides a basis's curve."""
-    return (
-        f"Basis {basis} is on a curve, which a technical rate overrides. Policies that have one, "
-        f"of their own or from their product: {count:,}."
-    )
+    return coded("technical-rate", basis=basis, count=count)

@@ -6,6 +6,7 @@ import polars as pl
 
 from valuation.errors import nearest
 from valuation.model.basis import Expenses
+from valuation.model.coded_warning import coded
 from valuation.model.policies import AMOUNTS
 from valuation.model.product import SECTIONS, Product
 
@@ -26,14 +27,16 @@ def unpaid(product: Product, counts: Mapping[str, int]) -> Iterator[str]:
     for amount, section in SECTIONS.items():
         if not product.uses(amount) and (count := counts.get(amount, 0)):
             yield (
-                f"Product {product.name} has no [{section}] section, so its policies' {amount} "
-                f"counts for nothing. Policies that have one: {count:,}."
+                coded(
+                    "amount-not-covered",
+                    product=product.name,
+                    section=section,
+                    column=amount,
+                    count=count,
+                )
             )
     if product.maturity and (count := counts.get(_NEVER_MATURES, 0)):
-        yield (
-            f"In product {product.name}, a {_NEVER_MATURES} counts for nothing. "
-            f"Policies that have one: {count:,}."
-        )
+        yield coded("never-matures", product=product.name, count=count)
 
 
 def idle_expenses(expenses: Expenses, products: Collection[str]) -> Iterator[str]:
@@ -44,7 +47,4 @@ def idle_expenses(expenses: Expenses, products: Collection[str]) -> Iterator[str
         if name not in products
     ]
     if idle:
-        yield (
-            "Sections of [expenses.products] that name no product, and so count for nothing: "
-            f"{len(idle):,}. They are for {', '.join(idle)}."
-        )
+        yield (coded("idle-expenses", count=len(idle), products=", ".join(idle)))

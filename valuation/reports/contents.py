@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
+from valuation.model.controls import Result
 from valuation.reports.document import (
     Block,
     Document,
@@ -19,7 +20,8 @@ from valuation.reports.document import (
 from valuation.reports.language import Language, Unit
 from valuation.reports.record import Act, RunRecord
 from valuation.reports.section_change import experience, movement
-from valuation.reports.section_controls import checks, controls, warnings_of
+from valuation.reports.section_close import name_of, outcomes_of, warnings_of
+from valuation.reports.section_controls import checks, controls
 from valuation.reports.section_duration import duration
 from valuation.reports.section_inputs import bases, inputs
 from valuation.reports.section_provision import booked_headline, make_up, provision
@@ -92,7 +94,9 @@ def summary(record: RunRecord, language: Language) -> Iterator[Block]:
     def act(done: Act) -> str:
         return f"{done.by}, {language.show(done.at)}"
 
-    sign_off, made = record.sign_off, checks(record, language)
+    sign_off, made = record.sign_off, [check.passes for check in checks(record, language)]
+    results = [one.result for one in outcomes_of(record) if one.result is not Result.NOT_CHECKED]
+    made += [result is Result.PASSED for result in results]
     facts = {
         "run": language.say("report.run", run=record.run_id, version=record.version),
         "prepared": act(sign_off.prepared),
@@ -101,9 +105,9 @@ def summary(record: RunRecord, language: Language) -> Iterator[Block]:
         "reason": sign_off.reason,
         "controls": language.say(
             "summary.controls",
-            passed=sum(check.passes for check in made),
+            passed=sum(made),
             checks=len(made),
-            warnings=len(warnings_of(record, language)),
+            warnings=len(warnings_of(record)),
         ),
         "written": language.show(record.written_at),
     }
@@ -125,3 +129,7 @@ def _notices(record: RunRecord, language: Language) -> Iterator[Text]:
         yield Text(language.say("notice.rejected", count=count), alert=True)
     if failed := [check.name for check in checks(record, language) if not check.passes]:
         yield Text(language.say("notice.failed", checks="; ".join(failed)), alert=True)
+    if doubted := [
+        name_of(one, language) for one in outcomes_of(record) if one.result.needs_attention
+    ]:
+        yield Text(language.say("notice.attention", controls="; ".join(doubted)), alert=True)

@@ -10,6 +10,7 @@ import polars as pl
 from valuation.model.basis import Basis
 from valuation.model.product import Product
 from valuation.model.snapshot import Controls
+from valuation.model.warning_order import Earlier
 
 AGE_BAND_YEARS = 5
 
@@ -125,6 +126,7 @@ class RunRecord:
     sign_off: SignOff
     inputs: Inputs
     warnings: Sequence[str]
+    earlier_warnings: Earlier | None
     totals: pl.DataFrame
     ages: pl.DataFrame
     synthetic: int

@@ -10,6 +10,7 @@ from valuation.analysis.change.ledger import Step
 from valuation.reports.document import Block, Table, Text, columns_of, table_of, translated
 from valuation.reports.language import Language, Unit
 from valuation.reports.record import RunRecord
+from valuation.reports.section_close import close_controls, warnings
 from valuation.reports.section_runoff import in_force_only
 from valuation.reports.standing import stale_comparisons
 
@@ -63,15 +64,6 @@ def checks(record: RunRecord, language: Language) -> list[Check]:
     return made
 
 
-def warnings_of(record: RunRecord, language: Language) -> list[tuple[str, str]]:
-    """Each distinct warning of the run and its analyses, after the name of its first source."""
-    sources = dict.fromkeys(record.warnings, language.say("fact.run"))
-    for kind, stored in record.analyses.items():
-        for warning in (line for analysis in stored for line in analysis.warnings):
-            sources.setdefault(warning, language.say(f"analysis.{kind}"))
-    return [(source, warning) for warning, source in sources.items()]
-
-
 def controls(record: RunRecord, language: Language) -> Iterator[Block]:
     """The checks, the warnings, and how the policy file was read."""
     figures = dict.fromkeys(("should_be", "found", "difference"), Unit.DECIMAL)
@@ -88,11 +80,8 @@ def controls(record: RunRecord, language: Language) -> Iterator[Block]:
     )
     runoff, movement = map(language.percent, (RUNOFF_LIMIT, UNEXPLAINED_LIMIT))
     yield Text(language.say("check.limits", runoff=runoff, movement=movement))
-    if warnings := warnings_of(record, language):
-        headings = columns_of(language, source=Unit.PLAIN, warning=Unit.PLAIN)
-        yield Table(language.say("table.warnings"), headings, warnings)
-    else:
-        yield Text(language.say("check.no_warnings"))
+    yield from close_controls(record, language)
+    yield from warnings(record, language)
     yield from _account(record, language)
 
 

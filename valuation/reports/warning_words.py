@@ -6,7 +6,6 @@ import re
 from valuation.model.coded_warning import OTHER, CodedWarning, filled, styles_of, wordings
 from valuation.reports.language import Language
 
-_SWAPPED_MARKS = str.maketrans(",.", ".,")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 #: The fields that hold a name which the report also translates elsewhere, with its group of words.
 _TERMS = {"role": "role", "state": "state", "sex": "sex"}
@@ -21,11 +20,13 @@ def worded(warning: CodedWarning, language: Language) -> str:
     def shown(name: str, style: str) -> str:
         text = warning.fields[name]
         if style:
-            return text.translate(_SWAPPED_MARKS)
+            return language.marked(text)
         if name == "warning" and warning.inner is not None:
             return worded(warning.inner, language)
         if name == "repairs":
-            return language.reword("repair", text)
+            return language.reword(
+                "repair", re.sub(r"\d+\.\d+", lambda n: language.marked(n[0]), text)
+            )
         if _DATE.fullmatch(text):
             return language.show(datetime.date.fromisoformat(text))
         return language.term(_TERMS.get(name, ""), text)

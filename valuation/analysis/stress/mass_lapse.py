@@ -17,10 +17,11 @@ from valuation.engine.inputs.portfolio import Portfolio
 from valuation.engine.reserves import value_policies
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis, Time
+from valuation.model.coded_warning import coded
 
 #: With this yearly rate the force of lapse is 1, so the force of each outcome is its share.
 _UNIT_FORCE = -np.expm1(-1.0)
-_UNPAID = "a mass lapse pays no surrender value unless the product has surrender.paid = true"
+_UNPAID = coded("mass-lapse-not-paid")
 
 
 def lapse_strain(

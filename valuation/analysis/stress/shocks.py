@@ -15,6 +15,7 @@ from valuation.errors import InputError
 from valuation.intake.text.toml_file import validate
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis, Expenses, Lapse, Provenance
+from valuation.model.coded_warning import coded
 from valuation.model.curve import Curve
 from valuation.model.policies import state_annuity_columns
 from valuation.model.product import Product
@@ -50,7 +51,7 @@ def shocked(basis: Basis, scenario: Scenario, claim_states: Collection[str] = ()
             rates = _lapse_rates(basis.lapse, scenario.lapse)
             if scenario.cap and rates.max() > NEARLY_CERTAIN:
                 rates = np.minimum(rates, NEARLY_CERTAIN)
-                warnings += (f"scenario '{scenario.name}' is capped at a lapse rate of 1",)
+                warnings += (coded("scenario-capped.lapses", scenario=scenario.name),)
             result = replace(result, lapse=_changed(basis.lapse, rates=rates.tolist()))
     return replace(result, provenance=Provenance(warnings=warnings))
 

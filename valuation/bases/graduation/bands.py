@@ -10,6 +10,7 @@ from valuation.bases.graduation.observed import Observed
 from valuation.bases.graduation.settings import Graduation
 from valuation.bases.graduation.smoothed import Smoothed, from_scale, on_scale
 from valuation.model.arrays import FloatArray
+from valuation.model.coded_warning import coded
 
 # Bands of equal rates leave the constraints no room, and rounding must not make them conflict.
 SLACK = 1e-10
@@ -30,11 +31,7 @@ def through_midpoints(observed: Observed, graduation: Graduation) -> Smoothed:
         "line through band midpoints",
         lambda ages: curve(np.clip(ages, first, last)),
         freedom=len(observed),
-        warnings=tuple(
-            f"the line would give an impossible rate at age {edge:g}, so it stays level from the "
-            "middle of that band"
-            for edge in edges[~valid]
-        ),
+        warnings=tuple(coded("fit-impossible.line", age=edge) for edge in edges[~valid]),
     )
 
 

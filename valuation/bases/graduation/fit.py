@@ -19,6 +19,7 @@ from valuation.bases.graduation.spline import natural_spline
 from valuation.bases.graduation.whittaker import whittaker_henderson
 from valuation.errors import InputError
 from valuation.model.arrays import BoolArray, FloatArray
+from valuation.model.coded_warning import coded
 
 METHODS: dict[GraduationMethod, Callable[[Observed, Graduation], Smoothed]] = {
     GraduationMethod.KERNEL: kernel,
@@ -70,9 +71,9 @@ class Fit:
         found = list(self.curve.warnings)
         ages = self.observed.covered_ages
         if (impossible := self._impossible(self.curve.at(ages))).any():
-            found.append(f"the fitted rate is impossible at ages {age_runs(ages[impossible])}")
+            found.append(coded("fit-impossible", ages=age_runs(ages[impossible])))
         if measured.theil > THEIL_LIMIT:
-            found.append(f"Theil's coefficient is {measured.theil:.3f}, above {THEIL_LIMIT:.2f}")
+            found.append(coded("fit-theil", value=measured.theil, limit=THEIL_LIMIT))
         for test, chance in (("chi-square", measured.chi_square_p), ("runs", measured.runs_p)):
             if chance is not None and chance < SIGNIFICANCE:
                 found.append(f"the {test} test rejects the fit (p = {chance:.2g})")

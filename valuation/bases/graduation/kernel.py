@@ -8,11 +8,9 @@ from valuation.bases.graduation.observed import Observed
 from valuation.bases.graduation.settings import Graduation
 from valuation.bases.graduation.smoothed import Smoothed, from_scale, on_scale
 from valuation.model.arrays import FloatArray
+from valuation.model.coded_warning import coded
 
-NARROWEST = (
-    "cross-validation chose the narrowest bandwidth, which barely smooths; rates that rise steeply "
-    "are better smoothed as logarithms (log)"
-)
+NARROWEST = coded("fit-barely-smooths")
 
 
 def kernel(observed: Observed, graduation: Graduation) -> Smoothed:

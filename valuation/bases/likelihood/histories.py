@@ -8,6 +8,7 @@ import polars as pl
 
 from valuation.bases.rows import refuse_rows
 from valuation.errors import InputError, suggest
+from valuation.model.coded_warning import coded
 from valuation.model.states import DEAD, MAX_STATES
 
 LONGEST_INTERVAL = 120
@@ -50,8 +51,7 @@ def intervals_of(
     if codes := _censoring_codes(rows, dead, named):
         skipped = pl.col("state").is_in(codes)
         warnings.append(
-            f"visits in state {', '.join(codes)}, a usual code for missing or censored, are "
-            f"skipped: {rows.filter(skipped).height:,}. To keep a state, list its transitions"
+            coded("visits-skipped.coded", state=", ".join(codes), count=rows.filter(skipped).height)
         )
         rows = _in_steps(histories.filter(~skipped))
     steps = rows.filter(pl.col("from").is_not_null())
@@ -64,18 +64,17 @@ def intervals_of(
     if dead is None:
         dead = DEAD if DEAD in states else _likely_death(steps, states)
         if dead not in (DEAD, None):
-            warnings.append(f"state {dead} is taken for death, since no life leaves it")
+            warnings.append(coded("fit-death-assumed.never-left", state=dead))
     elif dead not in states:
         raise InputError.of("no life reaches this state", suggest(dead, states), value=dead)
     warnings += [
-        f"no life leaves state {state}, which is fitted as a living one. If it is death, name it "
-        "so; if it marks censoring, list it under `blanks` in the mapping"
+        coded("fit-state-never-left", state=state)
         for state in _never_left(steps, states)
         if state != dead and state not in named
     ]
     still_dead = pl.col("from").eq_missing(dead) & pl.col("to").eq_missing(dead)
     if repeats := rows.filter(still_dead).height:
-        warnings.append(f"rows that repeat a life's death are skipped: {repeats:,}")
+        warnings.append(coded("fit-death-repeated", count=repeats))
     rows = rows.filter(~still_dead)
     refuse_rows(
         rows.filter(~pl.col("years").is_between(0, LONGEST_INTERVAL, closed="right")),
@@ -94,7 +93,7 @@ def intervals_of(
     )
     lives = steps["id"].n_unique()
     if unused := rows["id"].n_unique() - lives:
-        warnings.append(f"lives with no second observation, which tell nothing: {unused}")
+        warnings.append(coded("fit-seen-once", count=unused))
     states.sort(key=lambda state: state == dead)
     return Intervals(steps, tuple(states), dead, lives, tuple(warnings))
 

@@ -17,6 +17,7 @@ from valuation.bases.likelihood.markov import Likelihood
 from valuation.bases.rows import refuse_negative, refuse_rows
 from valuation.errors import InputError, suggest
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
+from valuation.model.coded_warning import coded
 from valuation.model.states import DEAD
 from valuation.model.value import Value
 
@@ -147,7 +148,7 @@ def fit_panel(histories: pl.DataFrame, model: PanelModel | None = None) -> Panel
     margins = search.values(errors) * ndtri((1 + model.confidence) / 2)
     frame = frame.hstack(_estimates(search.values(result.x), margins, positive))
     zeros = [
-        f"the likeliest intensity from {source} to {target} is 0, which has no interval"
+        coded("fit-zero", state=source, name=target)
         for source, target in frame.filter(~positive).select("from", "to").iter_rows()
     ]
     return PanelFit(
@@ -167,7 +168,7 @@ def _doubts_on_dates(intervals: Intervals, model: PanelModel) -> list[str]:
     died = intervals.frame["to"].eq_missing(intervals.dead)
     deaths, surveys = intervals.frame["time"].filter(died), intervals.frame["time"].filter(~died)
     if model.exact_death and len(deaths) >= 10 and set(deaths) <= set(surveys):
-        return ["deaths are taken as exactly dated, yet every one falls at the time of a survey"]
+        return [coded("fit-deaths-at-surveys")]
     return []
 
 

@@ -36,6 +36,7 @@ from valuation.bases.transitions.interpolation import Cells, Interpolation
 from valuation.errors import InputError
 from valuation.model.arrays import BoolArray, FloatArray
 from valuation.model.basis import Repair, Source, Time
+from valuation.model.coded_warning import coded
 from valuation.model.states import DEAD, SEXES, StateSpace
 from valuation.model.transitions import Transitions
 
@@ -101,7 +102,7 @@ def from_prevalence(
         conversion = Conversion(time, repair, interpolation)
         derived = from_matrices(axes, rates[:, :, None], span.limit, conversion)
     absent = [
-        f"The tables have no {sex} rates: such a policy cannot be valued."
+        coded("sex-missing.several", sex=sex)
         for sex, own in zip(SEXES, rates, strict=True)
         if np.isnan(own).all()
     ]
@@ -159,14 +160,9 @@ def _span(
         )
     warnings = []
     if last == top and (table.rates[:, :, top] < 1).any():
-        warnings.append(
-            f"The prevalence ends at age {top}, so the last rates derived are those of {top - 1}."
-        )
+        warnings.append(coded("prevalence-ends", age=top, last=top - 1))
     if limiting_age is None and limit < table.end:
-        warnings.append(
-            f"The limiting age is {limit}, where the prevalence ends, although the mortality table "
-            f"goes on to {table.end - 1}. Set last_age in [prevalence] to use it all."
-        )
+        warnings.append(coded("limit-from-prevalence", limit=limit, last=table.end - 1))
     return _DerivedAges(first, min(last, top - 1), limit, tuple(warnings))
 
 

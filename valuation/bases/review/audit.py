@@ -11,20 +11,28 @@ from valuation.bases.derivation import age_runs
 from valuation.bases.review.claim_clock import differ_by_duration
 from valuation.model.adjustment import Adjustment
 from valuation.model.basis import Provenance, Repair, Source
+from valuation.model.coded_warning import coded
 from valuation.model.product import Product
 from valuation.model.run_interest import curve_date, misdated
 from valuation.model.transitions import Transitions
 
 # ROSSP, article 34.
 STALE_AFTER_YEARS = 10
+# A repair that moves no one-year probability by this much is on record, but is no news.
+NEGLIGIBLE = 1e-9
 
 
 def stale_sources(sources: Sequence[Source], valuation_date: date) -> list[str]:
     """A warning for each source last observed over ten years ago, and a curve of another date."""
     warnings = (
-        f"The {source.role} table ({source.citation}) was last observed in "
-        f"{source.last_observed}, over {STALE_AFTER_YEARS} years before {valuation_date}: "
-        "it is stale. ROSSP article 34 asks for more recent experience."
+        coded(
+            "stale-table",
+            role=source.role,
+            citation=source.citation,
+            year=source.last_observed,
+            years=STALE_AFTER_YEARS,
+            date=valuation_date,
+        )
         for source in sources
         if source.last_observed is not None
         and valuation_date.year - source.last_observed > STALE_AFTER_YEARS
@@ -38,26 +46,30 @@ def unused_durations(transitions: Transitions, products: Iterable[Product]) -> l
         transitions.states.names[index] for index in np.flatnonzero(differ_by_duration(transitions))
     ]
     return [
-        f"The rates out of {', '.join(outside)} differ by claim duration, but product "
-        f"'{product.name}' has no claim there, so those from duration "
-        f"{transitions.durations[-1]:g} apply throughout. Give such a state one set of rates, "
-        "or make it a claim state."
+        coded(
+            "durations-unused",
+            state=", ".join(outside),
+            product=product.name,
+            duration=transitions.durations[-1],
+        )
         for product in products
         if (outside := [state for state in varying if state not in product.claim_states])
     ]
 
 
 def repair_summary(repairs: Iterable[Repair]) -> str | None:
-    """One line for all the repairs: each method, its ages and its greatest distance."""
+    """One line for all the repairs that changed a rate: each method, its ages and its distance."""
     by_method: dict[str, list[Repair]] = {}
     for repair in repairs:
-        by_method.setdefault(repair.method, []).append(repair)
+        if repair.distance is None or repair.distance >= NEGLIGIBLE:
+            by_method.setdefault(repair.method, []).append(repair)
     parts = []
     for method, made in by_method.items():
         ages = [repair.age for repair in made if repair.age is not None]
         distances = [repair.distance for repair in made if repair.distance is not None]
         text = f"{method} at age{'s' * (len(set(ages)) > 1)} {age_runs(ages)}" if ages else method
-        parts.append(f"{text} (greatest distance {max(distances):.4g})" if distances else text)
+        size = np.format_float_positional(max(distances, default=0), 4, fractional=False, trim="-")
+        parts.append(f"{text} (greatest distance {size})" if distances else text)
     return f"Repairs: {'; '.join(parts)}." if parts else None
 
 

@@ -10,6 +10,7 @@ from valuation.bases.derivation import Axes, age_runs
 from valuation.bases.rows import refuse_rows
 from valuation.errors import InputError, suggest
 from valuation.model.arrays import FloatArray, IntArray
+from valuation.model.coded_warning import coded
 from valuation.model.states import DEAD, SEXES, StateSpace
 
 MOST_YEARS = 400
@@ -120,7 +121,7 @@ def coverage_warnings(
     for sex, name in enumerate(SEXES):
         ages = axes.ages[known[sex].any(axis=(0, 1, 3, 4))]
         if not ages.size:
-            warnings.append(f"The table has no {name} rates: such a policy cannot be valued.")
+            warnings.append(coded("sex-missing", sex=name))
         elif ages[-1] + years < limiting_age:
             warnings.append(
                 f"The table ends at age {ages[-1]:g}: {beyond} up to the limiting age, "
@@ -131,15 +132,16 @@ def coverage_warnings(
         own = listings[:, origin, target]
         if not own[0]:
             first = axes.ages[own][0]
-            warnings.append(f"{axes.move(origin, target)} is 0 before age {first:g}, its first.")
+            warnings.append(coded("rate-starts-late", move=axes.move(origin, target), age=first))
         elif own.sum() > 1 and not own.all():
             warnings.append(
-                f"{axes.move(origin, target)} is not listed at ages {age_runs(axes.ages[~own])}, "
-                "so its neighbouring rates apply there. List a 0 to stop it."
+                coded(
+                    "rate-has-gaps", move=axes.move(origin, target), ages=age_runs(axes.ages[~own])
+                )
             )
     deaths = np.asarray(listings[:, :-1, -1].any(axis=0))
     warnings += [
-        f"The table lists no deaths from {state}."
+        coded("no-deaths", state=state)
         for state, dies in zip(axes.states.living, deaths, strict=True)
         if not dies
     ]

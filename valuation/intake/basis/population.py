@@ -26,6 +26,7 @@ from valuation.intake.rates.mortality import in_probabilities, read_crude_mortal
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import AGE, SEX, Column, Shape
 from valuation.intake.tables import Table, read_table
+from valuation.model.coded_warning import coded
 from valuation.model.kinds import Kind
 from valuation.model.states import SEXES, StateSpace
 
@@ -54,7 +55,7 @@ def derive_from_population(
         if states is not None and len(states) > 2:
             problem = "a mortality table alone gives two states"
             raise InputError.of(problem, "Add a [prevalence] section", key="states")
-        trail.warnings.append(f"With no [prevalence], the only states are {active} and dead.")
+        trail.warnings.append(coded("no-prevalence", state=active))
         return from_prevalence(
             mortality, None, limiting_age=settings.limiting_age, time=settings.time, active=active
         )
@@ -133,10 +134,7 @@ def _prevalence(
     graduation = section.graduation
     if graduation is None and "age_to" in frame.columns:
         graduation = Graduation(method=GraduationMethod.MONOTONE)
-        trail.warnings.append(
-            "The prevalence is in age bands, and is spread over single ages by a monotone curve "
-            "that keeps each band's average. Add a [prevalence.graduation] to choose."
-        )
+        trail.warnings.append(coded("prevalence-in-bands"))
     graduated = trail.graduate("prevalence", frame, graduation, grades_of(frame))
     return graduated.drop("exposure", strict=False)
 
@@ -164,8 +162,7 @@ def _in_order(frame: pl.DataFrame, states: StateSpace, trail: Trail) -> pl.DataF
             raise InputError.of(problem, suggest(grade, found), key="states", value=grade)
     if unused := [grade for grade in found if grade not in wanted]:
         trail.warnings.append(
-            f"The prevalence of {', '.join(unused)} is not used, as `states` lists no such grade: "
-            f"those lives count as {states.names[0]}."
+            coded("prevalence-unused", name=", ".join(unused), state=states.names[0])
         )
     return frame.select(pl.exclude(found), *wanted)
 

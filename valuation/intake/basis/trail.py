@@ -16,6 +16,7 @@ from valuation.intake.basis.sections import BySex, FileSection
 from valuation.intake.spec.mapping import SourceMapping, read_mapping
 from valuation.intake.tables import Table
 from valuation.model.basis import Source
+from valuation.model.coded_warning import coded
 
 Reader = Callable[[Path, SourceMapping], Table]
 S = TypeVar("S", bound=FileSection)
@@ -97,7 +98,7 @@ class Trail:
                     raise InputError.of("no table is named", 'Add table = "..."')
                 frame = self.read(f"{role}.{sex}", own.table, own, reader)
                 if (named := self.sources[-1].parameters.get("sex", sex)) != sex:
-                    self.warnings.append(f"The table for {sex} lives is titled as {named}.")
+                    self.warnings.append(coded("sex-mistitled", sex=sex, titled=named))
                 frames.append(of_sex(frame, sex).with_columns(sex=pl.lit(sex)))
         if len({frozenset(frame.columns) - {"line"} for frame in frames}) > 1:
             problem = "the two sexes' tables do not have the same columns"

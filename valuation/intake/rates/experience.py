@@ -11,6 +11,7 @@ from valuation.intake.sources.grid import LINE
 from valuation.intake.spec.mapping import SourceMapping
 from valuation.intake.spec.shape import AGE, SEX, YEAR, Column, Content, Shape, spellings
 from valuation.intake.tables import Table, read_table
+from valuation.model.coded_warning import coded
 from valuation.model.curve import DAYS_A_YEAR
 from valuation.model.kinds import Kind
 
@@ -177,7 +178,7 @@ def read_histories(path: Path, mapping: SourceMapping | None = None) -> Table:
     if missed := table.frame["state"].null_count():
         line = table.frame.filter(pl.col("state").is_null())[LINE][0]
         table = table.changed(table.frame.drop_nulls("state")).warned(
-            f"Visits whose state is missing or censored are skipped: {missed:,}, from line {line}"
+            coded("visits-skipped", count=missed, line=line)
         )
     if "date" in table.frame.columns and "time" not in table.frame.columns:
         days = (pl.col("date") - pl.col("date").min()).dt.total_days()

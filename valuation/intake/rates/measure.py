@@ -19,6 +19,7 @@ from valuation.intake.sources.grid import LINE
 from valuation.intake.spec.mapping import Quantity, SourceMapping, Unit, Years
 from valuation.intake.tables import Table
 from valuation.intake.text.spelling import fold, words
+from valuation.model.coded_warning import coded
 
 _FIGURE, _AGE = pl.col("qx"), pl.col("age")
 _IN_WORDS = {
@@ -83,17 +84,14 @@ def measure_of(table: Table, mapping: SourceMapping, clues: Clues) -> Measure:
         told = clues.publisher.rates
         # The formats that declare their content hold probabilities.
         if told is None and not table.wording.content:
-            warnings.append(
-                "A death rate may be a probability or a central rate, and is taken as a "
-                'probability. If it is central, give measure = "central-rate"'
-            )
+            warnings.append(coded("death-rate-unclear"))
     if isinstance(told, Other):
         problem = f"the table holds {told}, {reason}, and not mortality by attained age"
         raise InputError.of(problem, "Give a table of mortality", file=table.source)
     # The letter q is used of any way out of a table, and not of death alone.
     titled = None if mapping.measure else _titled(table)
     if titled and titled[0] in (Other.INCIDENCE, Other.EXIT, Other.FACTOR):
-        warnings.append(f"It is taken as mortality, but holds {titled[0]}, {titled[1]}")
+        warnings.append(coded("not-mortality", content=titled[0], reason=titled[1]))
     if told is None and _are_survivors(table):
         told, reason = Quantity.SURVIVORS, "as they count down from the first age"
     elif told is None:
@@ -139,8 +137,7 @@ def by_calendar_year(table: Table) -> Table:
         frame.sort("born"), on="born", by=ages, strategy="nearest", check_sortedness=False
     )
     return table.changed(rates.drop("born")).warned(
-        f"Its generations are those born from {frame['born'].min()!s} to {frame['born'].max()!s}. "
-        "Where it has no rate for a life, that of the nearest generation is used"
+        coded("nearest-generation", first=frame["born"].min(), last=frame["born"].max())
     )
 
 

@@ -23,6 +23,7 @@ from valuation.intake.structure.header import find_header, missing_columns, spli
 from valuation.intake.tables import Table, read_grid
 from valuation.intake.text.codes import sexes_of
 from valuation.intake.text.spelling import fold
+from valuation.model.coded_warning import coded
 from valuation.model.states import SEXES
 
 _AGE = pl.col("age")
@@ -235,7 +236,7 @@ def _single_ages(table: Table) -> Table:
     table.refuse(is_band, "age", "this is a band of ages", "Give a table with a row for each age")
     opens = table.frame.filter(last.is_null(), _AGE < _SPARSE_AGE)["age"].head(1)
     return table.changed(table.frame.drop("age_to")).warned(
-        *(f"The figure for ages {age} and over is taken for age {age} alone" for age in opens)
+        *(coded("open-band", age=age) for age in opens)
     )
 
 

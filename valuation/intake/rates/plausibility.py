@@ -12,6 +12,7 @@ from valuation.intake.sources.grid import LINE
 from valuation.intake.spec.mapping import Unit
 from valuation.intake.spec.units import POWERS_OF_TEN
 from valuation.intake.tables import Table
+from valuation.model.coded_warning import coded
 
 #: Mortality rises from about this age in every population.
 ADULT = 30
@@ -70,21 +71,23 @@ def checked_as_mortality(table: Table) -> Table:
     )
     warnings = []
     if (age := frame.select(_AGE.filter(certain).min()).item()) is not None:
-        warnings.append(f"Death is certain at age {age:g}, so nobody lives longer")
+        warnings.append(coded("certain-death", age=age))
     if ends_lower(frame):
-        warnings.append("Its rates fall with age, which mortality does not: check what it measures")
+        warnings.append(coded("mortality-falls"))
     if (level := _level(frame)) is not None and not _LIGHTEST < level < _HEAVIEST:
-        warnings.append(
-            f"Its rates are about {float(f'{level:.1g}'):g} times usual mortality: check their unit"
-        )
+        warnings.append(coded("mortality-level", times=float(f"{level:.1g}")))
     before, after = (_FIGURE.shift(step).over(series) for step in (1, -1))
     low = (before > _FIGURE * _SPIKE) & (after > _FIGURE * _SPIKE)
     high = (pl.max_horizontal(before, after) * _SPIKE < _FIGURE) & (_FIGURE < 1) & (before > 0)
     spikes = frame.filter(low | high, _AGE.is_between(ADULT, 100))
     if not spikes.is_empty():
         warnings.append(
-            f"Its rate is over {_SPIKE} times more or less than its neighbours' at age "
-            f"{age_runs(spikes['age'].unique().to_list())} (line {spikes[LINE][0]}): check it"
+            coded(
+                "mortality-spike",
+                times=_SPIKE,
+                ages=age_runs(spikes["age"].unique().to_list()),
+                line=spikes[LINE][0],
+            )
         )
     return table.warned(*warnings)
 
