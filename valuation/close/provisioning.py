@@ -17,7 +17,7 @@ from valuation.analysis.provisions.totals import (
     with_names_of,
 )
 from valuation.close.booking import journal_of, movements_around, provision_beside
-from valuation.close.inputs import CHUNK_ROWS, RunInputs, run_inputs
+from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.workers_task import Job, work_on
 from valuation.errors import InputError
 from valuation.intake.settings.products import Tell
@@ -36,6 +36,8 @@ from valuation.store.results import load_results
 from valuation.store.runs import Run, finished_run, official_run
 from valuation.store.snapshots import policy_rows
 
+#: With this many policies at once, the memory stays within a run's.
+_ROWS = 150_000
 #: Sums of large amounts of both signs round otherwise when workers share out the policies.
 _TRACE = 1e-4
 #: The analyses that are stored net of a run's treaties.
@@ -161,7 +163,7 @@ def _each_range(
 ) -> Iterator[Result]:
     task = partial(work, inputs) if pool.is_this_process else partial(work_on, Job.of(inputs), work)
     count = inputs.snapshot.policies
-    return pool.map(task, inputs.snapshot.row_ranges(pool.part_size(count, CHUNK_ROWS)), count)
+    return pool.map(task, inputs.snapshot.row_ranges(pool.part_size(count, _ROWS)), count)
 
 
 def _tallies(

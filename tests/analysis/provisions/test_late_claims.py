@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from tests.reference.dates import YEAR
 from tests.reference.late_claims import ibnr_of
 from tests.reference.simple import DATE, frame, policy, product, simple_basis
-from valuation.analysis.provisions import by_policy
+from valuation.analysis.provisions import by_policy, hidden_claims
 from valuation.engine.reserves import value_policies
 from valuation.model.provision import ProvisionRules
 
@@ -144,7 +144,7 @@ def test_a_policys_ibnr_is_the_same_alone_as_among_others(monkeypatch):
         for n in range(1, 7)
     ]
     together = items(lives, terms, basis)
-    monkeypatch.setattr(by_policy, "_YEARS_AT_ONCE", 2)
+    monkeypatch.setattr(hidden_claims, "_YEARS_AT_ONCE", 2)
     assert items(lives, terms, basis)["ibnr"].to_list() == pytest.approx(together["ibnr"], 1e-9)
 
 

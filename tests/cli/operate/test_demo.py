@@ -24,6 +24,12 @@ def test_the_demo_closes_two_quarters_and_every_command_that_it_suggests_works(c
         moved = scalar(database, "SELECT sum(amount) FROM bi_movements")
         assert moved == pytest.approx(closing - opening)
         assert f"{closing:,.2f}" in outcome.out
+        totals = "SELECT sum(gross), sum(net) FROM bi_provisions GROUP BY run_id ORDER BY run_id"
+        (was, _), (gross, net) = rows(database, totals)
+        assert gross > max(closing, net)
+        entered = "SELECT sum(credit - debit) FROM bi_journal WHERE run_id = 2 AND account < '39'"
+        assert scalar(database, entered) == pytest.approx(gross - was, abs=0.05)
+        assert outcome.out.index(f"{net:,.2f}") < outcome.out.index("Journal of run 2, from")
         assert rows(database, "SELECT * FROM bi_official_reserves") == []
 
     again = cli(*DEMO, "--format", "json").json

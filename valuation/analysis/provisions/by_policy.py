@@ -1,28 +1,19 @@
 """Each policy's part of the provision, gross and ceded."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from valuation.analysis.books import Products, codes_of, column
-from valuation.analysis.provisions.fallen_due import (
-    BENEFITS,
-    Claims,
-    annuities_of,
-    lump_sum_multiples,
-)
-from valuation.analysis.provisions.late_claims import Claimants, unreported_claims
+from valuation.analysis.books import Products
+from valuation.analysis.provisions.hidden_claims import HiddenClaims
 from valuation.analysis.provisions.treaties import Cession
-from valuation.engine.contract.payments import Contract
+from valuation.engine.dispatch import BATCH_ROWS
 from valuation.engine.inputs.batches import Batch, batches
 from valuation.engine.inputs.portfolio import Portfolio
-from valuation.engine.reserves import value_policies
-from valuation.model.arrays import BoolArray, FloatArray, IntArray
+from valuation.model.arrays import BoolArray, FloatArray
 from valuation.model.basis import Basis
-from valuation.model.policies import state_annuity_columns
 from valuation.model.provision import Item, ProvisionRules
 
 #: The items that are found policy by policy.
@@ -34,10 +25,6 @@ OF_POLICIES = (
     Item.PENDING_CLAIMS,
     Item.IBNR,
 )
-#: The years of delay of all the policies that are worked on at once, which bounds the memory.
-_YEARS_AT_ONCE = 16_000
-#: The most claims that go to the engine at once.
-_CLAIMS_AT_ONCE = 100_000
 
 
 def gross_column(item: Item) -> str:
@@ -69,19 +56,18 @@ def policy_items(
     `commission` on the ceded premiums, and the sums `gross`, `ceded` and `net`. For a life with a
     pending or late claim, `claim_chance` is its chance, and `claim_value` what it would be worth.
     """
-    book = _Book(Portfolio.in_force(policies, products, basis, date), rules, date)
-    cession, claiming = book.cession(), book.in_claim()
+    portfolio, worth = (
+        Portfolio.in_force(policies, products, basis, date),
+        partial(_worth, floor=rules.floor),
+    )
+    cession, claiming = Cession.of(portfolio.policies, rules.treaty), _in_claim(portfolio)
+    hidden = HiddenClaims(portfolio, date, pending, rules.ibnr)
+    (chance, expected), reported = hidden.expected(cession, worth), hidden.reported
     reserve = cession.sides(values)
-    floored = booked = book.worth(values, cession)
+    floored = booked = worth(values, cession)
     if other is not None:
-        theirs = book.worth(other, cession)
+        theirs = worth(other, cession)
         booked = np.where(theirs[0] > floored[0], theirs, floored)
-    reported = np.zeros(policies.height, dtype=bool)
-    chance, expected = np.zeros(policies.height), np.zeros((2, policies.height))
-    if pending is not None:
-        reported = pending["state"].is_not_null().to_numpy()
-        book.add_pending(pending, reported & ~claiming, cession, chance, expected)
-    book.add_unreported(~reported & ~claiming, cession, chance, expected)
     strain = expected - chance * booked
     items = {
         Item.ACTIVE_LIVES: reserve * ~claiming,
@@ -116,112 +102,17 @@ def policy_items(
     return policies.select("policy_id", "product").hstack(found)
 
 
-@dataclass(frozen=True, eq=False)
-class _Book:
-    """Amounts are (2, policy): gross, and ceded."""
-
-    portfolio: Portfolio
-    rules: ProvisionRules
-    date: date
-
-    def cession(self) -> Cession:
-        return Cession.of(self.portfolio.policies, self.rules.treaty)
-
-    def in_claim(self) -> BoolArray:
-        """As the engine has it, since a run of an earlier release did not store it."""
-        found = np.zeros(len(self.portfolio), dtype=bool)
-        for rows in batches(self.portfolio, len(self.portfolio)):
-            batch = Batch(self.portfolio, rows)
-            found[rows] = batch.in_claim & batch.in_force
-        return found
-
-    def worth(self, values: pl.DataFrame, cession: Cession) -> FloatArray:
-        """Some results as they are booked: with the floor, if the rules have it."""
-        if self.rules.floor:
-            return np.stack([values["reserve_floored"].to_numpy(), cession.value(values).clip(0)])
-        return cession.sides(values)
-
-    def add_pending(
-        self,
-        pending: pl.DataFrame,
-        chosen: BoolArray,
-        cession: Cession,
-        chance: FloatArray,
-        expected: FloatArray,
-    ) -> None:
-        """Each claim is taken to have been in its state from its date."""
-        states = codes_of(pending["state"], self.portfolio.basis.states.names)
-        days = (pending["claim_date"] - self.date).dt.total_days().cast(pl.Float64).to_numpy()
-        for contract in self._contracts(chosen, _CLAIMS_AT_ONCE):
-            batch, rows = contract.batch, contract.batch.rows
-            state, claims = states[rows], Claims(contract, days[None, rows])
-            chance[rows] = weight = pending["acceptance"].to_numpy()[rows]
-            was_paid = contract.lump_sum_paid & batch.lump_sum_once
-            multiple = lump_sum_multiples(contract)[batch.state, state] * ~was_paid
-            paid = batch.column("lump_sum") * multiple * claims.level_then("lump_sum")[0]
-            for amount, multiples in annuities_of(contract):
-                paid += amount * multiples[state] * claims.annuity[0][0]
-            levels = np.vstack([claims.level_now(name) for name in BENEFITS])
-            levels[:, ~batch.claim_states[state]] = 1
-            everyone, is_paid = np.arange(len(rows)), was_paid | (multiple > 0)
-            lives = Claimants(everyone, state, is_paid, days[rows], weight, levels)
-            expected[:, rows] = self._expected(batch, [lives], weight * paid, cession[rows])
-
-    def add_unreported(
-        self, chosen: BoolArray, cession: Cession, chance: FloatArray, expected: FloatArray
-    ) -> None:
-        ibnr = self.rules.ibnr
-        if ibnr is None or not ibnr.longest_delay:
-            return
-        covered = chosen & (self.portfolio.columns["issue_date"] < 0)
-        for contract in self._contracts(covered, int(_YEARS_AT_ONCE / max(ibnr.longest_delay, 1))):
-            batch, rows = contract.batch, contract.batch.rows
-            if batch.claim_states.any():
-                found = unreported_claims(contract, ibnr)
-                sums = self._expected(batch, found.claimants, found.fallen_due, cession[rows])
-                chance[rows] = found.weight / (1 + found.weight)
-                expected[:, rows] = sums / (1 + found.weight)
-
-    def _contracts(self, chosen: BoolArray, most: int) -> Iterator[Contract]:
-        """Of those chosen that a claim could still be paid on, though new cover may have ended."""
-        for rows in batches(self.portfolio, most):
-            batch = Batch(self.portfolio, rows[chosen[rows]])
-            if len(batch):
-                batch = batch.only((batch.state < len(batch.claim_states)) & (batch.stop > 0))
-            if len(batch):
-                yield Contract(batch)
-
-    def _expected(
-        self, batch: Batch, parts: Sequence[Claimants], paid: FloatArray, cession: Cession
-    ) -> FloatArray:
-        """What has been `paid`, plus the claimants' reserves times their weights."""
-        lives = Claimants(
-            *(np.concatenate(one, axis=-1) for one in zip(*map(_fields, parts), strict=True))
-        )
-        sums = np.stack([paid, paid * cession.share])
-        order = np.argsort(lives.row, kind="stable")
-        for some in np.array_split(order, -(-len(order) // _CLAIMS_AT_ONCE)) if len(order) else ():
-            rows = lives.row[some]
-            claimants = self._as_policies(batch.rows[rows], lives, some)
-            products = {batch.product.name: batch.product}
-            values = value_policies(claimants, products, batch.basis, self.date)
-            for total, amounts in zip(sums, self.worth(values, cession[rows]), strict=True):
-                total += np.bincount(rows, amounts * lives.weight[some], len(batch))
-        return sums
-
-    def _as_policies(self, rows: IntArray, lives: Claimants, some: IntArray) -> pl.DataFrame:
-        policies = self.portfolio.policies[rows]
-        levels = {name: pl.Series(lives.levels[n, some]) for n, name in enumerate(BENEFITS)}
-        own = state_annuity_columns(policies.columns).values()
-        days = (np.datetime64(self.date) + lives.day[some].astype(np.int64)).astype("datetime64[D]")
-        return policies.with_columns(
-            *((column(policies, name) * level).alias(name) for name, level in levels.items()),
-            *(pl.col(name) * levels["annuity"] for name in own),
-            state=pl.Series(self.portfolio.basis.states.names).gather(lives.state[some]),
-            claim_date=pl.Series(days),
-            lump_sum_paid=pl.Series(lives.lump_sum_paid[some]),
-        )
+def _in_claim(portfolio: Portfolio) -> BoolArray:
+    """As the engine has it, since a run of an earlier release did not store it."""
+    found = np.zeros(len(portfolio), dtype=bool)
+    for rows in batches(portfolio, BATCH_ROWS):
+        batch = Batch(portfolio, rows)
+        found[rows] = batch.in_claim & batch.in_force
+    return found
 
 
-def _fields(lives: Claimants) -> list[FloatArray]:
-    return list(vars(lives).values())
+def _worth(values: pl.DataFrame, cession: Cession, *, floor: bool) -> FloatArray:
+    """(2, policy): some results as they are booked, gross and ceded."""
+    if floor:
+        return np.stack([values["reserve_floored"].to_numpy(), cession.value(values).clip(0)])
+    return cession.sides(values)

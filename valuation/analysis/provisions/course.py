@@ -5,6 +5,7 @@ both. A claim begins in the middle of each step of age, and is followed forwards
 every life who is a whole number of steps older today. A policy reads between two such ages.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -81,11 +82,12 @@ class Course:
         """
         table, incidence = self._tables
         step, within = (found.take(edges) for found in self._places)
-        sums = np.stack([np.diff(self._read(one, step, within), axis=0) for one in table])
+        sums = np.stack([np.diff(one, axis=0) for one in self._read(table, step, within)])
         loading = self.contract.batch.medical_loading
         if loading.any():
             # A loading raises the rate of claims, and so also lowers the chance of having none.
-            so_far = self._read(incidence, step, edges / DAYS_A_YEAR / self._step - step)
+            gone = edges / DAYS_A_YEAR / self._step - step
+            so_far = next(self._read(incidence[None], step, gone))
             sums *= (1 + loading) * np.exp(loading * (so_far[1:] + so_far[:-1]) / 2)
         now, (entry, worsening, *annuities) = np.split(sums, [len(self.statuses.state)])
         return Sums(now, entry, worsening, np.reshape(annuities, (-1, 3, *entry.shape)))
@@ -100,17 +102,20 @@ class Course:
         means: FloatArray = np.divide(moment, weight, out=edges[1:] + 0.0, where=weight > 1e-12)
         return means
 
-    def _read(self, table: FloatArray, step: IntArray, within: FloatArray) -> FloatArray:
-        """From a table (cohort, age, delay), linearly in both age and delay."""
-        knot, past = self._ages
-        width = table.shape[2]
-        place = (self._cohorts[0] * table.shape[1] + knot) * width + step
-        younger, older = (
-            (first := table.take(at)) + within * (table.take(at + 1) - first)
-            for at in (place, place + width)
-        )
-        read: FloatArray = younger + past * (older - younger)
-        return read
+    def _read(self, tables: FloatArray, step: IntArray, within: FloatArray) -> Iterator[FloatArray]:
+        """From each of some tables (cohort, age, delay), linearly in both age and delay."""
+        (knot, past), (ages, delays) = self._ages, tables.shape[2:]
+        place = (self._cohorts[0] * ages + knot) * delays + step
+        corners = [
+            (older * delays + later, of_age * of_delay)
+            for older, of_age in enumerate((1 - past, past))
+            for later, of_delay in enumerate((1 - within, within))
+        ]
+        for table in tables:
+            read, cells = np.zeros(place.shape), table.ravel()
+            for offset, share in corners if cells.any() else ():
+                read += share * cells[offset:].take(place)
+            yield read
 
     @cached_property
     def _step(self) -> float:

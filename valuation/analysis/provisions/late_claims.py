@@ -29,7 +29,7 @@ _MOST_BANDS = 4
 
 @dataclass(frozen=True, eq=False)
 class Claimants:
-    """Lives in a claim: each is one of the policies, `row`, with a state, a date and a weight.
+    """Lives in a claim: each is one of the policies, `row`, with a state, a date and a chance.
 
     `day` counts from the valuation date. `levels` multiply the policy's `BENEFITS`.
     """
@@ -43,15 +43,15 @@ class Claimants:
 
 
 @dataclass(frozen=True, eq=False)
-class Unreported:
-    """By policy: the sum of the weights w, and of w times the benefits that have fallen due."""
+class Hidden:
+    """By policy: the chance of a claim that is not shown, and the benefits expected to be due."""
 
-    weight: FloatArray
+    chance: FloatArray
     fallen_due: FloatArray
     claimants: list[Claimants]
 
 
-def unreported_claims(contract: Contract, ibnr: Ibnr) -> Unreported:
+def unreported_claims(contract: Contract, ibnr: Ibnr) -> Hidden:
     """For a contract whose policies are out of claim today, and which has a claim state."""
     batch, days = contract.batch, ceil(ibnr.longest_delay * DAYS_A_YEAR)
     course = Course(contract, ibnr, min(days, int(-batch.issue.min())))
@@ -67,14 +67,14 @@ def unreported_claims(contract: Contract, ibnr: Ibnr) -> Unreported:
             'Give it rates that have them, or use the method "share" or "rossp-41"',
             key="ibnr.method",
         )
-    weights = (sums.now * covered).clip(0)
-    claimants = [
-        Claimants(rows, np.full(len(rows), state), np.full(len(rows), paid), day, weight, levels)
-        for status, rows, day, weight, levels in _nodes(claims, weights)
-        for state, paid in [(course.statuses.state[status], course.statuses.paid[status])]
-    ]
-    paid = (_fallen_due(claims, sums) * covered).sum(axis=0)
-    return Unreported(weights.sum(axis=(0, 1)), paid, claimants)
+    weights, statuses = (sums.now * covered).clip(0), course.statuses
+    # The life is either as it is shown, with a weight of 1, or in one of these claims.
+    whole, claimants = 1 + weights.sum(axis=(0, 1)), []
+    for status, rows, day, weight, levels in _nodes(claims, weights):
+        state, paid = (np.full(len(rows), of[status]) for of in (statuses.state, statuses.paid))
+        claimants.append(Claimants(rows, state, paid, day, weight / whole[rows], levels))
+    fallen_due = (_fallen_due(claims, sums) * covered).sum(axis=0)
+    return Hidden(weights.sum(axis=(0, 1)) / whole, fallen_due / whole, claimants)
 
 
 def _waits(contract: Contract) -> list[tuple[FloatArray, float]]:

@@ -124,6 +124,8 @@ def _in_flows(
 def _row(database: "Database", closed: "Closed") -> dict[str, object]:
     from valuation.cli.output import warn_in_order
     from valuation.close.summary import run_summary
+    from valuation.store.analyses import load_analysis
+    from valuation.store.analysis_kinds import Kind
     from valuation.store.warning_index import earlier_warnings
 
     run = closed.run
@@ -131,8 +133,15 @@ def _row(database: "Database", closed: "Closed") -> dict[str, object]:
     warn_in_order([*run.warnings, *closed.warnings], earlier, f"run {run.id}: ")
     summary = run_summary(database, closed.run)
     shown = ("run_id", "valuation_date", "purpose", "version", "policies", "reserve")
-    return {name: summary[name] for name in shown} | {
-        "new": closed.is_new,
-        "from_run_id": closed.opening and closed.opening.id,
-        "report": ", ".join(map(str, closed.reports)),
-    }
+    row = {name: summary[name] for name in shown}
+    items = load_analysis(database, Kind.PROVISION, run.id)
+    booked = {"provision": items["gross"].sum(), "net": items["net"].sum()} if items.height else {}
+    return (
+        row
+        | booked
+        | {
+            "new": closed.is_new,
+            "from_run_id": closed.opening and closed.opening.id,
+            "report": ", ".join(map(str, closed.reports)),
+        }
+    )

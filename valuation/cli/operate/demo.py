@@ -30,7 +30,7 @@ def demo(
     form: FormatOption = Format.TABLE,
     db: DatabaseOption = None,
 ) -> None:
-    """Close two quarters of a synthetic portfolio, from the published tables to the report."""
+    """Close two quarters of a synthetic portfolio, from the published tables to the journal."""
     from valuation.cli.output import tell, warn_in_order
     from valuation.close.demo import lay_out, run_demo
     from valuation.close.steps import announced, directly
@@ -56,6 +56,7 @@ def demo(
             _print_record(database, done, form)
             return
         _print_results(database, done)
+        _print_booked(database, done)
         _print_next_steps(database, done, folder, db)
 
 
@@ -122,6 +123,20 @@ def _print_results(database: "Database", done: "Demo") -> None:
     runoff = years.agg(living, pl.sum("premiums", "benefits", "reserve")).sort("period_end")
     shown = runoff.filter(pl.int_range(pl.len()).is_in(RUNOFF_YEARS))
     print_frame(shown, Format.TABLE, "Run-off: some of its years")
+
+
+def _print_booked(database: "Database", done: "Demo") -> None:
+    """A folder from an earlier release has a close file with no provision."""
+    from valuation.cli.provision_tables import print_journal, print_provision
+    from valuation.close.provisioning import provision_as_stored
+    from valuation.store.analyses import load_analysis
+    from valuation.store.analysis_kinds import Kind
+    from valuation.store.provisions import definition_of
+
+    run = done.closing.run.id
+    if (definition := definition_of(database, Kind.JOURNAL, run)) is not None:
+        print_provision(provision_as_stored(database, run), run)
+        print_journal(load_analysis(database, Kind.JOURNAL, run), run, definition)
 
 
 def _print_next_steps(database: "Database", done: "Demo", folder: Path, db: str | None) -> None:
