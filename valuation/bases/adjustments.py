@@ -109,7 +109,8 @@ def _is_idle(adjustment: Adjustment, transitions: Transitions, time: Time) -> bo
 
 
 def _differ(before: FloatArray, after: FloatArray) -> BoolArray:
-    return (before != after) & ~np.isnan(before)
+    changed: BoolArray = (before != after) & ~np.isnan(before)
+    return changed
 
 
 def _with_probabilities(before: Transitions, after: Transitions) -> Transitions:

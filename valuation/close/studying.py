@@ -82,7 +82,8 @@ def study_experience(
         definition = periods.exits.definition(found.warnings)
         definition |= {"band_years": study.band_years, "confidence": study.confidence}
         chain: list[JsonValue] = [one.run.id for one in periods.runs]
-        definition |= {"lives": dict(found.lives)} | ({"chain": chain} if chain[2:] else {})
+        definition |= {"lives": dict(found.lives)}
+        definition |= {"chain": chain} if chain[2:] else {}
         save_analysis(
             database,
             Kind.EXPERIENCE,
@@ -127,7 +128,9 @@ def _opening(inputs: RunInputs, study: Study, on: Mapping[str, Basis]) -> Positi
     for name in names:
         if name not in held and not worked_out(name):
             problem = f"the snapshot {inputs.snapshot} has no such column"
-            raise InputError.of(problem, suggest(name, [*held, *WORKED_OUT]), value=name)
+            raise InputError.of(
+                problem, suggest(name, dict.fromkeys([*held, *WORKED_OUT])), value=name
+            )
     columns = [name for name in names if name in held]
     read = dict(zip(columns, inputs.safe_names(columns), strict=True))
     position = position_of(inputs, columns=columns)

@@ -62,7 +62,7 @@ def suggest_basis(
     periods = periods_of(database, span)
     last = periods.runs[-1]
     parents, on, warnings = _parents(database, periods, basis, path.parent)
-    files = _files(path, list(parents))
+    files = _files(path, sorted(parents))
     observed = periods.observed(study, on, pool)
     warnings += observed.warnings
     drafts, factors = {}, []

@@ -49,11 +49,11 @@ def _assumptions(parts: pl.DataFrame, language: Language) -> Iterator[Table]:
         return
     products = parts["product"].unique(maintain_order=True)
     rows: list[Row] = [
-        (language.say(f"assumption.{kind}", name=name), *own["amount"], own["amount"].sum())
+        (language.say(f"assumption.{kind}", name=name), *own["amount"], sum(own["amount"]))
         for (kind, name), own in moved.group_by("kind", "assumption", maintain_order=True)
     ]
     sums = parts.group_by("product", maintain_order=True).agg(pl.sum("amount"))["amount"]
-    rows.append((language.term("step", "assumptions"), *sums, sums.sum()))
+    rows.append((language.term("step", "assumptions"), *sums, sum(sums)))
     first, total = columns_of(language, assumption=Unit.PLAIN, total=Unit.DECIMAL)
     columns = [first, *(Column(name, Unit.DECIMAL) for name in products), total]
     yield Table(language.say("table.assumption_movements"), columns, rows, (-1,))

@@ -125,6 +125,15 @@ def test_an_open_claim_has_only_the_rest_of_its_first_band_ahead(lasted):
     assert life["life_expectancy"][0] == pytest.approx(stay_in_claim(0.9, 0.25, left), rel=2e-4)
 
 
+def test_the_chance_of_a_worse_grade_follows_the_duration_of_the_milder():
+    rows = [(0, "mild", "severe", 0.2, 0.0), (0, "mild", "dead", 0.8, 0.0)]
+    rows += [(0, "mild", "dead", 0.3, 1.0), (0, "severe", "dead", 1.0, 0.0)]
+    states = StateSpace(("healthy", "mild", "severe", "dead"))
+    transitions = from_intensities(table(rows, "duration"), states, limiting_age=50).transitions
+    life = expectancies(transitions, [10], start="mild", dependent=["severe"])
+    assert life["lifetime_chance"][0] == pytest.approx(0.2 * stay_in_claim(1, 0.5, 1), rel=1e-4)
+
+
 def test_the_implied_prevalence_follows_the_duration_of_claims():
     basis = Basis("banded", by_duration(0.9, 0.6, 1.0), Curve.flat(0))
     # In the long run the healthy fall by 0.4 a year, so earlier claims came from more of them.

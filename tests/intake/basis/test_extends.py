@@ -131,6 +131,41 @@ def test_a_childs_keys_replace_its_parents_one_by_one(cli, parent):
     assert [row["item"] for row in differences.json] == ["name", "extends"]
 
 
+@pytest.mark.parametrize(
+    ("keys", "own"),
+    [
+        (
+            'states = ["well", "ill", "dead"]\n[intensities]\ntable = "wide.csv"\n'
+            'transitions = { well = { ill = "i", dead = "q" }, ill.dead = "m" }\n',
+            'limiting_age = 80\ninterpolation = "linear"\n',
+        ),
+        (
+            '[mortality]\ntable = "deaths.csv"\nunit = "per-mille"\n'
+            'graduation = { method = "kernel", bandwidth = 2 }\n',
+            'time = "annual"\nage_at_issue = "nearest"\n',
+        ),
+        (
+            POPULATION.replace("limiting_age = 90", "").replace("interest.rate = 0.03", "")
+            + 'dependent_mortality.grade3 = { table = "own.csv", form = "multiplicative" }\n',
+            "limiting_age = 88\n",
+        ),
+    ],
+    ids=["a wide table", "a graduated table", "fitted mortality of dependants"],
+)
+def test_a_stored_parent_is_derived_again_from_the_numbers_that_it_kept(cli, keys, own):
+    written("wide.csv", "age,i,q,m\n60,0.01,0.02,0.1\n70,0.03,0.04,0.2\n")
+    written("deaths.csv", DEATHS)
+    rows = "".join(f"{age},{age / 4000},{age / 3000}\n" for age in range(60, 70))
+    written("own.csv", f"age,general,dependent\n{rows}")
+    keys = f"interest.rate = 0.03\n{keys}"
+    assert cli("basis", "load", written("base.toml", keys)).code == 0
+    assert cli("basis", "load", written("whole.toml", own + keys)).code == 0
+    for table in Path().glob("*.csv"):
+        table.unlink()
+    differences = cli("basis", "diff", "whole", child(own, "base"), "--format=json")
+    assert [row["item"] for row in differences.json] == ["name", "extends"]
+
+
 def test_a_stored_parent_cannot_read_its_file_in_another_way(cli):
     written("deaths.csv", DEATHS)
     cli("basis", "load", written("base.toml", POPULATION))

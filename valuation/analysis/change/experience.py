@@ -86,7 +86,7 @@ class Observed:
         moves = sums.filter(pl.col("from_state") != pl.col("to_state")).sort(
             pl.col(MOVE).cast(order), *in_order(sums, groups), nulls_last=True
         )
-        amounts = [pl.col("actual").cast(pl.Int64), "expected"]
+        amounts: list[pl.Expr | str] = [pl.col("actual").cast(pl.Int64), "expected"]
         if self.study.weight is not None:
             amounts = [pl.col("lives").cast(pl.Int64), "actual", "expected", VARIANCE]
         return rated(moves.select(*MOVE, *groups, "exposure", *amounts), self.study.confidence)
@@ -143,7 +143,10 @@ def observe(
         exits, later = exits_of_period(given, opening, closing)
         span, parts = (opening.date, closing.date), list[Counted]()
         with paired(_labelled(opening, span, study), closing, exits, pool) as pairs:
-            work, lives = partial(count_part, study, dates, renewal_rates(pairs)), []
+            work, lives = (
+                partial(count_part, study, dates, renewal_rates(pairs)),
+                list[pl.DataFrame](),
+            )
             for part in pool.map(work, pairs, opening.size):
                 counts = pl.concat([counts, *part.counts], how="diagonal_relaxed")
                 counts = counts.group_by("basis", *MOVE, *study.labels).sum()

@@ -266,6 +266,7 @@ def _basis_facts(basis: Basis, curve: Curve, product: Product) -> Facts:
     if own := expenses.pop("products", {}).get(product.name):
         expenses = {key: value for key, value in expenses.items() if key not in own}
         expenses["products"] = {product.name: own}
+    parents = basis.provenance.parents
     loadings = _flattened({"loadings": basis.provenance.settings.get("loadings") or {}})
     spots = ", ".join(
         f"{at:g}: {spot:.6g}" for at, spot in zip(curve.maturities, curve.spots, strict=True)
@@ -281,6 +282,11 @@ def _basis_facts(basis: Basis, curve: Curve, product: Product) -> Facts:
         **_flattened(basis.causes, "causes."),
         **_flattened(expenses, "expenses."),
         **{f"source.{source.role}": source.citation for source in basis.provenance.sources},
+        **({"extends": ", ".join(map(str, parents))} if parents else {}),
+        **{
+            f"adjustment.{number}": f"{one.name}: times {one.factor:g}; {one.conditions()}"
+            for number, one in enumerate(basis.provenance.adjustments, 1)
+        },
     }
 
 

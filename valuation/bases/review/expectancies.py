@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from valuation.bases.review.claim_clock import Chain, differ_by_duration, rates_by_step
+from valuation.bases.review.claim_clock import STEPS, Chain, differ_by_duration, rates_by_step
 from valuation.bases.rows import refuse_rows
 from valuation.bases.transitions.interpolation import yearly_exponentials
 from valuation.bases.transitions.listed_rates import require_columns
@@ -57,10 +57,12 @@ def expectancies(
             if life is None or transitions.first_year is not None:
                 cohort = _cohort(transitions, sex, (year or transitions.first_year or 0) - age)
                 if varying.any():
-                    life = _lifetimes_by_duration(cohort, claims, claims | varying, duration)
+                    youngest = age if transitions.first_year is not None else whole[0]
+                    clocked = claims | varying
+                    life = _lifetimes_by_duration(cohort, claims, clocked, duration, youngest)
                 else:
                     life = _lifetimes(cohort, time, claims)
-            stays, chances = (each[age - whole[0], origin] for each in life)
+            stays, chances = (each[age - transitions.limiting_age, origin] for each in life)
             if not np.isnan(chances):
                 split = stays[~claims[:-1]].sum(), stays[claims[:-1]].sum()
                 rows.append((name, age, stays.sum(), *split, chances, *stays))
@@ -150,11 +152,15 @@ def _lifetimes(cohort: Transitions, time: Time, claims: BoolArray) -> tuple[Floa
 
 
 def _lifetimes_by_duration(
-    cohort: Transitions, dependent: BoolArray, claims: BoolArray, duration: float
+    cohort: Transitions, dependent: BoolArray, claims: BoolArray, duration: float, youngest: int
 ) -> tuple[FloatArray, FloatArray]:
-    """As `_lifetimes`, where time in the `claims` is counted."""
+    """As `_lifetimes` from the `youngest` age on, where time in the `claims` is counted."""
     rates, each = rates_by_step(cohort.ages, cohort.intensities, cohort.slopes), np.eye(len(claims))
-    years = Chain.of(rates, cohort.durations, claims, duration).values(0 * each, each)
+    rates = rates[(youngest - cohort.limiting_age) * STEPS :]
+    years = Chain.of(rates, cohort.durations, claims, duration).values(0 * each, each)[..., :-1]
+    if (claims == dependent).all():
+        # No duration has begun to run before the first entry.
+        return years, _lifetimes(cohort, Time.CONTINUOUS, dependent)[1]
     stopped = Chain.of(rates * ~dependent[:, None], cohort.durations, claims, duration)
     reached = dependent[:, None].astype(np.float64)
-    return years[..., :-1], stopped.values(reached, 0 * reached)[..., 0]
+    return years, stopped.values(reached, 0 * reached)[..., 0]
