@@ -92,12 +92,12 @@ def provision_run(
     new = StoredProvision(run_id, rules, other, found.items)
     warnings = [*doubts, *found.warnings]
     definition: dict[str, JsonValue] = {"rules": rules.record(), "other_run_id": other}
+    definition["warnings"] = [*warnings]
     journal = journal_of(database, inputs.run, new, opening_run_id)
     movements = movements_around(database, new)
     told = [*_outdated(database, new), *journal.warnings]
     with database.writing() as connection:
-        stored = definition | {"warnings": [*warnings]}
-        write_analysis(connection, Kind.PROVISION, run_id, found.items, stored)
+        write_analysis(connection, Kind.PROVISION, run_id, found.items, definition)
         journal.write(connection)
         for movement in movements:
             movement.write(connection)

@@ -34,14 +34,14 @@ def booked_headline(record: RunRecord, language: Language) -> Table | None:
     if (stored := record.single("provisions")) is None:
         return None
     found = Provision(stored.rows, ())
-    figures = {"total": found.gross}
+    columns = _columns(language, total=Unit.DECIMAL)
     if stored.definition["rules"].get("treaty"):
-        figures |= {"reinsurers": found.ceded, "net_total": found.net}
-    columns = _columns(language, **dict.fromkeys(figures, Unit.DECIMAL))
-    columns += columns_of(language, reserve=Unit.DECIMAL)
-    return Table(
-        language.say("booked.total"), columns, [[*figures.values(), record.total("reserve")]]
-    )
+        columns += _columns(language, reinsurers=Unit.DECIMAL, net_total=Unit.DECIMAL)
+        others = [found.ceded, found.net]
+    else:
+        columns += columns_of(language, reserve=Unit.DECIMAL, in_force=Unit.COUNT)
+        others = [record.total("reserve"), record.total("in_force")]
+    return Table(language.say("booked.total"), columns, [[found.gross, *others]])
 
 
 def make_up(record: RunRecord, language: Language) -> Iterator[Table]:
@@ -152,16 +152,11 @@ def _journal(record: RunRecord, language: Language) -> Iterator[Block]:
     if stored is None or stored.rows.is_empty():
         yield Text(language.say("booked.no_entries"))
         return
-    units = dict.fromkeys(("entry", "entry_date", "account", "description"), Unit.PLAIN)
+    units = dict.fromkeys(("description", "entry_date", "account"), Unit.PLAIN)
     amounts = [pl.when(pl.col(name) > 0).then(name) for name in ("debit", "credit")]
     lines = in_words(stored.rows, language).select(*units, *amounts)
-    total = (
-        language.say("column.total"),
-        None,
-        None,
-        None,
-        *lines.select(pl.sum("debit", "credit")).row(0),
-    )
+    sums = lines.select(pl.sum("debit", "credit")).row(0)
+    total = language.say("column.total"), None, None, *sums
     columns = _columns(language, **units, debit=Unit.DECIMAL, credit=Unit.DECIMAL)
     yield Table(language.say("booked.journal"), columns, [*lines.rows(), total], (-1,))
 

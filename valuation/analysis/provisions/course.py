@@ -81,7 +81,7 @@ class Course:
         `edges` is (edge, policy). Every claim counts as covered.
         """
         table, incidence = self._tables
-        step, within = (found.take(edges) for found in self._places)
+        step, within = self._places[0].take(edges), self._places[1].take(edges)
         sums = np.stack([np.diff(one, axis=0) for one in self._read(table, step, within)])
         loading = self.contract.batch.medical_loading
         if loading.any():
@@ -128,15 +128,17 @@ class Course:
     @cached_property
     def _places(self) -> tuple[IntArray, FloatArray]:
         """For each day of delay: its step, and the share of that step's claims before it."""
-        years = np.arange(self.days + 1) / DAYS_A_YEAR
+        years = np.arange(self.days + 1.0) / DAYS_A_YEAR
         step = (years / self._step).astype(np.int64)
-        before = self._unreported_by(years) - self._unreported_by(step * self._step)
+        before = self._unreported_by(years) - np.append(0.0, self._unreported.cumsum())[step]
         whole = self._unreported[step]
         return step, np.divide(before, whole, out=np.zeros_like(before), where=whole > 0)
 
     @cached_property
     def _unreported(self) -> FloatArray:
-        return np.diff(self._unreported_by(np.arange(self._steps + 1) * self._step))
+        return np.diff(
+            self._unreported_by(np.linspace(0, self._steps * self._step, self._steps + 1))
+        )
 
     def _unreported_by(self, years: FloatArray) -> FloatArray:
         """The integral of the share unreported, from 0 to each of `years`. It is exact."""
@@ -179,47 +181,54 @@ class Course:
         leaving = forces[-1, np.arange(len(models)), :, state]
         entering = leaving[..., statuses.state] * statuses.reached(state, paid)[:, None]
 
-        lump_sums = lump_sum_multiples(self.contract)
-        on_entry = (lump_sums[state][:, statuses.state] * ~paid[:, None])[:, None]
-        annuities = [multiples[statuses.state] for _, multiples in annuities_of(self.contract)]
-        half_steps, worsening = self._within_claim(forces, lump_sums)
-        # Each line is a vector by status. The first is the chances. The others are those times
-        # what has been paid, in the order of `Sums`.
+        on_entry = lump_sum_multiples(self.contract)[state][:, statuses.state] * ~paid[:, None]
+        found = np.stack(list(self._followed(forces, entering, on_entry[:, None])), axis=-1)
+
+        # By age today and step of delay: the step of age in which such a claim began.
+        begins = np.arange(knots)[:, None] + steps - 1 - np.arange(steps)
+        exits = leaving.sum(axis=-1)[:, begins] * self._step
+        weights = self._unreported * np.exp(exits.cumsum(axis=-1) - exits / 2)
+        incidence = entering.sum(axis=-1)[:, begins] * self._step
+        return _from_zero(found * weights), _from_zero(incidence)
+
+    def _followed(
+        self, forces: FloatArray, entering: FloatArray, on_entry: FloatArray
+    ) -> Iterator[FloatArray]:
+        """For each step of delay, the `Sums` in a row by (cohort, age today), for a unit of time.
+
+        `entering` is (cohort, age, status): the rates at which claims begin.
+        """
+        annuities = [one[self.statuses.state] for _, one in annuities_of(self.contract)]
+        durations = self.contract.batch.basis.transitions.durations
+        half_steps, worsening = self._within_claim(forces, lump_sum_multiples(self.contract))
+        whole_steps = half_steps @ half_steps
+        # Each line is a vector by status. The first is the chances. The others are those times the
+        # lump sum on entry, those on worsening, and each annuity's first multiple and its sum.
         lines = [entering, entering * on_entry, entering * 0]
         lines += [line for multiples in annuities for line in (entering * multiples, entering * 0)]
         claims = np.stack(lines, axis=2)
 
-        def accruing(claims: FloatArray, rates: FloatArray) -> FloatArray:
+        def accruing(claims: FloatArray, lump_sums: FloatArray) -> FloatArray:
             accrued = np.zeros_like(claims)
-            accrued[:, :, 2:3] = claims[:, :, :1] @ rates
+            accrued[:, :, 2:3] = claims[:, :, :1] @ lump_sums
             for number, multiples in enumerate(annuities):
                 accrued[:, :, 4 + 2 * number] = claims[:, :, 0] * multiples
             return accrued
 
-        found, whole_steps = [], half_steps @ half_steps
-        for step in range(steps):
+        for step in range(self._steps):
             start, end = max(step - 0.5, 0) * self._step, (step + 0.5) * self._step
-            bands = _band_shares(batch.basis.transitions.durations, start, end)
-            moves, rates = (
-                sum(share * by_band[band, :, step:] for band, share in bands)
-                for by_band in (whole_steps if step else half_steps, worsening)
-            )
-            claims = claims[:, : ages.shape[1] - step]
-            claims = (claims + (end - start) / 2 * accruing(claims, rates)) @ moves
-            claims += (end - start) / 2 * accruing(claims, rates)
-            today = claims[:, steps - 1 - step :]
+            moves = _over(durations, start, end, (whole_steps if step else half_steps)[:, :, step:])
+            lump_sums = _over(durations, start, end, worsening[:, :, step:])
+            claims = claims[:, : moves.shape[1]]
+            claims = (claims + (end - start) / 2 * accruing(claims, lump_sums)) @ moves
+            claims += (end - start) / 2 * accruing(claims, lump_sums)
+            today = claims[:, self._steps - 1 - step :]
             totals = np.moveaxis(today.sum(axis=-1), -1, 0)
             sums = [*np.moveaxis(today[:, :, 0], -1, 0), totals[1], totals[2]]
             for number, multiples in enumerate(annuities):
                 first, since = totals[3 + 2 * number : 5 + 2 * number]
                 sums += [first, since / end, today[:, :, 0] @ multiples]
-            found.append(sums)
-
-        begins = np.arange(knots)[:, None] + steps - 1 - np.arange(steps)
-        exits = leaving.sum(axis=-1)[:, begins] * self._step
-        weights = self._unreported * np.exp(exits.cumsum(axis=-1) - exits / 2)
-        incidence = entering.sum(axis=-1)[:, begins] * self._step
-        return _from_zero(np.moveaxis(found, 0, -1) * weights), _from_zero(incidence)
+            yield np.stack(sums)
 
     def _within_claim(
         self, forces: FloatArray, lump_sums: FloatArray
@@ -250,10 +259,10 @@ def _forces(rates: Transitions, sex: IntArray, born: IntArray, ages: FloatArray)
     return np.moveaxis(forces[np.arange(len(sex))[:, None], nearest], 2, 0)
 
 
-def _band_shares(durations: FloatArray, start: float, end: float) -> list[tuple[int, float]]:
-    """The share of a span of claim durations that lies in each band."""
+def _over(durations: FloatArray, start: float, end: float, by_band: FloatArray) -> FloatArray:
+    """The mean of some figures by band, over a span of claim durations."""
     shares = np.diff(np.append(durations, np.inf).clip(start, end)) / (end - start)
-    return [(band, share) for band, share in enumerate(shares) if share > 0]
+    return np.tensordot(shares[shares > 0], by_band[shares > 0], axes=1)
 
 
 def _from_zero(by_step: FloatArray) -> FloatArray:

@@ -58,7 +58,7 @@ def unreported_claims(contract: Contract, ibnr: Ibnr) -> Hidden:
     waits = _waits(contract)
     delays = -_edges(contract, course.days, [ends for ends, _ in waits]).astype(np.int64)
     claims = Claims(contract, -course.mean_delays(delays))
-    covered = sum(share * (claims.begun > ends) for ends, share in waits)
+    covered = np.sum([share * (claims.begun > ends) for ends, share in waits], axis=0)
     covered *= claims.begun < batch.cover_end
     sums = course.between(delays)
     if np.isnan(sums.now).any():
@@ -97,7 +97,8 @@ def _edges(contract: Contract, days: int, waits: list[FloatArray]) -> FloatArray
     monthly = batch.after_issue(months) - bool(batch.deferred_months or batch.max_months)
     edges = np.vstack([earliest * 0, earliest, monthly, batch.cover_end, *waits]).clip(earliest, 0)
     edges = -np.sort(-edges, axis=0)
-    return edges[np.append(True, np.diff(edges, axis=0).any(axis=1))]
+    distinct: FloatArray = edges[np.append(True, np.diff(edges, axis=0).any(axis=1))]
+    return distinct
 
 
 def _fallen_due(claims: Claims, sums: Sums) -> FloatArray:
@@ -156,7 +157,8 @@ def _pieces(claims: Claims) -> tuple[IntArray, FloatArray, BoolArray, BoolArray]
     batch, place = claims.contract.batch, claims.begun
     bands = batch.basis.transitions.durations[:0:-1] * DAYS_A_YEAR
     band = np.searchsorted(bands[:: ceil(len(bands) / _MOST_BANDS) or 1][::-1], -claims.begun)
-    keys, smooth = [band], -claims.begun < bands.max(initial=0)
+    keys: list[IntArray | BoolArray] = [band]
+    smooth = -claims.begun < bands.max(initial=0)
     stepped = np.zeros_like(smooth)
     if batch.product.annuity and (batch.deferred_months or batch.max_months):
         opens, closes = claims.window[0], np.minimum(claims.window[1], batch.stop)

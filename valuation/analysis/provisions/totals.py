@@ -182,7 +182,7 @@ def _with_estimate(sums: pl.DataFrame, ibnr: Ibnr) -> pl.DataFrame:
     With no reported claim, it goes as the benefits of all the policies do.
     """
     gross, ceded = (
-        sums.select(pl.sum_horizontal(name(Item(one)) for one in set(ibnr.of))).to_series()
+        sums.select(pl.sum_horizontal(name(Item(one)) for one in sorted(set(ibnr.of)))).to_series()
         for name in (gross_column, ceded_column)
     )
     factor, total = ibnr.share, rossp_41(ibnr)
@@ -191,7 +191,7 @@ def _with_estimate(sums: pl.DataFrame, ibnr: Ibnr) -> pl.DataFrame:
             gross, ceded = sums["benefits"], sums["ceded_benefits"]
         if gross.sum() <= 0:
             gross = gross * 0 + 1
-        factor = total / gross.sum()
+        factor = total / float(gross.sum())
     if ibnr.last_provision is not None:
         factor *= max(1, (ibnr.last_outcome or 0) / ibnr.last_provision)
     uncounted = pl.lit(None, pl.Int64).alias(f"with {Item.IBNR}")
