@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from valuation.engine.contract.records import Records
+from valuation.engine.contract.records import Record, Records
 from valuation.engine.exact.occupancy import AFTER, GIVEN, MEMBERS, TILT, YEARS, Generator, forwards
+from valuation.engine.exact.unbroken import Unbroken, new_unbroken, set_unbroken
 from valuation.engine.jit.compiled import inlined, part, routine
+from valuation.engine.jit.fours import added_up, four, plus_product, read
 from valuation.model.arrays import FloatArray
 
 
@@ -23,12 +25,13 @@ class Lives(NamedTuple):
     exposure: FloatArray  # (band, YEARS or TILT, status); after the last band, that of the payees
     later: FloatArray  # the next `cohorts`
     later_others: FloatArray
-    unbroken: FloatArray  # (from, to): the chances over the step of a claim that does not end
+    unbroken: Unbroken
 
 
 @routine
-def new_lives(bands: int, statuses: int, followed: int, steps: int) -> Lives:
+def new_lives(generator: Generator, followed: int, steps: int) -> Lives:
     """No lives, with cohorts in the first `followed` statuses."""
+    bands, statuses = generator.exits.shape
     return Lives(
         np.zeros((followed, steps + 1)),
         np.zeros(statuses),
@@ -37,7 +40,7 @@ def new_lives(bands: int, statuses: int, followed: int, steps: int) -> Lives:
         np.zeros((bands + 1, TILT + 1, statuses)),
         np.zeros((followed, steps + 1)),
         np.zeros(statuses),
-        np.zeros((followed, followed)),
+        new_unbroken(generator, followed),
     )
 
 
@@ -71,15 +74,21 @@ def members(lives: Lives, band: int, oldest: int, beyond: int) -> tuple[int, int
     return oldest, beyond
 
 
-@part
-def set_unbroken(generator: Generator, band: int, steps: Records, index: int, lives: Lives) -> None:
-    followed, work = len(lives.cohorts), generator.work
-    for origin in range(followed):
-        for status in range(followed):
-            work[GIVEN, status] = status == origin
-        forwards(generator, band, steps[index], followed)
-        for status in range(followed):
-            lives.unbroken[origin, status] = work[AFTER, status]
+@inlined
+def among(first: int, beyond: int) -> range:
+    """Cohorts, in a form whose loops the compiler can take several at a time."""
+    return range(np.uint64(first), np.uint64(beyond))
+
+
+@inlined
+def _weighed(lives: FloatArray, shares: FloatArray, first: int, beyond: int) -> float:
+    fours, left, right = four(0.0), lives[first:beyond], shares[first:beyond]
+    for run in range(len(left) >> 2):
+        fours = plus_product(fours, read(left, run), read(right, run))
+    total = added_up(fours)
+    for cohort in range(len(left) & -4, len(left)):
+        total += left[cohort] * right[cohort]
+    return total
 
 
 @part
@@ -92,7 +101,7 @@ def advance(generator: Generator, steps: Records, index: int, lives: Lives, slid
     for status in range(followed):
         for merged in range(steps[max(index - 1, 0)].oldest, step.oldest):
             cohorts[status, step.oldest] += cohorts[status, merged]
-        for cohort in range(max(step.oldest, 0), newest + 1):
+        for cohort in among(step.oldest, begun + 1):
             later[status, cohort] = 0.0
     for status in range(statuses):
         lives.later_others[status] = 0.0
@@ -105,8 +114,8 @@ def advance(generator: Generator, steps: Records, index: int, lives: Lives, slid
         anyone = False
         for status in range(statuses):
             given = lives.others[status] * shares[newest]
-            for cohort in range(first, beyond if status < followed else 0):
-                given += cohorts[status, cohort] * shares[cohort]
+            if status < followed:
+                given += _weighed(cohorts[status], shares, first, beyond)
             work[MEMBERS, status], anyone = given, anyone or given != 0
             lives.exposure[band, YEARS, status] = lives.exposure[band, TILT, status] = 0.0
         if not anyone:
@@ -114,19 +123,13 @@ def advance(generator: Generator, steps: Records, index: int, lives: Lives, slid
         # Once no claim can begin and one cohort is left, there is nothing to tell apart.
         alone = closed and beyond == first + 1
         if first < beyond and not alone:
-            set_unbroken(generator, band, steps, index, lives)
-        for origin in range(statuses):
-            given = work[GIVEN, origin] = work[MEMBERS, origin]
-            for status in range(followed if given and origin < followed and not alone else 0):
-                chance = lives.unbroken[origin, status]
-                if chance:
-                    later[status, newest] -= given * chance
-                    for cohort in range(max(first, 0), beyond):
-                        later[status, cohort] += cohorts[origin, cohort] * shares[cohort] * chance
+            _carry_unbroken(generator, band, step, lives, first, beyond, begun)
+        for status in range(statuses):
+            work[GIVEN, status] = work[MEMBERS, status]
         forwards(generator, band, step, statuses)
         for status in range(statuses):
             if status < followed:
-                later[status, first if alone else newest] += work[AFTER, status]
+                later[status, first if alone else begun] += work[AFTER, status]
             else:
                 lives.later_others[status] += work[AFTER, status]
             for moment in (YEARS, TILT):
@@ -137,8 +140,26 @@ def advance(generator: Generator, steps: Records, index: int, lives: Lives, slid
     for status in range(statuses):
         lives.others[status] = lives.later_others[status]
     for status in range(followed):
-        for cohort in range(max(step.oldest, 0), newest + 1):
+        for cohort in among(step.oldest, begun + 1):
             cohorts[status, cohort] = later[status, cohort]
+
+
+@part
+def _carry_unbroken(
+    generator: Generator, band: int, step: Record, lives: Lives, first: int, beyond: int, new: int
+) -> None:
+    """Keep in their own cohorts the claims that last the step, and so out of the `new` one."""
+    unbroken, shares = lives.unbroken, lives.in_band[band]
+    set_unbroken(generator, band, step, unbroken)
+    for status in range(len(lives.cohorts)):
+        later = lives.later[status]
+        for rank, chance in enumerate(unbroken.chances[status]):
+            origin = unbroken.origins[status, rank]
+            if chance and generator.work[MEMBERS, origin]:
+                later[new] -= generator.work[MEMBERS, origin] * chance
+                earlier = lives.cohorts[origin]
+                for cohort in among(first, beyond):
+                    later[cohort] += earlier[cohort] * shares[cohort] * chance
 
 
 @part

@@ -17,7 +17,6 @@ from valuation.engine.exact.cohorts import (
     members,
     new_lives,
     put,
-    set_unbroken,
 )
 from valuation.engine.exact.occupancy import (
     AFTER,
@@ -40,6 +39,7 @@ from valuation.engine.exact.tally import (
     first_leg,
     goes_on,
 )
+from valuation.engine.exact.unbroken import set_unbroken
 from valuation.engine.exact.windows import band_shares, paid_shares, window_of
 from valuation.engine.inputs.rates import Rates
 from valuation.engine.jit.compiled import inlined, kernel, part, routine
@@ -90,9 +90,9 @@ def project(
 
 
 @routine
-def _no_lives(rates: Rates, contracts: Contracts, steps: Records) -> Lives:
+def _no_lives(rates: Rates, contracts: Contracts, generator: Generator, steps: Records) -> Lives:
     followed = contracts.claims if memory_of(rates, contracts) else 0
-    return new_lives(len(rates.band_starts), len(contracts.statuses), followed, len(steps))
+    return new_lives(generator, followed, len(steps))
 
 
 @part
@@ -129,7 +129,10 @@ def _forwards(
     kept: FloatArray,
 ) -> None:
     """Unless it is empty, `kept` gets the lives (date, status, cohorts back from the newest)."""
-    lives, paid = _no_lives(rates, contracts, steps), np.zeros((amounts.ROWS, len(values)))
+    lives, paid = (
+        _no_lives(rates, contracts, generator, steps),
+        np.zeros((amounts.ROWS, len(values))),
+    )
     tallied, (_, slides) = totals.shape[1] > 0, window_of(contracts, row)
     for status in range(len(contracts.statuses)):
         put(lives, status, contracts.start[row, status])
@@ -238,7 +241,10 @@ def _backwards(
     kept: FloatArray,
 ) -> None:
     """Values are discounted to the valuation date until they are added to the totals."""
-    worth, paid = _no_lives(rates, contracts, steps), np.zeros((amounts.ROWS, len(contracts.legs)))
+    worth, paid = (
+        _no_lives(rates, contracts, generator, steps),
+        np.zeros((amounts.ROWS, len(contracts.legs))),
+    )
     followed, (_, slides) = len(worth.cohorts), window_of(contracts, row)
     for index in range(len(steps) - 1, -1, -1):
         step = steps[index]
@@ -309,10 +315,10 @@ def _step_back(
                 for cohort in range(first, beyond):
                     extra = worth.in_window[cohort] - worth.in_window[newest]
                     earlier[status, cohort] += work[AFTER, status] * shares[cohort] * extra
-        set_unbroken(generator, band, steps, index, worth)
-        for origin in range(followed):
-            for status in range(followed):
-                chance, as_newest = worth.unbroken[origin, status], cohorts[status, newest]
+        set_unbroken(generator, band, step, worth.unbroken)
+        for status in range(followed):
+            for rank, chance in enumerate(worth.unbroken.chances[status]):
+                origin, as_newest = worth.unbroken.origins[status, rank], cohorts[status, newest]
                 for cohort in range(max(first, 0), beyond if chance else 0):
                     extra = cohorts[status, cohort] - as_newest
                     earlier[origin, cohort] += extra * shares[cohort] * chance

@@ -13,7 +13,7 @@ import numpy as np
 from valuation.engine.contract.records import STOP, Contracts
 from valuation.engine.exact import amounts
 from valuation.engine.exact.amounts import DUE, MEAN
-from valuation.engine.exact.cohorts import Lives, advance, held, new_lives, put
+from valuation.engine.exact.cohorts import Lives, advance, among, held, new_lives, put
 from valuation.engine.exact.continuous import prepare
 from valuation.engine.exact.occupancy import Generator, generator_for, new_generator
 from valuation.engine.exact.policy_years import (
@@ -42,14 +42,14 @@ def in_continuous_time(
     rates: Rates, contracts: Contracts, rows: IntArray, found: FloatArray
 ) -> None:
     """Fill (policy, 3) with the mean, the variance and the third central moment."""
-    statuses, bands = len(contracts.statuses), len(rates.band_starts)
+    statuses = len(contracts.statuses)
     generator, lifted = generator_for(rates, contracts), _lifted(rates, contracts)
     paid, days = np.zeros((amounts.ROWS, len(contracts.legs))), np.array([0.0, np.inf])
     costs = np.zeros((3, max(statuses, len(contracts.moves))))
     followed = TERMS * contracts.claims if memory_of(rates, contracts) else 0
     for row in rows:
         steps = steps_of(rates, contracts, row, days)
-        lives = new_lives(bands, TERMS * (statuses + 1), followed, len(steps))
+        lives = new_lives(lifted, followed, len(steps))
         for status in range(statuses):
             put(lives, TERMS * status, contracts.start[row, status])
         for index, step in enumerate(steps):
@@ -142,16 +142,26 @@ def _pay_instalments(costs: FloatArray, lives: Lives, oldest: int, beyond: int) 
         if first >= len(lives.cohorts):
             _pay(lives.others[first:], costs[0, status])
         elif costs[0, status] or costs[1, status]:
-            for cohort in range(oldest, beyond):
-                cost = costs[0, status] + costs[1, status] * lives.in_window[cohort]
-                _pay(lives.cohorts[first:, cohort], cost)
+            rows, usual, windowed = lives.cohorts, costs[0, status], costs[1, status]
+            zero, one, two, three = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
+            for at in among(oldest, beyond):
+                cost = usual + windowed * lives.in_window[at]
+                one[at], two[at], three[at] = _paid(zero[at], one[at], two[at], three[at], cost)
 
 
 @inlined
 def _pay(series: FloatArray, cost: float) -> None:
-    series[3] += (series[2] + (series[1] / 2 + series[0] * cost / 6) * cost) * cost
-    series[2] += (series[1] + series[0] * cost / 2) * cost
-    series[1] += series[0] * cost
+    series[1], series[2], series[3] = _paid(series[0], series[1], series[2], series[3], cost)
+
+
+@inlined
+def _paid(zero: float, one: float, two: float, three: float, cost: float) -> tuple[float, ...]:
+    """A series's terms after the first, once it is multiplied by that of exp(z·`cost`)."""
+    return (
+        one + zero * cost,
+        two + (one + zero * cost * 0.5) * cost,
+        three + (two + (one * 0.5 + zero * cost * (1 / 6)) * cost) * cost,
+    )
 
 
 @part
