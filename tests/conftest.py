@@ -1,10 +1,13 @@
+import gc
 import json
 import os
 import sys
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer.main
 from hypothesis import HealthCheck, settings
 
 from valuation.cli.main import main
@@ -13,6 +16,10 @@ pytest_plugins = ["tests.databases"]
 
 # With a process on each core, BLAS's threads can make small matrices very slow.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Typer would build every command anew for each one that a test runs.
+typer.main.get_command = cache(typer.main.get_command)
+# As in the command itself. At the usual threshold, collecting takes a sixth of an import's time.
+gc.set_threshold(500_000)
 
 settings.register_profile(
     "seeded",
@@ -24,6 +31,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SAMPLES = Path(__file__).parents[2] / "shared" / "data" / "samples"
+
+
+def pytest_collection_finish():
+    """What has been imported stays, so no collection of garbage need go through it."""
+    gc.freeze()
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import os
 import shutil
 import socket
+import sqlite3
 import subprocess
 import tempfile
 from contextlib import closing
@@ -10,7 +11,10 @@ from itertools import count
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 
+from valuation.store import upgrades
+from valuation.store.connection import driver_of
 from valuation.store.database import open_database
 
 PASSWORD = "s3cret-of-the-tests"
@@ -110,6 +114,43 @@ def sqlite_template(tmp_path_factory):
     path = tmp_path_factory.mktemp("template") / "valuation.db"
     with open_database(str(path)):
         return path
+
+
+@pytest.fixture(autouse=True)
+def schema_from_the_template(request, sqlite_template):
+    """Outside the tests of the store, a new SQLite file is a copy and does not migrate again."""
+
+    def copied(database, migrated=upgrades.up_to_date):
+        if not database.is_sqlite or database.read_only or database.revision() is not None:
+            return migrated(database)
+        with database.connected() as connection, closing(sqlite3.connect(sqlite_template)) as made:
+            if is_empty := not sa.inspect(connection).get_table_names():
+                made.backup(driver_of(connection))
+        return database if is_empty else migrated(database)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name not in ("store", "release"):
+            patch.setattr(upgrades, "up_to_date", copied)
+        yield
+
+
+class CompiledOnce(dict):
+    """SQLAlchemy's compiled statements, whose keys begin with the dialect of a single engine."""
+
+    def get(self, key):
+        return super().get((key[0].name, *key[1:]))
+
+    def __setitem__(self, key, compiled):
+        super().__setitem__((key[0].name, *key[1:]), compiled)
+
+
+COMPILED = CompiledOnce()
+
+
+@sa.event.listens_for(sa.Engine, "engine_connect")
+def share_compiled_statements(connection):
+    """Each test and each command has a new engine, which would compile every statement again."""
+    connection.execution_options(compiled_cache=COMPILED)
 
 
 @pytest.fixture

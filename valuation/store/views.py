@@ -3,7 +3,8 @@
 A view holds no data, so no migration describes one: all are made afresh after an upgrade.
 """
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Mapping
+from functools import lru_cache
 
 import polars as pl
 import sqlalchemy as sa
@@ -21,10 +22,20 @@ PREFIX = "bi_"
 # Well inside the 1,600 columns that PostgreSQL allows a view.
 MAX_OWN_COLUMNS = 1000
 
+_Seen = tuple[tuple[sa.Table, tuple[tuple[str, str | None], ...]], ...]
 
-def view_queries(connection: sa.Connection) -> dict[str, Query]:
+
+def view_queries(connection: sa.Connection) -> Mapping[str, Query]:
     """Each view's query, by name."""
-    return ViewQueries(connection.dialect.name == "sqlite", own_columns_of(connection)).by_name()
+    own = own_columns_of(connection).items()
+    seen = tuple((table, tuple(names.items())) for table, names in own)
+    return _queries(connection.dialect.name == "sqlite", seen)
+
+
+@lru_cache(maxsize=16)
+def _queries(is_sqlite: bool, seen: _Seen) -> Mapping[str, Query]:
+    """Building them all takes longer than reading a small view does."""
+    return ViewQueries(is_sqlite, {table: dict(names) for table, names in seen}).by_name()
 
 
 def own_columns_of(connection: sa.Connection) -> dict[sa.Table, dict[str, str | None]]:
@@ -54,9 +65,12 @@ def show_own_columns(connection: sa.Connection, table: sa.Table, names: Iterable
             "List the columns that you do not need under `ignore` in a mapping file",
         )
     rows = [{"source_table": table.name, "name": name, "revision": REVISION} for name in new]
+    before = view_queries(connection)
     connection.execute(own_columns.insert(), rows)
     if connection.dialect.name == "sqlite":
-        create_views(connection)
+        for name, query in view_queries(connection).items():
+            if len(query.selected_columns) > len(before[name].selected_columns):
+                _create(connection, name, query)
     else:
         after_commit(connection, widen_or_warn)
 
