@@ -11,10 +11,9 @@ from valuation.analysis.ageing import indexed, made_paid_up, reissued, single_pr
 from valuation.analysis.books import Books, Products, by_product, column, in_claim, own_term
 from valuation.analysis.synthetic.cover_paths import Paths, draw_paths
 from valuation.analysis.synthetic.life_paths import MOVES, Trials, draw_moves
-from valuation.engine.dispatch import BATCH_ROWS
+from valuation.engine.dispatch import BATCH_ROWS, contract_of, each_batch
 from valuation.engine.inputs.batches import Batch, batches
 from valuation.engine.inputs.portfolio import Portfolio
-from valuation.engine.reserves import value_policies
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray
 from valuation.model.basis import Basis
@@ -108,9 +107,10 @@ def _in_force(books: Books, products: Products, start: date) -> Iterator[Book]:
         if basis.phases:
             problem = f"the rates of basis '{basis.name}' change with the projection year"
             raise InputError.of(problem, "Simulate each phase on its own")
-        running = value_policies(book, products, basis, start)["in_force"]
-        if running.any():
-            yield basis, book.filter(running)
+        portfolio = Portfolio.in_force(book, products, basis, start)
+        # The contract refuses what a valuation would, at a small part of its cost.
+        if running := each_batch(portfolio, lambda batch: contract_of(batch).batch.rows):
+            yield basis, book[np.sort(np.concatenate(running))]
 
 
 def _covers(books: Sequence[Book], products: Products) -> pl.DataFrame:
