@@ -20,6 +20,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 typer.main.get_command = cache(typer.main.get_command)
 # As in the command itself. At the usual threshold, collecting takes a sixth of an import's time.
 gc.set_threshold(500_000)
+STARTUP = str(Path(__file__).parent / "startup")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [STARTUP, os.environ.get("PYTHONPATH")]))
 
 settings.register_profile(
     "seeded",
