@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.reference.claims import Cohorts, claims_in_payment, open_claim, walk
+from tests.reference.claims import claims_in_payment, lives_by_band, walk
 from tests.reference.dates import YEAR, add_months, days_between, discount
 from tests.reference.days import Steps
 from tests.reference.ledger import When
@@ -65,21 +65,12 @@ def follow_in_continuous_time(contract, ledger):
 
 def _lives(contract, steps, anywhere, unbroken):
     """The track of a life that starts in the policy's status."""
-    lives, claim = np.eye(len(contract.state))[contract.status], contract.claim
-    starts = np.zeros(anywhere.chances.shape[:-1])
-    if starts.shape[1] == 1 or not claim.any():
-        starts[:, 0] = walk(lives, anywhere.chances[:, 0])[:-1]
-        return Track.of(starts, anywhere)
-
-    cohorts, today = Cohorts(contract, steps), open_claim(contract, steps, unbroken.chances)
-    for step, day in enumerate((steps.days + 1).tolist()):
-        cohorts.turn_to(day)
-        claims, start = cohorts.by_band() + today[step], starts[step]
-        start[0] = lives
-        start[:, claim] = claims
-        lives = start.ravel() @ anywhere.chances[step].reshape(start.size, -1)
-        stayed = claims.ravel() @ unbroken.chances[step].reshape(claims.size, -1)
-        cohorts.advance(unbroken.chances[step], lives[claim] - stayed)
+    if anywhere.chances.shape[1] > 1 and contract.claim.any():
+        return Track.of(
+            lives_by_band(contract, steps, anywhere.chances, unbroken.chances), anywhere
+        )
+    starts, lives = np.zeros(anywhere.chances.shape[:-1]), np.eye(len(contract.state))
+    starts[:, 0] = walk(lives[contract.status], anywhere.chances[:, 0])[:-1]
     return Track.of(starts, anywhere)
 
 
