@@ -13,7 +13,8 @@ FROM python:3.11.13-slim-bookworm
 COPY --from=build /opt/valuation /opt/valuation
 # A new volume takes the owner of the folder that it is mounted on.
 RUN useradd --create-home --uid 1000 valuation \
-    && install -d -o valuation -g valuation /close /var/lib/prefect /var/cache/numba
+    && install -d -o valuation -g valuation /close /var/lib/prefect /var/lib/superset \
+    /var/cache/numba
 ENV PATH=/opt/valuation/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/var/cache/numba \

@@ -4,8 +4,9 @@ UV_VERSION := 0.13.15
 BIN := .venv/bin
 UV := .tools/uv/bin/uv
 INSTALLED := .venv/.installed
+SUPERSET := valuation/dashboard/data/superset
 
-.PHONY: demo environment install test lint bench check-soa lock
+.PHONY: demo environment install test lint bench check-soa check-dashboard lock
 
 demo: $(INSTALLED)
 	$(BIN)/valuation demo
@@ -33,8 +34,13 @@ bench: $(INSTALLED) .tools/peers/.installed
 check-soa: $(INSTALLED) .tools/pymort/.installed
 	.tools/pymort/bin/python checks/soa/pymort_reading.py | $(BIN)/python checks/soa/compare.py
 
+check-dashboard: $(INSTALLED) .tools/playwright/.installed
+	PYTHONPATH=.tools/playwright $(BIN)/python -m checks.dashboard .tools/superset
+
 lock: $(UV)
 	$(UV) lock
+	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		$(SUPERSET).in -o $(SUPERSET).txt
 
 $(UV):
 	$(PYTHON) -m venv .tools/uv
@@ -43,6 +49,10 @@ $(UV):
 $(INSTALLED): pyproject.toml uv.lock | $(UV)
 	$(UV) sync --quiet --locked --all-extras --python $(PYTHON)
 	$(BIN)/python -m compileall -q valuation flows migrations
+	touch $@
+
+.tools/playwright/.installed: checks/dashboard/requirements.txt | $(UV)
+	$(UV) pip install --quiet --python $(BIN)/python --target .tools/playwright -r $<
 	touch $@
 
 .tools/pymort/.installed: checks/soa/requirements.txt | $(UV)

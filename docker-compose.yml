@@ -119,6 +119,28 @@ services:
         - -c
         - import urllib.request; urllib.request.urlopen('http://127.0.0.1:8790/health')
 
+  superset:
+    <<: *valuation
+    profiles: [superset]
+    command: valuation dashboard --host 0.0.0.0 --port 8088 --folder /var/lib/superset
+    environment:
+      VALUATION_DB: postgresql://bi_reader@postgres:5432/valuation
+      PGPASSWORD: ${READER_PASSWORD:-}
+      VALUATION_DASHBOARD_PASSWORD: ${DASHBOARD_PASSWORD:-}
+    ports: ["127.0.0.1:${SUPERSET_PORT:-8088}:8088"]
+    volumes: ["superset:/var/lib/superset"]
+    depends_on:
+      migrate: { condition: service_completed_successfully }
+    healthcheck:
+      <<: *checked
+      # The first start installs Superset.
+      start_period: 900s
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request; urllib.request.urlopen('http://127.0.0.1:8088/health')
+
   metabase:
     image: metabase/metabase:v0.58.1
     profiles: [metabase]
@@ -141,4 +163,5 @@ services:
 volumes:
   postgres:
   prefect:
+  superset:
   metabase:

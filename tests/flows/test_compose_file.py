@@ -17,7 +17,7 @@ def test_a_service_is_pinned_checked_on_loopback_and_holds_no_password(name):
     assert "healthcheck" in service or service["restart"] == "no"
     assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
     for key, value in service.get("environment", {}).items():
-        assert "PASSWORD" not in key or value.startswith("${POSTGRES_PASSWORD:?")
+        assert "PASSWORD" not in key or re.fullmatch(r"\$\{\w+_PASSWORD:(\?.+|-)\}", value)
     for other, need in service.get("depends_on", {}).items():
         assert ("healthcheck" in SERVICES[other]) == (need["condition"] == "service_healthy")
 
@@ -35,5 +35,5 @@ def test_the_image_is_pinned_has_its_sources_and_does_not_run_as_root():
 def test_the_example_settings_name_every_variable_and_no_password():
     example = dict(re.findall(r"(?m)^(\w+)=(.*)", (ROOT / ".env.example").read_text()))
     assert set(example) == set(re.findall(r"\$\{(\w+)", (ROOT / "docker-compose.yml").read_text()))
-    assert example["POSTGRES_PASSWORD"] == ""
+    assert {value for key, value in example.items() if "PASSWORD" in key} == {""}
     assert (ROOT / example["CLOSE_FOLDER"] / "close.toml").is_file()

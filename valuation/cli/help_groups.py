@@ -14,7 +14,7 @@ TASKS = {
     "Compare runs": "movement experience backtest",
     "Price": "price",
     "Close each period": "close serve",
-    "Look after the data": "export db compile",
+    "Look after the data": "dashboard export db compile",
 }
 
 

@@ -26,7 +26,7 @@ from valuation.cli.analyses import (
 from valuation.cli.fit import commands as fit
 from valuation.cli.help_groups import ByTask
 from valuation.cli.inputs import basis, policies, product, simulate
-from valuation.cli.operate import close, demo, serve, verify
+from valuation.cli.operate import close, dashboard, demo, serve, verify
 from valuation.cli.operate import db as db_commands
 from valuation.cli.operate.compile import compile_now
 from valuation.cli.options import DatabaseOption
@@ -72,6 +72,7 @@ app.add_typer(runs.app, name="runs", cls=ByTask)
 app.command()(export.export)
 app.command()(close.close)
 app.command()(serve.serve)
+app.command()(dashboard.dashboard)
 app.add_typer(db_commands.app, name="db", cls=ByTask)
 app.command(name="compile")(compile_now)
 

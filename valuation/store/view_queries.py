@@ -7,6 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from valuation.model.added_columns import name_beside
+from valuation.model.states import DEAD
 from valuation.store.analysis_kinds import GROUPED_BY, Kind
 from valuation.store.bulk import Query
 from valuation.store.disclosure import Disclosure, Expression
@@ -160,7 +161,7 @@ class ViewQueries:
             "bi_official_totals": _totals(IS_OFFICIAL),
             "bi_periods": self._periods(),
             "bi_products": _dimension(run_totals.c.product),
-            "bi_states": _dimension(run_totals.c.state),
+            "bi_states": _states(),
             "bi_snapshots": _snapshots(),
             "bi_rejects": self._rejects(),
             "bi_log": self._log(),
@@ -408,6 +409,14 @@ def _analyses() -> Query:
 
 def _dimension(column: Expression) -> Query:
     return sa.select(column).distinct().order_by(column)
+
+
+def _states() -> Query:
+    """Those that lives are in, and those that a run-off or a study sees them enter."""
+    entered = (Kind.RUNOFF.table.c.state, *Kind.EXPERIENCE.table.c["from_state", "to_state"])
+    dead = sa.select(sa.cast(sa.literal(DEAD), sa.Text)).select_from(run_totals)
+    states = sa.union(*map(sa.select, (run_totals.c.state, *entered)), dead).subquery("states")
+    return _dimension(states.c.state)
 
 
 def _snapshots() -> Query:

@@ -1,0 +1,84 @@
+"""The dashboard in headless Chromium, and the figures that its charts are drawn from."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from urllib.parse import parse_qs, urlsplit
+
+from playwright.sync_api import Page, Response, sync_playwright
+
+from checks.dashboard.figures import Figures
+
+PATIENCE_MS = 300_000
+# Tall enough for every chart, since Superset draws only those in view.
+WINDOW = {"width": 1400, "height": 3100}
+
+
+class Shown:
+    """An open dashboard. It keeps the last answer that each chart was given."""
+
+    def __init__(self, page: Page) -> None:
+        self.page, self._answers = page, dict[int, Response]()
+        page.on("response", self._note)
+
+    def _note(self, response: Response) -> None:
+        address = urlsplit(response.url)
+        asked = json.loads(parse_qs(address.query).get("form_data", ["{}"])[0])
+        if address.path.endswith("/chart/data") and "slice_id" in asked:
+            self._answers[asked["slice_id"]] = response
+
+    def choose(self, name: str, value: str) -> None:
+        """Set a filter as a user does."""
+        self.page.get_by_role("combobox", name=name).first.click(force=True)
+        self.page.locator(".ant-select-item-option", has_text=value).click()
+        self.page.get_by_role("button", name="Apply filters").click()
+
+    def charts(self, count: int) -> dict[str, tuple[Figures, str]]:
+        """Once all are drawn, each chart's figures and its text, by its title."""
+        self.page.wait_for_timeout(2000)
+        self.page.wait_for_function(
+            """count => {
+                const charts = [...document.querySelectorAll('.chart-slice')];
+                const done = 'canvas, table, .header-line, [role=alert], .ant-empty';
+                return charts.length == count && charts.every(
+                    chart => chart.querySelector(done) && !chart.querySelector('.loading'));
+            }""",
+            arg=count,
+        )
+        self.page.wait_for_timeout(2000)
+        return {
+            chart.get_attribute("data-test-chart-name"): (
+                _figures(self._answers[int(chart.get_attribute("data-test-chart-id"))]),
+                chart.inner_text(),
+            )
+            for chart in self.page.locator(".chart-slice").all()
+        }
+
+
+@contextmanager
+def opened(address: str, password: str) -> Iterator[Shown]:
+    """Sign in and open the dashboard. No name but the loopback address resolves."""
+    flags = ["--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        page = browser.new_page(viewport=WINDOW)
+        page.set_default_timeout(PATIENCE_MS)
+        shown = Shown(page)
+        page.goto(address)
+        page.locator("#username").fill("admin")
+        page.locator("#password").fill(password)
+        page.keyboard.press("Enter")
+        yield shown
+        browser.close()
+
+
+def _figures(response: Response) -> Figures:
+    assert response.ok, response.text()
+    figures = {}
+    for row in response.json()["result"][0]["data"]:
+        label = next((cell for cell in row.values() if isinstance(cell, str)), "")
+        for series, cell in row.items():
+            if isinstance(cell, int | float) and series != "Order":
+                figures[label, series.lower()] = cell
+    return figures
