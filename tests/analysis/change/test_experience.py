@@ -79,18 +79,18 @@ def test_a_portfolio_simulated_from_its_basis_meets_its_expectations(time):
     assert errors.abs().max() < 3.5
 
 
-@pytest.mark.parametrize("time", list(Time))
-def test_a_simulated_movement_is_explained_and_its_experience_is_sampling_error(time):
+@pytest.mark.parametrize(("time", "seeds"), [(Time.CONTINUOUS, 8), (Time.ANNUAL, 16)])
+def test_a_simulated_movement_is_explained_and_its_experience_is_sampling_error(time, seeds):
     basis, policies = replace(BASIS, time=time), portfolio(2000)
     values = value_policies(policies, PRODUCTS, basis, DATE)
     gross = values.select("pv_benefits", "pv_expenses", "pv_premiums").sum_horizontal().sum()
-    runs = [movement(*positions(basis, policies, seed)).steps for seed in range(8)]
+    runs = [movement(*positions(basis, policies, seed)).steps for seed in range(seeds)]
     amounts = pl.concat(runs).group_by("step").agg("amount")
     by_step = {step: np.array(drawn) for step, drawn in amounts.iter_rows()}
     assert np.abs(by_step["unexplained"]).max() < 1e-6 * gross
     assert np.abs(by_step["data corrections"]).max() < 1e-6 * gross
     for step in STEPS:
-        assert abs(by_step[step].mean()) <= 4 * by_step[step].std(ddof=1) / np.sqrt(8) + 1e-6
+        assert abs(by_step[step].mean()) <= 4 * by_step[step].std(ddof=1) / np.sqrt(seeds) + 1e-6
 
 
 def test_claims_with_a_deferred_and_a_maximum_period_are_dated_and_explained():

@@ -53,6 +53,17 @@ def test_lives_exits_and_annuities_in_payment_meet_the_independent_solver(time):
     assert drawn.policies.filter(~paid_up)["premium"].unique().to_list() == [650]
 
 
+def test_a_policy_that_a_claim_in_its_waiting_period_will_end_does_not_lapse_as_well():
+    forces = {"active.ill": np.log(2), "ill.dead": 0.0}
+    basis = simple_basis(forces, time=Time.ANNUAL, lapse=Lapse(rates=(0.4,)))
+    care = product(premium={}, annuity={"multiple": {"ill": 1}}, cover={"waiting_months": 24})
+    drawn = simulate([(basis, copies(INSURED))], {"simple": care}, DATE, on(1, 7, 2), seed=1)
+    # Half of the lives stay active, and 183 of the year's days have gone.
+    expected = COUNT * 0.5 * 0.4 * 183 / 365
+    assert abs(drawn.exits.filter(cause="lapse").height - expected) < 4 * np.sqrt(expected)
+    assert drawn.exits["cause"].unique().to_list() == ["lapse"]
+
+
 def test_an_annuity_falls_back_on_recovery_to_what_it_would_have_been():
     claimant = INSURED | {"state": "ill", "issue_date": on(-5), "claim_date": on(-2, 6, 1)}
     books = [(basis_in(Time.CONTINUOUS), copies(claimant, 200))]

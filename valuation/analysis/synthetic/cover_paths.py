@@ -75,6 +75,13 @@ def draw_paths(trials: Trials, life_moves: pl.DataFrame) -> Paths:
             weights[:, events.index(result)] += weight
         drawn = (weights.cumsum(axis=1) <= threshold[:, None]).sum(axis=1)
         happens = drawn < len(events)
+        if batch.annual:
+            # A move that ends the policy alive counts only once its anniversary has come. Until
+            # then the policy stays as it is, and cannot lapse as well.
+            due = trials.anniversary(rows, trials.policy_year(rows, day) + 1)
+            pending = (np.append(outcomes, -1)[drawn] == Outcome.EXPIRY) & (due > horizon)
+            lapse_times[rows[pending]] = np.inf
+            happens &= ~pending
         moved, drawn = rows[happens], drawn[happens]
         for outcome, times, when in (
             (Outcome.NEW_CLAIM, paths.claim_start, time),
@@ -122,14 +129,11 @@ def _weights(
     """For each move of the contract: its share of a life's move, or the force of a lapse."""
     batch, profiles, year = contract.batch, contract.profiles, trials.policy_year(rows, day)
     renews = day < np.minimum(batch.stop, batch.cover_end)[rows]
-    # In annual time, a move that ends the policy alive counts only once its anniversary has come.
-    counted = trials.anniversary(rows, year + 1) <= trials.horizon
     weights = []
     for move in contract.graph.moves:
         weight = move.share * profiles.whole(move.level)[profiles.of[rows], year]
         weight *= (status == move.origin) & (cause == move.cause)
         weight *= renews if batch.annual and move.cause == LAPSE else 1
-        weight *= counted if batch.annual and move.outcome is Outcome.EXPIRY else 1
         weight *= 1 if move.since is None else day >= move.since[rows]
         weights.append(weight if move.until is None else weight * (day < move.until[rows]))
     return weights
