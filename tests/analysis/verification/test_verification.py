@@ -28,7 +28,7 @@ def test_the_command_shows_alegres_table_as_a_known_difference(cli, figures, mon
     rows = {row["published"]: row for row in cli("verify", "--format", "json").json}
     assert (rows[2890.66]["origin"], rows[2890.66]["status"]) == ("published", "known difference")
     assert (rows[3423.5]["origin"], rows[3423.5]["status"]) == ("reference", "pass")
-    assert rows[2890.66]["reason"] in cli("verify").out
+    assert rows[2890.66]["reason"] in " ".join(cli("verify").out.split())
 
 
 def test_a_wrong_calculation_makes_the_command_exit_with_1(cli, monkeypatch):
