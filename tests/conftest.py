@@ -20,6 +20,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 typer.main.get_command = cache(typer.main.get_command)
 # As in the command itself. At the usual threshold, collecting takes a sixth of an import's time.
 gc.set_threshold(500_000)
+# glibc would hand each large array back to the system, only to fault the next one in again.
+os.environ.update(MALLOC_MMAP_MAX_="0", MALLOC_TRIM_THRESHOLD_=str(2**30))
 STARTUP = str(Path(__file__).parent / "startup")
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [STARTUP, os.environ.get("PYTHONPATH")]))
 

@@ -37,7 +37,11 @@ def client():
         yield connected
 
 
-def test_each_policy_has_the_same_result_on_workers_as_in_one_process(cli, database, tmp_path):
+def test_each_policy_has_the_same_result_on_workers_as_in_one_process(
+    cli, database, tmp_path, client
+):
+    """One start of workers is enough here. tests/flows has them started for PostgreSQL."""
+    where = ("--workers", 2) if database.is_sqlite else ("--cluster", client.scheduler.address)
     lay_out(tmp_path)
     cli("basis", "load", "basis.toml")
     for product in ("renta", "capital", "integral"):
@@ -45,7 +49,7 @@ def test_each_policy_has_the_same_result_on_workers_as_in_one_process(cli, datab
     cli("policies", "generate", 501, "--date", OPENING, "-o", "book.csv")
     cli("policies", "load", "book.csv", "--date", OPENING)
     run = ("run", "--date", OPENING, "--basis", "demo", "--format", "json")
-    alone, spread = cli(*run).json, cli(*run, "--workers", 2).json
+    alone, spread = cli(*run).json, cli(*run, *where).json
     assert spread["policies"] == 501
     assert_frame_equal(
         load_results(database, spread["run_id"]),

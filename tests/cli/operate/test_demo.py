@@ -1,18 +1,32 @@
-"""The demonstration's steps and output. tests/flows runs it through Prefect."""
+"""The demonstration's steps and output. tests/flows runs all of it, through Prefect."""
 
+import re
 import shlex
 from pathlib import Path
 
 import pytest
 
 from tests.small_book import rows, scalar
+from valuation.close.demo import CLOSE_FILE, lay_out
 from valuation.store.database import open_database
 from valuation.store.products import list_products
 
 DEMO = ("demo", "--no-flow", "--policies", 200)
 
 
+def lighten(*left_out):
+    """Lay out its folder with one scenario for the standard set, and without some keys."""
+    folder = Path("valuation-demo")
+    lay_out(folder)
+    (folder / "one.toml").write_text('[[scenario]]\nname = "one"\ninterest.rate = 0.05\n')
+    text = (folder / CLOSE_FILE).read_text("utf-8").replace('"standard"', '"one.toml"')
+    for key in left_out:
+        text = re.sub(rf"(?m)^{key} = .*\n", "", text)
+    (folder / CLOSE_FILE).write_text(text, "utf-8")
+
+
 def test_the_demo_closes_two_quarters_and_every_command_that_it_suggests_works(cli):
+    lighten()
     outcome = cli(*DEMO)
     assert outcome.code == 0, outcome.err
     lines = outcome.out.splitlines()
@@ -47,7 +61,8 @@ def test_the_demo_never_supersedes_a_users_product(cli, tmp_path):
     (tmp_path / "own.toml").write_text('name = "renta"\nannuity.multiple.grade3 = 2\n')
     cli("product", "load", "own.toml")
     assert cli(*DEMO, "--db", "valuation.db").code == 2
-    outcome = cli(*DEMO)
+    lighten("provision", "journal", "experience", "report")
+    outcome = cli("demo", "--no-flow", "--policies", 100)
     assert "demo.db" in next(line for line in outcome.out.splitlines() if "runs list" in line)
     with open_database() as database:
         assert list_products(database)["name", "version"].rows() == [("renta", 1)]
