@@ -52,9 +52,9 @@ def value_policies(
         for results, found in zip((*by_kind, floors), (*values, contract.floors), strict=True):
             if found.any():
                 results[rows] = found
-        in_claim[rows] = batch.in_claim
+        in_claim[rows[batch.in_claim]] = True
         for method, chosen in taken.items():
-            methods[rows[chosen]] = list(Method).index(method)
+            methods[rows if chosen.all() else rows[chosen]] = list(Method).index(method)
 
     each_batch(portfolio, value)
     named = _named(by_kind)

@@ -15,7 +15,7 @@ from valuation.engine.contract.legs import When
 from valuation.engine.contract.records import NONE, Contracts, Record
 from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, year_of
 from valuation.engine.jit.compiled import inlined, part, routine
-from valuation.engine.jit.fours import four, plus_product, read, write
+from valuation.engine.jit.fours import added_up, four, plus_product, read, write
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.curve import DAYS_A_YEAR
 
@@ -27,6 +27,8 @@ class Columns(NamedTuple):
     """Days count from the `first`, and years from the age in that day."""
 
     first: int
+    statuses: int
+    birthdays: IntArray  # (year): its first day; and then the number of days
     years: NDArray[np.uint8]  # (day)
     since_birthday: FloatArray  # (day, from, to): a path
     whole_years: FloatArray  # (year, from, to): a path
@@ -64,6 +66,8 @@ def columns_of(
     days = int(rates.limiting_age * DAYS_A_YEAR) + 4 - first
     columns = Columns(
         first,
+        statuses,
+        np.full(rates.limiting_age - age + 2, days),
         np.empty(days, np.uint8),
         np.empty((days, size, padded(size))),
         np.zeros((rates.limiting_age - age + 1, size, padded(size))),
@@ -93,6 +97,7 @@ def _set_paths(
     now, cell, year, day, known = age * DAYS_A_YEAR, 0, 0, 0, -1.0
     path, step, spare, other = work[0], work[1], work[0], work[2]
     set_diagonal(path, 1.0)
+    columns.birthdays[0] = 0
     while day < len(columns.years):
         while rates.cell_starts[cell + 1] <= now:
             cell, known = cell + 1, -1.0
@@ -106,6 +111,7 @@ def _set_paths(
             multiply(path, step, columns.whole_years[year])
             path, year = spare, year + 1
             set_diagonal(path, 1.0)
+            columns.birthdays[year] = day
         elif end == columns.first + day:
             multiply(path, step, columns.since_birthday[day])
             path = columns.since_birthday[day]
@@ -164,11 +170,18 @@ def _set_dues(
     contracts: Contracts, number: int, columns: Columns, dues: FloatArray, work: FloatArray
 ) -> None:
     statuses, days, known = len(contracts.statuses), len(columns.years), -1
+    multiples, width = work[0, 0], work.shape[2] >> 2
+    set_diagonal(work[0], 0.0)
     for payment in contracts.payments:
-        for day in range(days if payment.leg == number else 0):
-            for status in range(statuses):
-                chance = columns.since_birthday[day, status, payment.status]
-                dues[day, status] += chance * payment.multiple
+        multiples[payment.status] += payment.multiple * (payment.leg == number)
+    for day in range(days):
+        for status in range(statuses):
+            due, row = four(0.0), (day * len(work[0]) + status) * width
+            for run in range(dues.shape[1] >> 2):
+                due = plus_product(
+                    due, read(columns.since_birthday, row + run), read(multiples, run)
+                )
+            dues[day, status] = added_up(due)
     runs, back = dues.shape[1] >> 2, work[3]
     for day in range(days - CYCLE - 1 if repeats(contracts.legs[number]) else -1, -1, -1):
         if columns.years[day] != known:

@@ -5,13 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from valuation.engine.commutation.cohort import Cohort, join, new_cohort, paid_by, worth
 from valuation.engine.commutation.columns import CYCLE, Columns, columns_of, is_dated, repeats
-from valuation.engine.commutation.paths import multiply, set_diagonal, set_inverse
 from valuation.engine.contract.legs import When
 from valuation.engine.contract.records import STOP, Contracts, Record
 from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, monthly_date, months_run
 from valuation.engine.jit.compiled import inlined, kernel, part
-from valuation.engine.jit.fours import added_up, four, plus_product, read, write
 from valuation.model.arrays import FloatArray, IntArray
 
 _MONTHS_IN_CYCLE = 48
@@ -35,9 +34,7 @@ def value(
     `due_days` is (day of the month, month). They repeat in each cycle between any two `breaks`.
     """
     columns = columns_of(rates, contracts, contracts.policies[rows[0]], shares, places)
-    years, size, width = columns.whole_years.shape
-    paths, lives = np.zeros((years + 2, size, width)), np.zeros((years, width))
-    _look_up(rates, contracts, places, due_days, breaks, rows, values, columns, paths, lives)
+    _look_up(rates, contracts, places, due_days, breaks, rows, values, columns, new_cohort(columns))
 
 
 @part
@@ -50,118 +47,61 @@ def _look_up(
     rows: IntArray,
     values: FloatArray,
     columns: Columns,
-    paths: FloatArray,
-    lives: FloatArray,
+    cohort: Cohort,
 ) -> None:
-    """By year, `paths` lead from the last birthday to each, and `lives` is who is there."""
-    cohort, last, years = -1, rows[0], len(columns.whole_years)
+    last = -1
     for row in rows:
-        policy = contracts.policies[row]
+        policy, at = contracts.policies[np.uint64(row)], np.uint64(row)
         today = int(-policy.birth) - columns.first
-        alike = cohort >= 0 and policy.birth == contracts.policies[last].birth
-        if not alike:
-            set_inverse(
-                columns.since_birthday[today], len(contracts.statuses), paths[-1], paths[-2]
-            )
-        for status in range(len(contracts.statuses)):
-            alike &= contracts.start[row, status] == contracts.start[last, status]
-        if columns.years[today] != cohort:
-            cohort = columns.years[today]
-            set_diagonal(paths[cohort], 1.0)
-            for year in range(cohort, years - 1):
-                multiply(paths[year], columns.whole_years[year], paths[year + 1])
-        if not alike:
-            _set_lives(contracts.start[row], paths, cohort, lives)
+        join(columns, cohort, last, today, contracts.start[at])
+        stop, last = contracts.dates[at, STOP], today
         for number, leg in enumerate(contracts.legs):
-            place, found = places[number], contracts.amounts[row, number]
+            place, until = places[number], min(contracts.dates[at, np.uint64(leg.until)], stop)
+            levels = contracts.levels[np.uint64(policy.profile), np.uint64(leg.level)]
             if is_dated(leg):
                 days = due_days[np.uint64(policy.issue_day)]
-                found *= _dated(rates, contracts, row, leg, place, days, breaks, columns, lives)
+                found = _dated(
+                    rates, policy, leg, place, levels, until, days, breaks, columns, cohort
+                )
             else:
-                found *= _continuous(rates, contracts, row, leg, place, columns, lives)
-            values[number, row] = found
-        last = row
-
-
-@part
-def _set_lives(start: FloatArray, paths: FloatArray, cohort: int, lives: FloatArray) -> None:
-    """Take a life back from today to its last birthday, by the last of `paths`, and then on."""
-    size, runs, back = paths.shape[1], lives.shape[1] >> 2, paths[-1]
-    for run in range(cohort * runs, len(lives) * runs):
-        write(lives, run, four(0.0))
-    for row in range(size):
-        traced = 0.0
-        for status in range(len(start)):
-            traced += start[status] * back[status, row] if start[status] else 0.0
-        for run in range(runs):
-            for year in range(cohort, len(lives)):
-                place, path = year * runs + run, read(paths, (year * size + row) * runs + run)
-                write(lives, place, plus_product(read(lives, place), four(traced), path))
-
-
-@inlined
-def _sum(
-    columns: Columns,
-    place: int,
-    lives: FloatArray,
-    days: NDArray[np.int32],
-    offset: int,
-    months: tuple[int, int, int],
-) -> float:
-    """What 1 is worth on the day of each month in a range, as far as the columns go."""
-    month, beyond, stride = months
-    last = len(columns.years) - offset
-    if days[np.uint64(month)] >= last:
-        return 0.0
-    while days[np.uint64(beyond - 1)] >= last:
-        beyond -= 1
-    dues, years, value = columns.dues[place], columns.years, four(0.0)
-    runs, width = dues.shape[1] >> 2, lives.shape[1] >> 2
-    for run in range(runs):
-        for due in range(np.uint64(month), np.uint64(beyond), np.uint64(stride)):
-            day = days[due] + offset
-            life = read(lives, years[np.uint64(day)] * width + run)
-            value = plus_product(value, life, read(dues, day * runs + run))
-    return added_up(value)
+                found = _continuous(rates, policy, leg, place, levels, until, columns, cohort)
+            values[number, at] = found * contracts.amounts[at, number]
 
 
 @inlined
 def _dated(
     rates: Rates,
-    contracts: Contracts,
-    row: int,
+    policy: Record,
     leg: Record,
     place: int,
+    levels: FloatArray,
+    until: float,
     days: NDArray[np.int32],
     breaks: IntArray,
     columns: Columns,
-    lives: FloatArray,
+    cohort: Cohort,
 ) -> float:
-    policy, stop = contracts.policies[row], contracts.dates[row, STOP]
-    levels = contracts.levels[policy.profile]
     today, issued = int(-policy.birth) - columns.first, policy.issue_month
+    months = months_run(rates.firsts, policy, until - leg.in_advance)
     if leg.when == When.AT_END:
-        found = _sum(columns, place, lives, days, today + int(stop) - days[0], (0, 1, 1))
-        return float(found * levels[leg.level, months_run(rates.firsts, policy, stop) // 12])
-    last = min(contracts.dates[row, leg.until], stop) - leg.in_advance
-    stride, value = _STRIDES[leg.frequency], 0.0
-    month = issued + _first_due(leg, policy.months + 1)
-    beyond, limit = issued + months_run(rates.firsts, policy, last) + 1, 0
+        found = worth(columns, cohort, place, days, today + int(until) - days[0], (0, 1, 1))
+        return float(found * levels[months // 12])
+    stride, value, limit = _STRIDES[np.uint64(leg.frequency)], 0.0, 0
+    month, beyond = issued + _first_due(leg, policy.months + 1), issued + months + 1
     while month < beyond:
+        year = (month - issued) // 12
+        end = issued + 12 * (year + 1)
+        level, offset, dues = levels[year], today, (month, min(end, beyond), stride)
         if repeats(leg):
             while breaks[limit] <= month:
                 limit += 1
             end = issued + _first_due(leg, min(breaks[limit], beyond) - issued)
-            # A column holds every later cycle, so those after the end are taken off again.
-            first_cycle = month, min(end, month + _MONTHS_IN_CYCLE), stride
-            last_cycle = max(month, end - _MONTHS_IN_CYCLE), end, stride
-            value += _sum(columns, place, lives, days, today, first_cycle)
-            value -= _sum(columns, place, lives, days, today + CYCLE, last_cycle)
-        else:
-            year = (month - issued) // 12
-            end = issued + 12 * (year + 1)
-            found = _sum(columns, place, lives, days, today, (month, min(end, beyond), stride))
-            value += found * levels[leg.level, year]
+            dues = month, min(end, month + _MONTHS_IN_CYCLE), stride
+        for _ in range(1 + repeats(leg)):
+            value += level * worth(columns, cohort, place, days, offset, dues)
+            # Such a column holds every later cycle, so those after the end are taken off again.
+            level, offset = -level, today + CYCLE
+            dues = max(month, end - _MONTHS_IN_CYCLE), end, stride
         month = end
     return float(value / leg.frequency)
 
@@ -169,32 +109,32 @@ def _dated(
 @inlined
 def _first_due(leg: Record, months: int) -> int:
     """The months from issue to the first instalment that is at least so many after it."""
-    return int((months * leg.frequency + 11) // 12 * _STRIDES[leg.frequency])
+    instalments = np.uint64(months * leg.frequency + 11) // np.uint64(12)
+    return int(np.int64(instalments) * _STRIDES[np.uint64(leg.frequency)])
 
 
 @inlined
 def _continuous(
     rates: Rates,
-    contracts: Contracts,
-    row: int,
+    policy: Record,
     leg: Record,
     place: int,
+    levels: FloatArray,
+    until: float,
     columns: Columns,
-    lives: FloatArray,
+    cohort: Cohort,
 ) -> float:
     """Policy year by policy year, unless the leg has no schedule."""
-    policy, value, paid, end = contracts.policies[row], 0.0, 0.0, 0.0
-    last = min(contracts.dates[row, leg.until], contracts.dates[row, STOP])
     today, year = int(-policy.birth) - columns.first, policy.months // 12
-    while end < last:
-        anniversary = policy.issue_month + 12 * (year + 1)
-        end = min(monthly_date(rates.firsts, anniversary, policy.issue_day), last)
-        end, so_far = end if leg.level else last, 0.0
-        day = today + int(end)
-        for source in range(columns.since_birthday.shape[1]):
-            so_far += lives[columns.years[day], source] * columns.since_birthday[day, source, place]
+    value = paid = end = 0.0
+    while end < until:
+        end = until
+        if leg.level:
+            anniversary = policy.issue_month + 12 * (year + 1)
+            end = min(monthly_date(rates.firsts, anniversary, policy.issue_day), until)
+        so_far = paid_by(columns, cohort, place, today + int(end))
         if leg.inflation:
             so_far *= math.exp(leg.inflation * end * YEARS_A_DAY)
-        value += (so_far - paid) * contracts.levels[policy.profile, leg.level, year]
+        value += (so_far - paid) * levels[year]
         paid, year = so_far, year + 1
     return value

@@ -167,10 +167,12 @@ def policies_of(contract: Contract) -> Records:
         "loading": batch.medical_loading,
         "interest": np.log1p(batch.technical_rate),
     }
-    policies = np.empty(len(batch), POLICY)
+    policies = np.zeros(len(batch), POLICY)
+    given = [
+        (policies[name], np.asarray(values)) for name, values in fields.items() if np.any(values)
+    ]
     # A few thousand at a time, so that the records stay in the cache from one field to the next.
-    for first in range(0, len(batch), 2048):
-        some = slice(first, first + 2048)
-        for name, values in fields.items():
-            policies[name][some] = values[some] if isinstance(values, np.ndarray) else values
+    for first in range(0, len(batch), 4096):
+        for field, values in given:
+            field[first : first + 4096] = values[first : first + 4096]
     return policies
