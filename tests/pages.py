@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -20,12 +21,25 @@ def save_files(page):
 
 
 def replay(cli, page):
-    """Run the page's console sessions. Each command must print the lines shown below it."""
-    commands = "".join(blocks(page, "console")).replace("\\\n", "").split("$ valuation ")[1:]
+    """Run the page's console sessions. Each command must print the lines shown below it.
+
+    A line that ends in ... need only begin so. A command that shows an error must be refused.
+    """
+    commands = re.split(r"(?m)^\$ ", "".join(blocks(page, "console")).replace("\\\n", ""))[1:]
     assert commands
     for command, *shown in map(str.splitlines, commands):
-        outcome = cli(*shlex.split(command))
-        assert outcome.code == 0, outcome.err
-        printed = [line.split() for line in outcome.out.splitlines()]
-        missing = [line for line in shown if line != "..." and line.split() not in printed]
-        assert missing == [], outcome.out
+        program, *arguments = shlex.split(command)
+        if program == "cp":
+            shutil.copy(*arguments)
+            continue
+        outcome = cli(*arguments)
+        assert outcome.code == 2 * any(line.startswith("Error: ") for line in shown), outcome.err
+        printed = [" ".join(line.split()) for line in (outcome.out + outcome.err).splitlines()]
+        missing = [line for line in shown if not _is_among(" ".join(line.split()), printed)]
+        assert missing == [], outcome.out + outcome.err
+
+
+def _is_among(shown, printed):
+    if shown.endswith("..."):
+        return any(line.startswith(shown.removesuffix("...").strip()) for line in ["", *printed])
+    return shown in printed

@@ -9,11 +9,11 @@ from tests.reported import OPENING, two_quarters
 from tests.small_close import write_close
 from valuation.close.analysing import stress_run
 from valuation.close.analysing_change import explain_movement
-from valuation.close.reporting import run_record, write_report
+from valuation.close.reporting import run_record
 from valuation.close.valuing import run_valuation
 from valuation.reports.contents import report_of
 from valuation.reports.language import Language
-from valuation.reports.signed_files import signed_stamp
+from valuation.reports.signed_files import place_for, signed_stamp
 from valuation.store.database import open_database
 from valuation.store.signoff import approve_run
 from valuation.store.snapshots import save_snapshot
@@ -86,21 +86,47 @@ def test_a_report_tells_when_a_signed_figure_has_been_altered(sqlite_url):
         assert "They have been altered" in notices(report(database, 1))
 
 
-@pytest.mark.parametrize(("ending", "language"), [("html", "es"), ("xlsx", "en")])
-def test_a_backfill_writes_its_draft_beside_a_signed_report(cli, tmp_path, ending, language):
-    name = f"r-{JUNE}.{ending}"
-    asked = f'report = "r-{{date}}.{ending}"\nlanguage = "{language}"'
-    write_close(tmp_path, JUNE, valuation=asked)
-    with open_database() as database:
-        assert cli("close", "--date", JUNE).code == 0
-        assert signed_stamp(tmp_path / name) is None
-        approve_run(database, 1, "Ana")
-        assert write_report(database, 1, name, language).name == name
-        signed = (tmp_path / name).read_bytes()
-        assert write_report(database, 1, name, language).name == name
+def test_a_backfill_writes_its_draft_beside_the_report_of_an_approved_run(cli, tmp_path):
+    name = f"r-{JUNE}.xlsx"
+    write_close(tmp_path, JUNE, valuation='report = "r-{date}.xlsx"\nlanguage = "es"')
+    assert cli("close", "--date", JUNE).code == cli("runs", "approve", 1, "--by", "Ana").code == 0
+    kept = (tmp_path / name).read_bytes()
     small_book.policies(4).write_csv(tmp_path / f"in-{JUNE}.csv")
     outcome = cli("close", "--from", JUNE, "--to", JUNE, "--format", "json")
-    assert outcome.json[0]["report"] == f"r-{JUNE}-run2.{ending}"
-    assert "stays as it is" in outcome.err
+    assert (outcome.json[0]["report"], "stays as it is" in outcome.err) == (
+        f"r-{JUNE}-run2.xlsx",
+        True,
+    )
+    assert (tmp_path / name).read_bytes() == kept
+    assert cli("report", "--run", 1, "-o", name, "--language", "es").code == 0
+    assert signed_stamp(tmp_path / name)[-1] == "Aprobado"
     assert "report of an approved run" in cli("export", "bi_runs", "-o", name).err
-    assert (tmp_path / name).read_bytes() == signed
+
+
+@pytest.mark.parametrize(
+    ("there", "coming", "placed"),
+    [
+        ("Run 1, version 1 · Approved", "Run 2, version 2 · Not approved", ("r-run2", False)),
+        (
+            "Run 1, version 1 · Digest a · Approved",
+            "Run 1, version 1 · Digest a · Approved",
+            ("r", True),
+        ),
+        (
+            "Run 1, version 1 · Digest a · Approved",
+            "Run 1, version 1 · Partly unsigned",
+            ("r-run1", False),
+        ),
+        (
+            "Run 1, version 1 · Partly unsigned",
+            "Run 1, version 1 · Digest b · Approved",
+            ("r", False),
+        ),
+        ("Cálculo 1, versión 1 · Sustituido", "Run 2, version 2 · Approved", ("r-run2", False)),
+        ("Run 1, version 1 · Not approved", "Run 2, version 2 · Not approved", ("r", False)),
+    ],
+)
+def test_only_a_draft_or_a_partly_signed_page_is_replaced(tmp_path, there, coming, placed):
+    (tmp_path / "r.html").write_text(f'<p class="stamp">{JUNE} · {there}</p>', "utf-8")
+    place, is_there = place_for(tmp_path / "r.html", f"{JUNE} · {coming}", approved=[])
+    assert (place.stem, is_there) == placed

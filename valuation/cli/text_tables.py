@@ -12,8 +12,8 @@ from rich.cells import cell_len, chop_cells
 from valuation.reports.language import Language
 
 WIDTH = 120
-#: A longer table shows only its first and last rows, this many of each.
-MOST_ROWS, ENDS = 60, 25
+#: A longer table shows only its first and last rows, this many of each among all its parts.
+MOST_ROWS, ENDS, _LEAST_ENDS = 60, 25, 10
 _GAP, _NARROW_GAP = 3, 2
 #: Text is wrapped to no less than this, and the labels that each part of a table repeats to half.
 _LEAST_TEXT, _MOST_LABELS = 24, WIDTH // 2
@@ -44,21 +44,29 @@ class _Column:
 
 def table_lines(frame: pl.DataFrame, language: Language, *, whole: bool = False) -> Iterator[str]:
     """A table too wide has its text wrapped, or else comes in parts. A long one is shortened."""
-    hidden = 0 if whole or frame.height <= MOST_ROWS else frame.height - 2 * ENDS
-    shown = pl.concat([frame.head(ENDS), frame.tail(ENDS)]) if hidden else frame
-    columns: list[_Column] = []
-    for column in shown:
-        cells = [column.name, *cells_of(column, language)]
-        if hidden:
-            cells.insert(ENDS + 1, "...")
-        is_label, width = not (columns and column.dtype.is_float()), max(map(cell_len, cells))
-        columns.append(_Column(cells, column.dtype.is_numeric(), is_label, width))
-    for part in _parts(columns):
+    ends = None if whole or frame.height <= MOST_ROWS else ENDS
+    parts = list(_parts(_columns(frame, language, ends)))
+    if ends and len(parts) > 1:
+        ends = max(ends // len(parts), _LEAST_ENDS)
+        parts = list(_parts(_columns(frame, language, ends)))
+    for part in parts:
         yield ""
         yield from _lines(part)
-    if hidden:
+    if ends:
+        hidden = frame.height - 2 * ends
         yield f" {hidden:,} of {frame.height:,} rows are not shown. For them all, add --format csv."
     yield ""
+
+
+def _columns(frame: pl.DataFrame, language: Language, ends: int | None) -> list[_Column]:
+    columns: list[_Column] = []
+    for column in pl.concat([frame.head(ends), frame.tail(ends)]) if ends else frame:
+        cells = [column.name, *cells_of(column, language)]
+        if ends:
+            cells.insert(ends + 1, "...")
+        is_label, width = not (columns and column.dtype.is_float()), max(map(cell_len, cells))
+        columns.append(_Column(cells, column.dtype.is_numeric(), is_label, width))
+    return columns
 
 
 def cells_of(column: pl.Series, language: Language) -> list[str]:

@@ -166,7 +166,7 @@ def _change(database: Database, run: Run, before: Run | None, limits: Limits) ->
     large = abs(change) > CENT + (NOTABLE_CHANGE if limit is None else limit) * abs(then)
     result = _judged(large, limit)
     outcome = Outcome(Control.CHANGE, result, None, then, now, share, limit, change)
-    fields = {"amount": change, "share": share, "run": before.id, "date": before.date}
+    fields = {"amount": change, "share": share, "run": before.id, "since": before.date}
     key = "reserve-change.from-nothing" if share is None else "reserve-change"
     return outcome, [coded(key, **fields)] * large
 
@@ -176,7 +176,7 @@ def _curve(database: Database, valuation: Valuation, run: Run, before: Run | Non
     told = [one for one in all_recognised(run.warnings) if one.code in CODES[Control.CURVE]]
     compared = valuation.curve is not None and before is not None
     if before is not None and compared and _curves(database, run) == _curves(database, before):
-        told.append(coded("curve-unchanged", run=before.id, date=before.date))
+        told.append(coded("curve-unchanged", run=before.id, since=before.date))
     checked = told or compared or run.interest.dated is not None
     result = _judged(bool(told), None) if checked else Result.NOT_CHECKED
     return Outcome(Control.CURVE, result), told

@@ -24,7 +24,7 @@ from valuation.reports.record import (
 )
 from valuation.reports.report_page import write_page
 from valuation.reports.report_workbook import write_sheets
-from valuation.reports.signed_files import is_kept_from, place_for
+from valuation.reports.signed_files import place_for
 from valuation.store.analyses import Analysis, list_analyses, load_analysis
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
@@ -34,6 +34,7 @@ from valuation.store.runs import Run, Status, find_run, official_run, runs_at
 from valuation.store.schema import RESULTS
 from valuation.store.signatures import digest_today, signatures_of
 from valuation.store.snapshots import load_policies
+from valuation.store.views import read_view
 from valuation.store.warning_index import earlier_warnings
 
 WRITERS: dict[str, Callable[[Document, Path], None]] = {
@@ -57,8 +58,9 @@ def write_report(
     path, tongue = Path(path), Language.named(language)
     write = writer_for(path, WRITERS, is_report=True)
     document = report_of(run_record(database, run_id, signed=signed), tongue)
-    place = place_for(path, document.footer, run_id)
-    if not is_kept_from(place, document.footer):
+    approved = read_view(database, "bi_approvals")["run_id"].to_list()
+    place, is_there = place_for(path, document.footer, approved)
+    if not is_there:
         write(document, place)
     return place
 

@@ -17,7 +17,11 @@ import polars as pl
 #: The code of a text that no entry words.
 OTHER = "other"
 #: The fields that say what a warning is about. The rest may change while it stays the same one.
-_SUBJECTS = ("basis", "product", "scenario", "role", "column", "name", "state", "move", "sex")
+#: With `since`, it is about one period, and so is news each time.
+_SUBJECTS = (
+    *("basis", "product", "scenario", "role", "column", "name", "state", "move", "sex"),
+    "since",
+)
 #: An entry with this field only puts a heading before another warning, whose code it takes.
 _INNER = "warning"
 #: The field that names policies, which not every reader may see.
