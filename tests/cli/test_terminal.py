@@ -5,8 +5,10 @@ import re
 import polars as pl
 import pytest
 
+from tests.small_book import policies, scalar, valued
 from valuation.cli.text_tables import table_lines
 from valuation.reports.language import Language
+from valuation.store.database import open_database
 
 
 def lines_of(frame):
@@ -55,3 +57,13 @@ def test_help_lists_every_command_under_a_task_in_a_whole_sentence(cli):
         sentences = [entry.partition("\n\n")[0].strip() for entry in listed]
         assert sentences
         assert [one for one in sentences if not re.search(r"[^.]\.$", one)] == []
+
+
+def test_a_run_off_by_policy_is_stored_whole_and_shown_in_brief(cli, sqlite_url):
+    with open_database(sqlite_url) as database:
+        valued(database, policies(40))
+        shown = cli("project", "--run", 1, "--group-by", "policy_id", "--db", sqlite_url).out
+        assert scalar(database, "SELECT count(DISTINCT policy_id) FROM bi_runoff") == 40
+    lines = shown.splitlines()
+    assert (len(lines) < 80, max(map(len, lines)) <= 120) == (True, True)
+    assert "For them all, add --format csv" in shown

@@ -17,6 +17,7 @@ from tests.small_book import DATE, TOTAL, policies, rows, stock
 from tests.small_close import write_close
 from valuation.flows import NO_TELEMETRY
 from valuation.flows.server import configured_server
+from valuation.intake.settings.close_file import read_close
 from valuation.store.database import open_database
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -132,7 +133,12 @@ class TestOnTheComposeFilesServer:
             "'1966-03-15' AS birth_date, '{date}' AS issue_date, 700 AS death_benefit"
         )
         source = f'url_variable = "POLICY_DB"\nquery = "{query}"'
-        write_close(tmp_path, top="retries = 100\nretry_seconds = 1", source=source)
+        # Prefect would take the braces in these steps' names for fields of its own.
+        braced = 'scenarios = "s-{year}.toml"\npurpose = "{own}"'
+        write_close(
+            tmp_path, top="retries = 100\nretry_seconds = 1", source=source, valuation=braced
+        )
+        (tmp_path / "s-2026.toml").write_text('[[scenario]]\nname = "up"\ninterest.shift = 0.01')
         with stopped(postgres_server):
             close = valuation(
                 *("close", "--date", DATE, "--format", "json"),
@@ -143,6 +149,25 @@ class TestOnTheComposeFilesServer:
         assert close.wait() == 0, close.err
         assert json.loads(close.out)[0]["reserve"] == pytest.approx(700)
         assert PASSWORD not in close.err + all_that_prefect_holds(stack.api)
+
+    def test_each_close_that_fell_due_while_nothing_served_is_scheduled_once(
+        self, stack, home, tmp_path, sqlite_url, monkeypatch
+    ):
+        monkeypatch.setenv("PREFECT_HOME", str(home))
+        from valuation.flows.close import catch_up, deployment_of
+        from valuation.flows.connection import connected_to
+
+        close = read_close(write_close(tmp_path, top='name = "resting"'))
+        later = datetime.now(UTC) + timedelta(days=365)
+        with open_database(sqlite_url) as database, connected_to(stack.api, stack.api, False):
+            assert catch_up(database, close, later) == []
+            deployment_of(close).apply()
+            missed = catch_up(database, close, later)
+            assert catch_up(database, close, later) == []
+        runs = read(stack.api, "flow_runs", deployments={"name": {"any_": ["resting"]}})
+        times = {datetime.fromisoformat(run["expected_start_time"]) for run in runs}
+        assert sorted(time.month for time in times if time <= later) == [1, 4, 7, 10]
+        assert {run["parameters"].get("date") for run in runs} - {None} == set(map(str, missed))
 
     def test_the_services_close_on_schedule_and_catch_up_by_the_scheduled_time(
         self, stack, tmp_path, postgres_server

@@ -19,7 +19,7 @@ def risk(
     db: DatabaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """The standard deviation and skewness of the present value, for independent lives."""
+    """Give the standard deviation and skewness of the present value, for independent lives."""
     from valuation.analysis.stress.cover_risk import BoundedRisk
     from valuation.analysis.stress.risk import Risk
     from valuation.cli.output import print_frame, print_record, warn

@@ -63,8 +63,13 @@ def _as_option(fault: Fault) -> Fault:
 
 def in_words(values: Mapping[str, object]) -> str:
     """Names with their values, on one line: "alpha = 0.155, beta = 2"."""
+    from numpy import format_float_positional
+
+    def written(value: object) -> object:
+        if isinstance(value, float):
+            return format_float_positional(value, 7, fractional=False, trim="-")
+        return value
+
     return ", ".join(
-        f"{name} = {value:.7g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in values.items()
-        if value is not None
+        f"{name} = {written(value)}" for name, value in values.items() if value is not None
     )

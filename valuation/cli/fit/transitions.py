@@ -72,7 +72,7 @@ def incidence(
     with notices_printed():
         basis = build_basis(settings)
     miss = implied_prevalence(basis)["difference"].fill_null(0).abs().to_numpy().max()
-    tell(f"The rates give back the prevalence to within {miss:.2g}.")
+    tell(f"The rates give back the prevalence to within {max(miss, 1e-9):.9f}.")
     print_transitions(basis, form, sex, ages)
 
 
@@ -122,7 +122,7 @@ def sullivan(
     unit: UnitOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Healthy and dependent life expectancies, by Sullivan's method."""
+    """Give healthy and dependent life expectancies, by Sullivan's method."""
     from valuation.api import fits
     from valuation.cli.output import print_frame
 

@@ -37,7 +37,7 @@ def price(
     db: DatabaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Single and level premiums by equivalence, for a life in the first state."""
+    """Find single and level premiums by equivalence, for a life in the first state."""
     from valuation.api.prices import Proposal, policy_values, tariff
     from valuation.cli.output import notices_printed, print_frame, print_record, warn
     from valuation.close.pricing import basis_named, product_named

@@ -32,7 +32,7 @@ def explain(
     db: DatabaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """One policy's whole calculation: its inputs, cash flows, reserve and booked amount."""
+    """Show one policy's whole calculation: its inputs, cash flows, reserve and booked amount."""
     from valuation.analysis.accuracy import AccuracyError
     from valuation.cli.output import print_frame, print_record, tell, warn
     from valuation.cli.runs.explain_tables import print_explanation
