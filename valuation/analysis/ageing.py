@@ -7,13 +7,13 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from valuation.analysis.books import EXPENSE_AMOUNTS, Products, by_product, column, with_expenses
+from valuation.analysis.books import Products, by_product, column, with_expenses
 from valuation.engine.contract.payments import Contract
 from valuation.engine.contract.schedules import Schedule
 from valuation.engine.inputs.batches import Batch, batches
 from valuation.engine.inputs.portfolio import Portfolio
 from valuation.model.arrays import FloatArray, IntArray
-from valuation.model.basis import AgeRule, Basis, Expenses, Time
+from valuation.model.basis import EXPENSE_AMOUNTS, AgeRule, Basis, Expenses, Time
 from valuation.model.curve import DAYS_A_YEAR, Curve
 from valuation.model.policies import DATES, HISTORY, state_annuity_columns
 from valuation.model.product import SECTIONS, Premium

@@ -15,8 +15,6 @@ from valuation.model.product import Product
 Products = Mapping[str, Product]
 #: A portfolio, as frames of policies with the basis of each. It may be a stream, read once.
 Books = Iterable[tuple[Basis, pl.DataFrame]]
-#: The expenses that are amounts, and so inflate. The others are shares.
-EXPENSE_AMOUNTS = ("per_policy", "per_claim", "in_claim", "acquisition")
 
 
 def column(policies: pl.DataFrame, name: str) -> pl.Expr:

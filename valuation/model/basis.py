@@ -88,6 +88,10 @@ class Expenses(Value):
         return self.model_copy(update=own | {"products": {}})
 
 
+#: The expenses that are amounts, and so inflate. The others are shares.
+EXPENSE_AMOUNTS = ("per_policy", "per_claim", "in_claim", "acquisition")
+
+
 def check_causes(causes: Mapping[str, float]) -> None:
     """Refuse shares of incidence that are negative, or do not sum to 1. There may be none."""
     for cause, share in causes.items():

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from valuation.bases.review.audit import adjustment_table, repair_table
-from valuation.model.basis import Basis, Expenses, Time
+from valuation.model.basis import EXPENSE_AMOUNTS, Basis, Expenses, Time
 from valuation.model.run_interest import curve_date
 from valuation.model.states import SEXES
 from valuation.reports.chart_style import PALETTE
@@ -142,8 +142,8 @@ def _expenses(expenses: Expenses, language: Language) -> str:
     ]
     if expenses.first_year_share is not None:
         parts.append(say("basis.first_year_share", share=percent(expenses.first_year_share)))
-    for name in ("per_claim", "in_claim", "acquisition"):
-        if amount := getattr(expenses, name):
+    for name in EXPENSE_AMOUNTS:
+        if name != "per_policy" and (amount := getattr(expenses, name)):
             parts.append(say(f"basis.{name}", amount=language.show(amount, Unit.DECIMAL)))
     return "; ".join(parts)
 
