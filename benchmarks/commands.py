@@ -19,8 +19,8 @@ from benchmarks.report import MILLION, Row, Settings, at_most, short
 from benchmarks.timing import Measured, measure
 
 SIZES = (300_000, 3 * MILLION)
-#: `risk` takes milliseconds a policy, so it has this share of them.
-RISK_SHARE = 0.01
+#: `risk` is slow, so it has this share of the policies, and of this book.
+RISK_SHARE, RISK_BOOK = 0.01, "plain"
 #: Memory counts as flat if ten times the policies take at most this many times as much.
 FLAT, MOST_MEGABYTES = 1.25, 1_000
 
@@ -33,8 +33,8 @@ def memory(settings: Settings) -> Iterator[Row]:
         yield Row(f"{book}: policies", f"{counts[0]:,}, and then {counts[1]:,}")
         for (name, small), (_, large) in zip(*(_a_close(book, n) for n in counts), strict=True):
             yield _growth(f"{book}: `{name}`", small, large)
-        risks = (_once(approved(book, count), "risk", "--run", 1) for count in few)
-        yield _growth(f"{book}: `risk`, on only {few[0]:,} and {few[1]:,} policies", *risks)
+    risks = (_once(approved(RISK_BOOK, count), "risk", "--run", 1) for count in few)
+    yield _growth(f"{RISK_BOOK}: `risk`, on only {few[0]:,} and {few[1]:,} policies", *risks)
 
 
 def first(settings: Settings) -> Iterator[Row]:
