@@ -35,11 +35,28 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SAMPLES = Path(__file__).parents[2] / "shared" / "data" / "samples"
+CHARTS = {}
 
 
 def pytest_collection_finish():
     """What has been imported stays, so no collection of garbage need go through it."""
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def each_chart_drawn_once(request):
+    """Many tests write a page of the same small book. Those of the reports draw theirs afresh."""
+    from valuation.reports import report_page
+
+    def drawn(*chart, draw=report_page.chart_svg):
+        if repr(chart) not in CHARTS:
+            CHARTS[repr(chart)] = draw(*chart)
+        return CHARTS[repr(chart)]
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name != "reports":
+            patch.setattr(report_page, "chart_svg", drawn)
+        yield
 
 
 @pytest.fixture
