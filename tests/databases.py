@@ -22,6 +22,8 @@ OWNER = "actuary"
 TEMPLATE = "with_schema"
 # PostgreSQL refuses to run as root.
 SERVER_USER = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
+#: For a test of a rule above the store, whose statements other tests run on PostgreSQL too.
+on_sqlite_alone = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 
 
 def server_programs():

@@ -24,6 +24,8 @@ _HURRY = {
     "PREFECT_RUNNER_SERVER_MISSED_POLLS_TOLERANCE": "100",
     "PREFECT_SERVER_UI_ENABLED": "false",
 }
+# Making a client loads every certificate, so all requests share one. Each has its own connection.
+_CLIENT = httpx.Client(timeout=PATIENCE_SECONDS, limits=httpx.Limits(max_keepalive_connections=0))
 _VARIABLE = re.compile(r"\$\{(\w+):[-?]([^}]*)\}")
 _HOST = re.compile(r"0\.0\.0\.0|(?<=[/@])(?:postgres|prefect|dask-scheduler)(?=:\d)")
 
@@ -157,7 +159,7 @@ def post(url, **body):
     """Prefect's answer. While its own database is busy, it asks its clients to try again."""
 
     def answer():
-        response = httpx.post(url, json=body, timeout=PATIENCE_SECONDS)
+        response = _CLIENT.post(url, json=body)
         return response.status_code != httpx.codes.SERVICE_UNAVAILABLE and response
 
     return eventually(answer).raise_for_status().json()

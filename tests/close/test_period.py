@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.databases import on_sqlite_alone
 from tests.small_book import DATE, TOTAL, policies, rows, scalar
 from tests.small_close import write_close
 from valuation.close.period import close_period
@@ -41,6 +42,7 @@ def test_two_triggers_at_once_make_one_run(database, tmp_path):
     assert rows(database, "SELECT status FROM bi_runs") == [("complete",)]
 
 
+@on_sqlite_alone
 def test_a_backfill_closes_each_quarter_until_an_extract_is_late(cli, database, tmp_path):
     write_close(tmp_path, JUNE, SEPTEMBER)
     outcome = cli("close", "--from", "2026-04-01", "--to", DATE)
@@ -67,6 +69,7 @@ def test_movement_is_against_the_last_approved_run_and_not_the_last_run(cli, dat
     assert scalar(database, "SELECT count(DISTINCT run_id) FROM bi_scenarios") == 3
 
 
+@on_sqlite_alone
 def test_solvency_takes_the_files_settings_and_its_taper_only_from_2027(cli, database, tmp_path):
     march = "2027-03-31"
     asked = 'scenarios = ["standard", "solvency2"]\ntaper = 0.9\nfixed = "life"'
@@ -80,12 +83,14 @@ def test_solvency_takes_the_files_settings_and_its_taper_only_from_2027(cli, dat
 
 
 @pytest.mark.parametrize("setting", ["taper = 0.9", 'fixed = "life"'])
+@on_sqlite_alone
 def test_a_setting_of_solvency_is_refused_without_it(cli, database, tmp_path, setting):
     write_close(tmp_path, DATE, valuation=setting)
     assert "goes only with solvency2" in cli("close", "--date", DATE).err
     assert scalar(database, "SELECT count(*) FROM bi_log") == 0
 
 
+@on_sqlite_alone
 def test_each_purpose_has_its_own_run_and_the_dates_curve_leaves_the_basis_alone(
     cli, database, tmp_path
 ):

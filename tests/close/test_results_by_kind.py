@@ -8,6 +8,7 @@ import pytest
 from openpyxl import load_workbook
 
 import valuation
+from tests.databases import on_sqlite_alone
 from tests.reference.solver import flows, solve_by_kind
 from tests.reported import page_of
 from tests.small_book import DATE, REQUEST, extract_of, flat_basis, policies, rows
@@ -124,6 +125,7 @@ def test_the_run_off_counts_paid_up_lives_beside_an_own_column_of_that_name(cli,
     assert "valuation_paid_up" in cli("project", "--run", run.id, "--group-by", "paid_up").out
 
 
+@on_sqlite_alone
 def test_paid_up_lives_are_shown_only_where_there_are_some(cli, database, tmp_path):
     run = run_of(database, bases=[flat_basis()])
     assert "paid_up" not in cli("project", "--run", run.id).out
