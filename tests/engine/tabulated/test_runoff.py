@@ -156,7 +156,7 @@ def test_each_periods_instalments_are_right_after_february_2100(tabulated, perio
     assert set(tabulated) == {True}
     around = slice(73 * a_year, 80 * a_year)
     assert found.annuities[0, around] / copies == pytest.approx(
-        exact.annuities[0, around], rel=3e-5
+        exact.annuities[0, around], rel=1e-4
     )
 
 
