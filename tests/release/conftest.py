@@ -2,7 +2,9 @@
 
 import json
 import lzma
+import shutil
 import subprocess
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
@@ -50,9 +52,18 @@ def restored(engine, cli, tmp_path, request, monkeypatch):
 
 
 @pytest.fixture
-def released(restored, cli):
-    """The release's database after `valuation db upgrade`."""
-    upgrade = cli("db", "upgrade")
-    assert upgrade.code == 0, upgrade.err
+def released(engine, restored, cli, tmp_path_factory):
+    """The release's database after `valuation db upgrade`. Equal SQLite files share an upgrade."""
+    file, kept = Path(restored), None
+    if engine == "sqlite":
+        kept = tmp_path_factory.getbasetemp() / f"{sha256(file.read_bytes()).hexdigest()}.db"
+    if kept and kept.exists():
+        shutil.copy(kept, file)
+    else:
+        upgrade = cli("db", "upgrade")
+        assert upgrade.code == 0, upgrade.err
+        if kept:
+            assert not Path(f"{file}-wal").exists()
+            shutil.copy(file, kept)
     with valuation.open_database() as database:
         yield database

@@ -37,6 +37,8 @@ from valuation.store.products import save_product
 from valuation.store.signoff import approve_run
 from valuation.store.snapshots import save_snapshot
 
+pytestmark = pytest.mark.xdist_group("reports")
+
 AWKWARD = ["=1+1", "<b>R&D</b>", "$5 to ^$", "_plan", "http://example.org", "介護", "Sheet1!$A$1"]
 BROWSER_FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),

@@ -12,6 +12,8 @@ from valuation.analysis.verification.figure import Citation, KnownDifference, Ve
 PAGE = Path(__file__).parents[3] / "docs" / "verification.md"
 RESULT = re.compile(r"(?<=## Result\n\n).*", re.DOTALL)
 
+pytestmark = pytest.mark.xdist_group("verification")
+
 
 @pytest.fixture(scope="module")
 def figures():
