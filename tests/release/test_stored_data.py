@@ -23,6 +23,10 @@ def in_any_order(rows, columns):
 def test_each_view_keeps_its_columns_and_its_rows(released, recorded, engine):
     then, now = recorded(f"{engine}-views"), view_rows(released)
     assert len(then) == 16
+    # The list of states has gained those that only a run-off or a study has.
+    states = {row["state"] for view in ("bi_states", "bi_runoff") for row in then[view]}
+    states |= {row[end] for row in then["bi_experience"] for end in ("from_state", "to_state")}
+    then["bi_states"] = [{"state": state} for state in states]
     for view, rows in then.items():
         columns = list(rows[0])
         assert in_any_order(now[view], columns) == in_any_order(rows, columns), view
