@@ -92,7 +92,7 @@ def check(owner: str, reader: str, folder: Path, name: str, *options: str) -> in
         print(f"{name}, {CLOSING}")
         wrong = differences(shown, database, CLOSING, folder / f"{name}-{CLOSING}.png")
         print(f"{name}, {OPENING}")
-        shown.choose("Valuation date", str(OPENING))
+        shown.choose(str(CLOSING), str(OPENING))
         return wrong + differences(shown, database, OPENING, folder / f"{name}-{OPENING}.png")
 
 

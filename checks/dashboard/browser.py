@@ -12,7 +12,7 @@ from checks.dashboard.figures import Figures
 
 PATIENCE_MS = 300_000
 # Tall enough for every chart, since Superset draws only those in view.
-WINDOW = {"width": 1400, "height": 3100}
+WINDOW = {"width": 1400, "height": 3260}
 
 
 class Shown:
@@ -28,11 +28,11 @@ class Shown:
         if address.path.endswith("/chart/data") and "slice_id" in asked:
             self._answers[asked["slice_id"]] = response
 
-    def choose(self, name: str, value: str) -> None:
-        """Set a filter as a user does."""
-        self.page.get_by_role("combobox", name=name).first.click(force=True)
+    def choose(self, shown: str, value: str) -> None:
+        """Set the filter that shows one value to another, as a user does."""
+        self.page.locator(".ant-select", has_text=shown).first.click()
         self.page.locator(".ant-select-item-option", has_text=value).click()
-        self.page.get_by_role("button", name="Apply filters").click()
+        self.page.get_by_role("button", name="Apply").click()
 
     def charts(self, count: int) -> dict[str, tuple[Figures, str]]:
         """Once all are drawn, each chart's figures and its text, by its title."""
