@@ -6,7 +6,7 @@ UV := .tools/uv/bin/uv
 INSTALLED := .venv/.installed
 SUPERSET := valuation/dashboard/data/superset
 
-.PHONY: demo environment install test lint bench check-soa check-dashboard lock
+.PHONY: demo environment install test lint bench check-soa check-dashboard check-lowest lock
 
 demo: $(INSTALLED)
 	$(BIN)/valuation demo
@@ -36,6 +36,9 @@ check-soa: $(INSTALLED) .tools/pymort/.installed
 
 check-dashboard: $(INSTALLED) .tools/playwright/.installed
 	PYTHONPATH=.tools/playwright $(BIN)/python -m checks.dashboard .tools/superset
+
+check-lowest: $(INSTALLED)
+	rm -rf .tools/lowest && .ci/lowest .tools/lowest
 
 lock: $(UV)
 	$(UV) lock
