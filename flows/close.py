@@ -3,7 +3,7 @@
 import datetime
 from pathlib import Path
 
-from prefect import flow, get_run_logger, serve
+from prefect import State, flow, get_run_logger, serve
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterId
 from prefect.client.schemas.sorting import FlowRunSort
@@ -116,7 +116,8 @@ def catch_up(
         due = schedule.fallen_due(served.created or now, now)
         missed = [day for day in due if str(day) not in begun]
         for day in missed:
-            late, given = Scheduled(scheduled_time=schedule.due_at(day)), {"date": str(day)}
+            late: State[None] = Scheduled(scheduled_time=schedule.due_at(day))
+            given = {"date": str(day)}
             client.create_flow_run_from_deployment(served.id, parameters=given, state=late)
     return missed
 

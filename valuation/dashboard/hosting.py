@@ -68,7 +68,7 @@ def serve(
         "DASHBOARD_PASSWORD": password,
         "SCARF_ANALYTICS": "false",
     }
-    command = [interpreter, "-I", _HERE / "server" / "start.py", bundle, *map(str, address)]
+    command = list(map(str, [interpreter, "-I", _HERE / "server" / "start.py", bundle, *address]))
     with (
         (folder / LOG).open("wb") as log,
         subprocess.Popen(command, env=os.environ | settings, stderr=log) as server,
