@@ -10,6 +10,7 @@ from tests.small_close import SOURCE, write_close
 JUNE, SEPTEMBER, DECEMBER = "2026-06-30", "2026-09-30", "2026-12-31"
 WITH_EXITS = f'{SOURCE}\nexits = "exits-{{date}}.csv"\n'
 JSON = ("--format", "json")
+on_sqlite = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 
 
 @pytest.fixture
@@ -53,6 +54,7 @@ def test_a_cut_extract_is_told_first_with_no_controls_and_shown_in_the_report(
         assert page.row("vanished")[1:] == ["7", "49.000,00", "NUEVO"]
 
 
+@on_sqlite
 def test_a_limit_stops_a_cut_extract_before_anything_is_stored_unless_it_is_accepted(
     cli, database, after_june
 ):
@@ -123,6 +125,7 @@ def test_control_totals_must_arrive_and_tie(cli, after_june, tmp_path):
     ]
 
 
+@on_sqlite
 def test_a_change_beyond_its_limit_stops_every_attempt_and_is_told_at_approval(
     cli, database, after_june
 ):

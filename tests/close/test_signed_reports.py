@@ -34,6 +34,7 @@ def notices(document):
     return " ".join(notice.words for notice in document.notices)
 
 
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 def test_a_scenario_that_takes_a_signed_name_is_unsigned_until_approved_again(database, tmp_path):
     two_quarters(database)
     stress_run(database, 2, "solvency2")

@@ -6,9 +6,12 @@ import polars as pl
 import pytest
 
 from tests.small_book import TOTAL, policies, rows, scalar, valued
-from tests.store.analysed import analyse
+from tests.store.analysed import analyse, frame_of
 from valuation.errors import InputError
+from valuation.model.coded_warning import coded
 from valuation.model.snapshot import REJECT_SCHEMA
+from valuation.store.analyses import save_analysis
+from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database, open_database
 from valuation.store.failures import DatabaseError
 from valuation.store.readers import grant_reader
@@ -26,6 +29,8 @@ def close(database):
         valued(database, book, rejects=pl.DataFrame([refused], REJECT_SCHEMA)) for _ in range(2)
     )
     analyse(database, opening.id, closing.id)
+    named = coded("exits-unknown", count=1, policy="POL-9", date=closing.date)
+    save_analysis(database, Kind.RUNOFF, closing.id, frame_of(Kind.RUNOFF), {"warnings": [named]})
     approve_run(database, closing.id, "Ana")
 
 
@@ -66,18 +71,21 @@ def test_the_manual_describes_every_view_and_column(sqlite_url):
     manual = MANUAL.read_text(encoding="utf-8")
     with open_database(sqlite_url) as database:
         for name, query in views_of(database).items():
+            described = name.replace("bi_official_", "bi_")  # The manual gives each a twin.
             missing = [
-                word for word in (name, *query.selected_columns.keys()) if word not in manual
+                word for word in (described, *query.selected_columns.keys()) if word not in manual
             ]
             assert missing == []
 
 
 def test_python_reads_each_view_as_sql_does(database):
     close(database)
+    # Both runs are of one date, so no official run comes before the approved one.
+    empty = {f"bi_official_{kind}" for kind in Kind if kind.between_runs}
     for name in views_of(database):
-        assert (
-            read_view(database, name).height == scalar(database, f"SELECT count(*) FROM {name}") > 0
-        )
+        shown = read_view(database, name).height
+        assert shown == scalar(database, f"SELECT count(*) FROM {name}")
+        assert (shown == 0) == (name in empty), name
     assert read_view(database, "bi_periods").rows() == [(date(2026, 12, 31), 2026, 4, 12)]
     assert read_view(database, "bi_runs")["official", "policies"].rows() == [(False, 3), (True, 3)]
 

@@ -18,7 +18,7 @@ def outcomes_of(record: RunRecord) -> list[Outcome]:
     """The controls of the close that made the run, if one did."""
     stored = record.single("controls")
     return [
-        Outcome(**row | {"control": Control(row["control"]), "result": Result(row["result"])})
+        Outcome(Control(row.pop("control")), Result(row.pop("result")), **row)
         for row in (stored.rows.to_dicts() if stored else ())
     ]
 

@@ -70,8 +70,8 @@ def stale_comparisons(record: RunRecord) -> list[Comparison]:
 def superseded_opening(comparison: Comparison, language: Language) -> Text:
     """The alert for a comparison whose opening run is not the official one of its date."""
     official, _ = comparison.replaced_by or (None, None)
-    fields = {"run": comparison.run_id, "date": comparison.date, "official": official}
-    return Text(language.say("notice.opening", **fields), alert=True)
+    run, date = comparison.run_id, comparison.date
+    return Text(language.say("notice.opening", run=run, date=date, official=official), alert=True)
 
 
 def _standing(record: RunRecord) -> str:

@@ -120,4 +120,4 @@ def _as_bytes(column: pl.Series) -> bytes:
         return text.encode()
     # No stored number is infinite. Adding zero drops the sign of a zero, as SQLite does.
     numbers = column.to_physical().cast(pl.Float64).fill_null(math.inf).to_numpy() + 0.0
-    return numbers.astype("<f8").tobytes()
+    return bytes(numbers.astype("<f8").tobytes())

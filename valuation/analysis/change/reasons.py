@@ -71,20 +71,18 @@ def steps_of_rows(before: pl.DataFrame, pair: Pair) -> pl.Series:
     """For each closing policy, the step that takes what carrying it forward does not explain."""
     start, after = pair.opening.date, pair.closing.policies
     held = before["state"].ne_missing(DEAD) & before["state"].is_not_null()
-    step = pl.when(reported_late(before, after, pair)).then(pl.lit(Step.LATE_CLAIMS.value))
+    rules = {Step.LATE_CLAIMS: reported_late(before, after, pair)}
     if pair.closing.date > start:
         reissued = held & (after["issue_date"] > start) & (before["product"] == after["product"])
         converted = held & (before["product"] != after["product"])
         changed = held & (before["issue_date"] == after["issue_date"]) & amended(before, after)
-        step = (
-            step.when(before["state"].is_null() & (after["issue_date"] > start))
-            .then(pl.lit(Step.NEW_BUSINESS.value))
-            .when(renewed(before, after, pair) | reissued)
-            .then(pl.lit(Step.RENEWALS.value))
-            .when(converted | changed)
-            .then(pl.lit(Step.CONTRACT_CHANGES.value))
-        )
-    return pl.select(step.otherwise(pl.lit(Step.DATA_CORRECTIONS.value))).to_series()
+        rules |= {
+            Step.NEW_BUSINESS: before["state"].is_null() & (after["issue_date"] > start),
+            Step.RENEWALS: renewed(before, after, pair) | reissued,
+            Step.CONTRACT_CHANGES: converted | changed,
+        }
+    steps = (pl.when(holds).then(pl.lit(step.value)) for step, holds in rules.items())
+    return pl.select(pl.coalesce(*steps, pl.lit(Step.DATA_CORRECTIONS.value))).to_series()
 
 
 def alike(

@@ -117,7 +117,7 @@ def coverage_warnings(
     Each listed rate spans `years`.
     """
     axes, known = listed.axes, ~np.isnan(listed.values)
-    warnings = []
+    warnings: list[str] = []
     for sex, name in enumerate(SEXES):
         ages = axes.ages[known[sex].any(axis=(0, 1, 3, 4))]
         if not ages.size:
