@@ -52,6 +52,9 @@ def test_totals_are_read_from_a_workbook(tmp_path):
         ("policies,1200\npremium,34,567.89\n", "has no name"),
         ("policies,premium\n1200,n/a\n", "no number"),
         ("policies,premium\n1200,\n", "no number"),
+        ("column,total\npolicies,n/a\npremium,34567.89\n", "no number"),
+        ("column,total\npolicies,\npremium,34567.89\n", "no number"),
+        ("name,value\ndate,2026-09-30\npolicies,1200\n", "not the totals of 2026-12-31"),
         ("date,policies\n2026-09-30,1200\n", "not the totals of 2026-12-31"),
     ],
 )

@@ -96,7 +96,10 @@ def _stated(rows: dict[int, Cells]) -> Iterator[tuple[int, str, str]]:
                 _refuse_figures(stray, line)
             yield from ((line, name, row.get(place, "")) for place, name in header.items())
         return
-    for line, row in body.items():
+    # The rows above the first figure are read too, lest a total with none pass for a heading.
+    for line, row in rows.items():
+        if not row:
+            continue
         *labels, last = row.values()
         _refuse_figures(labels if labels else [last], line)
         yield (line, labels[-1], last) if labels else (line, last, "")
