@@ -81,7 +81,7 @@ def _in_order(
     client: Client, slots: int, work: Callable[[Part], Result], parts: Iterable[Part]
 ) -> Iterator[Result]:
     """Only enough parts are out at once to keep the workers busy, which bounds the memory."""
-    name, pending = f"part-{uuid4().hex}", deque[Future[Result]]()
+    name, pending = f"part-{uuid4().hex}", deque["Future[Result]"]()
     for number, part in enumerate(parts):
         with _losses_in_words():
             pending.append(client.submit(Task(partial(work, part)), key=(name, number)))
