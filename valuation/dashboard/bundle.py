@@ -31,12 +31,12 @@ _KINDS = {
 }
 
 
-def superset_url(url: URL) -> URL:
+def superset_url(url: URL) -> str:
     """A database's URL for Superset's own drivers. SQLite is opened read-only."""
     if url.get_backend_name() == "sqlite":
-        file = Path(str(url.database)).as_uri()
-        return URL.create("sqlite", database=file, query={"mode": "ro", "uri": "true"})
-    return url.set(drivername="postgresql+psycopg2")
+        # Our SQLAlchemy would escape the colon of "file:", which Superset's does not undo.
+        return f"sqlite:///{Path(str(url.database)).as_uri()}?mode=ro&uri=true"
+    return url.set(drivername="postgresql+psycopg2").render_as_string(hide_password=False)
 
 
 def write_bundle(dashboard: Dashboard, url: URL, path: Path) -> None:
@@ -49,11 +49,11 @@ def write_bundle(dashboard: Dashboard, url: URL, path: Path) -> None:
 
 def contents(dashboard: Dashboard, url: URL) -> dict[str, Keys]:
     """The keys of each file."""
-    masked = superset_url(url).set(password=_MASK if url.password else None)
+    masked = url.set(password=_MASK if url.password else None)
     database = {
         "database_name": SLUG,
         "uuid": _id("database"),
-        "sqlalchemy_uri": masked.render_as_string(hide_password=False),
+        "sqlalchemy_uri": superset_url(masked),
         "expose_in_sqllab": True,
         "allow_dml": False,
         "allow_csv_upload": False,

@@ -64,7 +64,7 @@ def serve(
         "SUPERSET_HOME": str(folder.resolve()),
         "SUPERSET_CONFIG_PATH": str(_HERE / "server" / "configuration.py"),
         "SUPERSET_SECRET_KEY": key.read_text(),
-        "DASHBOARD_DATABASE": superset_url(url).render_as_string(hide_password=False),
+        "DASHBOARD_DATABASE": superset_url(url),
         "DASHBOARD_PASSWORD": password,
         "SCARF_ANALYTICS": "false",
     }
