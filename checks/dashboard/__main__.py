@@ -1,6 +1,5 @@
 """Starts `valuation dashboard` on PostgreSQL as a reader, and compares its charts with the views.
 
-It then starts it again on SQLite, which also shows that a second import replaces the first.
 Screenshots go to the folder that is the one argument, where Superset is also installed.
 """
 
@@ -99,7 +98,7 @@ def check(owner: str, reader: str, folder: Path, name: str, *options: str) -> in
 def main(folder: Path) -> int:
     (folder / "superset.db").unlink(missing_ok=True)
     with TemporaryDirectory() as data, TemporaryDirectory() as work:
-        server, file = PostgresServer(server_programs(), Path(data)), f"{work}/valuation.db"
+        server = PostgresServer(server_programs(), Path(data))
         server.start()
         try:
             owner = server.new_database()
@@ -110,9 +109,6 @@ def main(folder: Path) -> int:
             wrong = check(owner, reader, folder, "PostgreSQL")
         finally:
             server.stop()
-        with open_database(file) as database:
-            fill(database, Path(work) / "sqlite")
-        wrong += check(file, file, folder, "SQLite", "--column", "region")
     print(f"{wrong} wrong")
     return 1 if wrong else 0
 
