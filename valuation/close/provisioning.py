@@ -36,7 +36,7 @@ from valuation.store.results import load_results
 from valuation.store.runs import Run, finished_run, official_run
 from valuation.store.snapshots import policy_rows
 
-#: With this many policies at once, the memory stays within a run's.
+#: With this many policies at once, the memory stays near a run's.
 _ROWS = 150_000
 #: Sums of large amounts of both signs round otherwise when workers share out the policies.
 _TRACE = 1e-4
