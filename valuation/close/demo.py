@@ -24,8 +24,6 @@ CLOSE_FILE = "close.toml"
 SEED = 2026
 NEW_BUSINESS_SHARE = 0.015
 ONE_PENDING_IN = 400
-#: The generator's premiums suit the papers' basis, whose claims last much longer than the demo's.
-PREMIUM_SHARES = {"renta": 0.42, "capital": 0.72, "integral": 0.42}
 
 _SHIPPED = files("valuation.close") / "data" / "demo"
 
@@ -75,8 +73,7 @@ def run_demo(database: Database, folder: Path, policies: int, step: Step = direc
 
 
 def _generate(close: CloseFile, policies: int) -> None:
-    premium = pl.col("premium") * pl.col("product").replace_strict(PREMIUM_SHARES)
-    book = generate_policies(policies, OPENING, SEED).with_columns(premium.round(2))
+    book = generate_policies(policies, OPENING, SEED)
     book.write_csv(_written(close, "policies", OPENING))
     _write_pending(close, book, OPENING)
 

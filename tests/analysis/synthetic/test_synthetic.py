@@ -36,6 +36,7 @@ def test_every_policy_is_labelled_synthetic_and_has_its_own_identifier(monkeypat
         pl.col("claim_date").is_not_null() == IN_CLAIM,
         pl.col("claim_date").is_between(pl.col("issue_date"), DATE),
         pl.col("end_date") > DATE,
+        pl.col("end_date").is_null() | (pl.col("annuity") == 0),
         pl.col("end_date").dt.month() == pl.col("issue_date").dt.month(),
     ],
 )

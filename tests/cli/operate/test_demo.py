@@ -29,7 +29,10 @@ def test_the_demo_closes_two_quarters_and_every_command_that_it_suggests_works(c
     lighten()
     outcome = cli(*DEMO)
     assert outcome.code == 0, outcome.err
+    assert "claim-cut-off" not in outcome.err
     lines = outcome.out.splitlines()
+    steps = outcome.out.partition("Movement\n")[2].partition("Largest")[0]
+    assert ("interest" in steps, re.findall(r" -?0\.00\b", steps)) == (True, [])
     report = Path(lines[-1].removeprefix("The report: "))
     assert "<html" in report.read_text("utf-8")
     with open_database() as database:
@@ -37,6 +40,7 @@ def test_the_demo_closes_two_quarters_and_every_command_that_it_suggests_works(c
         [(opening,), (closing,)] = reserves
         moved = scalar(database, "SELECT sum(amount) FROM bi_movements")
         assert moved == pytest.approx(closing - opening)
+        assert scalar(database, "SELECT min(reserve) FROM bi_totals WHERE state = 'active'") > 0
         assert f"{closing:,.2f}" in outcome.out
         totals = "SELECT sum(gross), sum(net) FROM bi_provisions GROUP BY run_id ORDER BY run_id"
         (was, _), (gross, net) = rows(database, totals)

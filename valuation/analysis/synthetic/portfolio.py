@@ -49,17 +49,11 @@ _TARIFF_AGES = (30, 45, 60, 75)
 _YEARS_OF_PREMIUMS = (27.0, 22.0, 16.0, 9.5)
 _DISCOUNT = 0.97
 _COST_WITH_A_TERM = 0.5
-# A product that is not named has every benefit.
+# The costs suit the demo's basis. A product that is not named has every benefit.
 _BENEFITS = {
-    "annuity": _Benefit(6000, 24000, 600, ("capital",), (1.6, 2.1, 2.5, 2.4)),
-    "lump_sum": _Benefit(3000, 15000, 500, ("renta",), (0.45, 0.65, 0.9, 1.1)),
-    "death_benefit": _Benefit(
-        2000,
-        10000,
-        500,
-        ("renta", "integral"),
-        (0.25, 0.35, 0.5, 0.7),
-    ),
+    "annuity": _Benefit(6000, 24000, 600, ("capital",), (0.6, 0.8, 0.95, 0.9)),
+    "lump_sum": _Benefit(3000, 15000, 500, ("renta",), (0.25, 0.35, 0.5, 0.6)),
+    "death_benefit": _Benefit(2000, 10000, 500, ("renta", "integral"), (0.25, 0.35, 0.5, 0.7)),
 }
 
 
@@ -142,6 +136,8 @@ def _batch(
     def offered(amount: str) -> BoolArray:
         return np.array([_has(product, amount) for product in products])[chosen]
 
+    # An end date would cut an annuity off in mid-claim.
+    has_term &= ~offered("annuity")
     amounts, single_premium = {}, np.zeros(size)
     for name, benefit in _BENEFITS.items():
         steps = random.integers(

@@ -107,7 +107,7 @@ def _print_results(database: "Database", done: "Demo") -> None:
     steps = load_analysis(database, Kind.MOVEMENT, closing, from_run_id=opening).group_by(
         "step", maintain_order=True
     )
-    moved = steps.agg(pl.sum("amount")).filter(pl.col("amount") != 0)
+    moved = steps.agg(pl.sum("amount")).filter(pl.col("amount").abs() >= 0.005)
     print_frame(pl.concat([reserves[0], moved, reserves[1]]), Format.TABLE, "Movement")
 
     changes = (
