@@ -8,9 +8,9 @@ from pathlib import Path
 from benchmarks.databases import NEXT_QUARTER, REQUEST, WARM_UP
 from benchmarks.job import DATE
 from benchmarks.timing import Case
+from valuation import load_policies
 from valuation.close.analysing_change import explain_movement
 from valuation.close.explaining import run_risk
-from valuation.close.loading import load_policy_file
 from valuation.close.period import close_period
 from valuation.close.provisioning import provision_from_file
 from valuation.close.steps import Result
@@ -26,7 +26,7 @@ from valuation.store.views import read_view
 def load(url: str, path: str) -> Case:
     """Read, check and store a policy file."""
     with open_database(url) as database:
-        yield partial(load_policy_file, database, Path(path), date=DATE)
+        yield partial(load_policies, database, path, DATE)
 
 
 def _on_database(work: Callable[..., object], url: str, *arguments: object) -> Case:

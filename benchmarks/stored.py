@@ -26,7 +26,7 @@ from benchmarks.databases import (
 )
 from benchmarks.report import MILLION, Row, Settings, at_least, at_most, short, speed
 from benchmarks.timing import Side, in_turn, measure
-from valuation.close.loading import load_policy_file
+from valuation import load_policies
 from valuation.close.valuing import run_valuation
 from valuation.store.database import open_database
 from valuation.store.signoff import approve_run
@@ -54,7 +54,7 @@ def analyses(settings: Settings) -> Iterator[Row]:
         url = approved(book, count)
         folder = simulate_quarter(url, count)
         with open_database(url) as database:
-            load_policy_file(database, folder / POLICIES, date=NEXT_QUARTER)
+            load_policies(database, folder / POLICIES, NEXT_QUARTER)
             run_valuation(database, replace(REQUEST, date=NEXT_QUARTER))
         between = url, str(folder / EXITS)
         sides = {

@@ -86,27 +86,33 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from valuation.api.analyses import *
+    from valuation.api.changes import *
+    from valuation.api.checks import *
+    from valuation.api.closes import *
+    from valuation.api.databases import *
     from valuation.api.fits import *
     from valuation.api.frames import *
     from valuation.api.inputs import *
     from valuation.api.late_claims import *
     from valuation.api.prices import *
     from valuation.api.provisions import *
-    from valuation.api.stored import *
+    from valuation.api.runs import *
+    from valuation.api.snapshots import *
+    from valuation.api.synthetic import *
+    from valuation.api.valuing import *
+    from valuation.api.versions import *
 else:
+    # The lightest first: a price need not wait for SQLAlchemy.
+    _PARTS = (
+        *("inputs", "prices", "frames", "databases", "versions", "snapshots", "runs", "valuing"),
+        *("synthetic", "checks", "analyses", "changes", "closes", "fits", "late_claims"),
+        "provisions",
+    )
 
     def __getattr__(name):
         if name in __all__:
-            # The lightest first: a price need not wait for SQLAlchemy.
-            for part in (
-                "inputs",
-                "prices",
-                "frames",
-                "stored",
-                "fits",
-                "late_claims",
-                "provisions",
-            ):
+            for part in _PARTS:
                 module = import_module(f"valuation.api.{part}")
                 if name in module.__all__:
                     return globals().setdefault(name, getattr(module, name))

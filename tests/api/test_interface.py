@@ -5,17 +5,17 @@ import subprocess
 import sys
 from importlib import import_module
 from importlib.util import find_spec
+from pkgutil import iter_modules
 from typing import get_args, get_type_hints
 
 import pytest
 
 import valuation
 from tests.pages import DOCS, ROOT
+from valuation import api
 
-PARTS = [
-    import_module(f"valuation.api.{part}")
-    for part in ("fits", "frames", "inputs", "late_claims", "prices", "provisions", "stored")
-]
+MODULES = (import_module(f"valuation.api.{one.name}") for one in iter_modules(api.__path__))
+PARTS = [module for module in MODULES if hasattr(module, "__all__")]
 
 
 def imported_by(code):

@@ -38,6 +38,16 @@ def several(names: str | Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
+def path_of(file: File | None) -> Path | None:
+    """A file that may not be given."""
+    return None if file is None else Path(file)
+
+
+def paths_of(files: File | Iterable[File] | None) -> list[Path]:
+    """No file, one or many, as a list."""
+    return [Path(files)] if isinstance(files, str | Path) else [Path(one) for one in files or ()]
+
+
 def by_name(products: Product | Iterable[Product]) -> dict[str, Product]:
     """One product or many, by their names."""
     named: dict[str, Product] = {}

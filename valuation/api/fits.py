@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 
@@ -12,10 +13,17 @@ from valuation.bases.graduation.settings import Graduation, RateKind
 from valuation.bases.graduation.tables import GraduatedTable, graduate_table, rate_columns
 from valuation.bases.likelihood import counts, panel
 from valuation.bases.review import expectancies
+from valuation.bases.review.audit import repair_summary
+from valuation.bases.review.tabulation import listed_intensities
 from valuation.bases.tables import scores
+from valuation.bases.transitions.derive import from_probabilities
 from valuation.intake.basis.population import read_health_table
+from valuation.intake.basis.rates import states_in
+from valuation.intake.basis.settings import ProbabilitiesSection
 from valuation.intake.rates import experience
-from valuation.intake.rates.tables import read_prevalence
+from valuation.intake.rates.tables import read_prevalence, read_transition_rates
+from valuation.intake.spec.mapping import SourceMapping
+from valuation.intake.tables import Table
 from valuation.intake.text.toml_file import validate
 
 __all__ = [
@@ -148,6 +156,22 @@ def grade_scores(
     with rows_of(experience.read_scores, assessed, mapping) as frame:
         graded = scores.grade(frame, bands)
         return scores.prevalence(graded, bands) if prevalence else graded.drop("line")
+
+
+def intensities_of(
+    file: Path, repair: str, years: int, age: int | None, mapping: Keys
+) -> pl.DataFrame:
+    """Valid intensities for probabilities over some `years`. A file may be all of one `age`."""
+
+    def read(path: Path, mapping: SourceMapping) -> Table:
+        constants = mapping.constants | ({} if age is None else {"age": age})
+        return read_transition_rates(path, mapping.model_copy(update={"constants": constants}))
+
+    section = validate(ProbabilitiesSection, {"table": str(file), "repair": repair, "years": years})
+    with rows_of(read, file, mapping) as rates:
+        derived = from_probabilities(rates, states_in(rates), repair=section.repair, years=years)
+    warn_of(filter(None, [repair_summary(derived.repairs)]))
+    return listed_intensities(derived, rates)
 
 
 def sullivan(

@@ -50,8 +50,7 @@ __all__ = [
 def read_basis(path: File, *, database: "Database | None" = None) -> Basis:
     """The basis in a TOML file. It needs a `database` only if it extends a stored basis."""
     basis = basis_file.read_basis(Path(path), _stored_in(database))
-    log_decisions(decisions_of(basis))
-    warn_of(basis.provenance.warnings)
+    tell_of_basis(basis)
     return basis
 
 
@@ -67,8 +66,7 @@ def build_basis(
     """
     with _as_files(tables) as files:
         basis = basis_file.build_basis(keys, files, _stored_in(database))
-    log_decisions(decisions_of(basis))
-    warn_of(basis.provenance.warnings)
+    tell_of_basis(basis)
     return basis
 
 
@@ -90,10 +88,11 @@ def _as_files(tables: Mapping[str, pl.DataFrame] | None) -> Iterator[dict[str, P
         }
 
 
-def decisions_of(basis: Basis) -> list[str]:
-    """How the files of a basis were read."""
+def tell_of_basis(basis: Basis) -> None:
+    """Say how the files of a basis were read, and give its warnings."""
     decisions = basis.provenance.settings.get(DECISIONS)
-    return list(map(str, decisions)) if isinstance(decisions, list) else []
+    log_decisions(map(str, decisions) if isinstance(decisions, list) else [])
+    warn_of(basis.provenance.warnings)
 
 
 def read_product(path: File) -> Product:

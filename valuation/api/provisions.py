@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
+from pydantic import JsonValue
 
 from valuation.analysis.change.backtest import Backtest
 from valuation.analysis.provisions.totals import (
@@ -14,11 +15,14 @@ from valuation.analysis.provisions.totals import (
     provision_of,
     with_names_of,
 )
-from valuation.api.arguments import File, as_file, by_name
+from valuation.api.arguments import File, as_file, by_name, path_of
 from valuation.api.notices import log_decisions, warn_of
 from valuation.api.policy_frames import checked
+from valuation.api.pools import pool_for
 from valuation.close import backtesting, booking, provisioning
-from valuation.close.workers import pool_of, workers_of
+from valuation.close.booking import with_run as with_run
+from valuation.close.provisioning import BookedProvision as BookedProvision
+from valuation.close.provisioning import provision_as_stored as provision_as_stored
 from valuation.engine.reserves import value_policies
 from valuation.errors import InputError
 from valuation.intake.basis.trail import Trail
@@ -27,7 +31,10 @@ from valuation.model.basis import Basis
 from valuation.model.defaults import PURPOSE
 from valuation.model.product import Product
 from valuation.model.provision import ProvisionRules
+from valuation.reports.export import export_rows
+from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
+from valuation.store.provisions import definition_of
 from valuation.store.runs import finished_run
 
 __all__ = ["backtest_ibnr", "journal", "provision", "provision_by_policy", "provision_run"]
@@ -81,12 +88,12 @@ def provision_run(
     at_least_run: int | None = None,
     workers: int | None = None,
     cluster: str | None = None,
-) -> provisioning.BookedProvision:
+) -> BookedProvision:
     """Store and return a run's provision: its `items`, and their `gross`, `ceded` and `net`.
 
     `at_least_run` is the run for the rules' `at_least`, if not the latest of that purpose.
     """
-    with pool_of(workers_of(workers, cluster)) as pool:
+    with pool_for(workers, cluster) as pool:
         if isinstance(rules, Mapping):
             read = _rules(rules, finished_run(database, run_id).date)
             found = provisioning.provision_run(database, run_id, read, pool, at_least_run)
@@ -101,8 +108,16 @@ def provision_by_policy(
     database: Database, run_id: int, *, workers: int | None = None, cluster: str | None = None
 ) -> pl.DataFrame:
     """Each policy's part of a run's stored provision, and what `binds`, in the snapshot's order."""
-    with pool_of(workers_of(workers, cluster)) as pool:
+    with pool_for(workers, cluster) as pool:
         return pl.concat(provisioning.booked_policies(database, run_id, pool))
+
+
+def write_provision_by_policy(
+    database: Database, run_id: int, path: Path, workers: int | None, cluster: str | None
+) -> int:
+    """Write the rows of `provision_by_policy` part by part. Gives their number."""
+    with pool_for(workers, cluster) as pool:
+        return export_rows(provisioning.booked_policies(database, run_id, pool), path)
 
 
 def journal(
@@ -117,10 +132,14 @@ def journal(
 
     They are also written to any `path`. `from_run_id` starts from that run's provision instead.
     """
-    file = None if path is None else Path(path)
-    found = booking.store_journal(database, run_id, file, from_run_id, language)
+    found = booking.store_journal(database, run_id, path_of(path), from_run_id, language)
     warn_of(found.warnings)
-    return booking.with_run(found.rows, run_id)
+    return with_run(found.rows, run_id)
+
+
+def journal_terms(database: Database, run_id: int) -> Mapping[str, JsonValue] | None:
+    """What a run's stored journal starts from, if it has one."""
+    return definition_of(database, Kind.JOURNAL, run_id)
 
 
 def _rules(rules: Rules, date: datetime.date) -> ProvisionRules:

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from io import TextIOWrapper
@@ -11,11 +11,12 @@ from textwrap import TextWrapper
 
 import polars as pl
 from rich.console import Console
+from rich.markup import escape
 from rich.progress import Progress
 
 from valuation.api import notices
 from valuation.cli.options import Format
-from valuation.cli.text_tables import WIDTH, cells_of, table_lines
+from valuation.cli.text_tables import MOST_ROWS, WIDTH, cells_of, table_lines
 from valuation.model.warning_order import Earlier, Standing, in_order
 from valuation.reports.language import Language
 from valuation.reports.spreadsheet_text import as_inert_text
@@ -42,17 +43,33 @@ def print_frame(
 
     Only a table has the title and a language, and is shortened unless it must be `whole`.
     """
+    if form is not Format.TABLE:
+        print_chunks([frame], form)
+        return
+    if title is not None:
+        print_text(title)
+    _print_lines(table_lines(frame, language, whole=whole))
+
+
+def print_chunks(chunks: Iterable[pl.DataFrame], form: Format) -> None:
+    """As `print_frame`, for frames of one schema that need not fit in memory together."""
     if form is Format.JSON:
-        _write_json_rows([frame], "")
+        _write_json_rows(chunks, "")
         print()
     elif form is Format.CSV:
-        print_csv([frame])
+        print_csv(chunks)
     else:
-        if title is not None:
-            print_text(title)
-        lines = "\n".join(table_lines(frame, language, whole=whole))
-        # A code page may lack the rule under the headings.
-        print(lines if "utf" in (sys.stdout.encoding or "").lower() else lines.replace("─", "-"))
+        ends, rows = list[pl.DataFrame](), 0
+        for chunk in chunks:
+            both, rows = pl.concat([*ends, chunk]), rows + chunk.height
+            ends = [both.head(MOST_ROWS), both.slice(MOST_ROWS).tail(MOST_ROWS)]
+        _print_lines(table_lines(pl.concat(ends), _ENGLISH, rows=rows))
+
+
+def _print_lines(lines: Iterable[str]) -> None:
+    text = "\n".join(lines)
+    # A code page may lack the rule under the headings.
+    print(text if "utf" in (sys.stdout.encoding or "").lower() else text.replace("─", "-"))
 
 
 def print_csv(chunks: Iterable[pl.DataFrame]) -> None:
@@ -129,15 +146,29 @@ def warn_in_order(messages: Iterable[str], earlier: Earlier | None, lead: str = 
             warn(f"{lead}{warning} [{warning.code}]")
 
 
-def notices_printed() -> AbstractContextManager[None]:
+def notices_printed(ending: str = "") -> AbstractContextManager[None]:
     """Print what the public functions have to say. A warning that several give is printed once."""
-    return notices.sent_to(warn=cache(warn), tell=tell)
+    return notices.sent_to(notices.Listener(cache(warn), warn_in_order, lambda m: tell(m + ending)))
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal's standard error. Call what it yields with (done, total)."""
+def at_work(doing: str, ending: str = "") -> Iterator[None]:
+    """As `notices_printed`, with a bar of progress on a terminal's standard error."""
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    bar = Progress(console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task(escape(doing), total=None)
+
+    def begin(step: str) -> None:
+        nonlocal task
+        bar.remove_task(task)
+        task = bar.add_task(escape(f"{doing}: {step}"), total=None)
+
+    def progress(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+
+    with (
+        bar,
+        notices_printed(ending),
+        notices.sent_to(notices.listener()._replace(begin=begin, progress=progress)),
+    ):
+        yield

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from valuation.api.provisions import BookedProvision
 from valuation.cli.options import Format
 from valuation.cli.output import print_frame, print_text
-from valuation.close.provisioning import BookedProvision
 from valuation.model.provision import SIDES
 
 _CENTS = pl.col(*SIDES).round(2) + 0.0

@@ -42,9 +42,15 @@ class _Column:
         ]
 
 
-def table_lines(frame: pl.DataFrame, language: Language, *, whole: bool = False) -> Iterator[str]:
-    """A table too wide has its text wrapped, or else comes in parts. A long one is shortened."""
-    ends = None if whole or frame.height <= MOST_ROWS else ENDS
+def table_lines(
+    frame: pl.DataFrame, language: Language, *, whole: bool = False, rows: int = 0
+) -> Iterator[str]:
+    """A table too wide has its text wrapped, or else comes in parts. A long one is shortened.
+
+    Where the `frame` is only the two ends of a long table, `rows` is the length of that.
+    """
+    rows = rows or frame.height
+    ends = None if whole or rows <= MOST_ROWS else ENDS
     parts = list(_parts(_columns(frame, language, ends)))
     if ends and len(parts) > 1:
         ends = max(ends // len(parts), _LEAST_ENDS)
@@ -53,8 +59,8 @@ def table_lines(frame: pl.DataFrame, language: Language, *, whole: bool = False)
         yield ""
         yield from _lines(part)
     if ends:
-        hidden = frame.height - 2 * ends
-        yield f" {hidden:,} of {frame.height:,} rows are not shown. For them all, add --format csv."
+        hidden = rows - 2 * ends
+        yield f" {hidden:,} of {rows:,} rows are not shown. For them all, add --format csv."
     yield ""
 
 

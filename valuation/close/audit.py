@@ -4,15 +4,18 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
 import polars as pl
 
 from valuation.analysis.accuracy import PROMISE, SHARE_BY_DURATION, gross_value, promised_accuracy
-from valuation.analysis.parts import IN_TURN, PART_ROWS, by_policy
+from valuation.analysis.parts import IN_TURN, PART_ROWS, Pool, by_policy
 from valuation.close.engine_version import code_version, is_todays_engine
-from valuation.close.inputs import CHUNK_ROWS, run_inputs
+from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.planning import Change, changes
 from valuation.close.provisioning import unreproduced_items
+from valuation.close.workers import each_range
 from valuation.engine.reserves import value_policies
 from valuation.intake.policies.spool import spool
 from valuation.model.covers import COVER, side_by_side
@@ -111,7 +114,7 @@ class Difference:
     policies: pl.DataFrame
 
 
-def reproduce_run(database: Database, run_id: int) -> Reproduction:
+def reproduce_run(database: Database, run_id: int, pool: Pool = IN_TURN) -> Reproduction:
     """Value a run's pinned inputs again, and compare every figure of every policy and total.
 
     The policies of a run by another engine are held to the promised accuracy. Its totals must
@@ -119,25 +122,8 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
     """
     inputs = run_inputs(database, run_id)
     same_engine = is_todays_engine(inputs.run.code_version)
-    largest, differences, parts = [], [], []
-    for rows in inputs.snapshot.row_ranges(CHUNK_ROWS):
-        results = load_results(database, run_id, rows, by_kind=True)
-        for basis, book in inputs.split(inputs.read(rows)):
-            values = value_policies(book.drop("row_number"), inputs.products, basis, inputs.date)
-            stored = book.select("row_number").join(
-                results, on="row_number", how="left", maintain_order="left"
-            )
-            limit = _rounding()
-            if not same_engine:
-                limit = pl.lit(promised_accuracy(book, values, inputs.products, basis))
-            figures = stored.select(*RESULTS, *BY_KIND)
-            both = _suffixed(values, AFTER).hstack(_suffixed(figures, BEFORE))
-            gaps = both.select("policy_id", gap=_gap(both), share=(_gap(both) / limit).max())
-            largest.append(gaps.top_k(1, by="gap"))
-            # No difference in the figures is small enough to excuse the wrong side of a claim.
-            limit = pl.when(stored["in_claim"] != values["in_claim"]).then(-1.0).otherwise(limit)
-            differences.append(_differing(both.with_columns(book["product"]), limit, *COVER))
-            parts.append(totals_of(book, values if same_engine else values.with_columns(figures)))
+    books = chain.from_iterable(each_range(inputs, pool, partial(_recomputed, same_engine)))
+    largest, differences, parts = zip(*books, strict=True)
     sums = pl.concat(parts).group_by(GROUP).sum()
     totals = _side_by_side(load_totals(database, run_id, SUMS), sums, GROUP).sort(GROUP)
     worst = pl.concat(largest).with_columns(pl.max("share")).fill_null(0.0)
@@ -157,7 +143,31 @@ def reproduce_run(database: Database, run_id: int) -> Reproduction:
     if not found.reproduced:
         return found
     within = TOLERANCE if same_engine else SHARE_BY_DURATION
-    return replace(found, provision=unreproduced_items(inputs, within))
+    return replace(found, provision=unreproduced_items(inputs, within, pool))
+
+
+def _recomputed(
+    same_engine: bool, inputs: RunInputs, rows: range
+) -> list[tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]]:
+    """For each book of some rows: its largest gap, the policies that differ, and its totals."""
+    results, found = load_results(inputs.database, inputs.run.id, rows, by_kind=True), []
+    for basis, book in inputs.split(inputs.read(rows)):
+        values = value_policies(book.drop("row_number"), inputs.products, basis, inputs.date)
+        stored = book.select("row_number").join(
+            results, on="row_number", how="left", maintain_order="left"
+        )
+        limit = _rounding()
+        if not same_engine:
+            limit = pl.lit(promised_accuracy(book, values, inputs.products, basis))
+        figures = stored.select(*RESULTS, *BY_KIND)
+        both = _suffixed(values, AFTER).hstack(_suffixed(figures, BEFORE))
+        gaps = both.select("policy_id", gap=_gap(both), share=(_gap(both) / limit).max())
+        # No difference in the figures is small enough to excuse the wrong side of a claim.
+        limit = pl.when(stored["in_claim"] != values["in_claim"]).then(-1.0).otherwise(limit)
+        differing = _differing(both.with_columns(book["product"]), limit, *COVER)
+        totals = totals_of(book, values if same_engine else values.with_columns(figures))
+        found.append((gaps.top_k(1, by="gap"), differing, totals))
+    return found
 
 
 def diff_runs(database: Database, from_run_id: int, to_run_id: int) -> Difference:

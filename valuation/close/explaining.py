@@ -16,7 +16,7 @@ from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.provisioning import booked_policy
 from valuation.close.summary import run_heading
-from valuation.close.workers import RunBooks
+from valuation.close.workers import RunBooks, each_range
 from valuation.errors import InputError
 from valuation.model.basis import Basis
 from valuation.model.coded_warning import coded
@@ -105,17 +105,21 @@ def run_risk(
     return _with_covers(inputs, risk, books, policy_id)
 
 
-def run_risk_by_policy(database: Database, run_id: int, pool: Pool = IN_TURN) -> pl.DataFrame:
-    """The risk of each of a run's policies, in the snapshot's order."""
-    inputs = run_inputs(database, run_id)
-    products, date = inputs.products, inputs.date
+def risks_by_policy(
+    database: Database, run_id: int, pool: Pool = IN_TURN
+) -> Iterator[pl.DataFrame]:
+    """The risk of each of a run's policies, in chunks, in the snapshot's order."""
+    return each_range(run_inputs(database, run_id), pool, _risks)
 
-    def risks(basis: Basis, policies: pl.DataFrame) -> pl.DataFrame:
-        return policy_risks(policies, products, basis, date).hstack(
-            policies["product", "row_number"]
+
+def _risks(inputs: RunInputs, rows: range) -> pl.DataFrame:
+    found = (
+        policy_risks(book, inputs.products, basis, inputs.date).hstack(
+            book["product", "row_number"]
         )
-
-    return pl.concat(RunBooks(inputs, pool).map(risks)).sort("row_number").drop("row_number")
+        for basis, book in inputs.split(inputs.read(rows))
+    )
+    return pl.concat(found).sort("row_number").drop("row_number")
 
 
 def _with_covers(inputs: RunInputs, independent: Risk, books: Books, policy_id: str | None) -> Risk:

@@ -15,10 +15,9 @@ from valuation.analysis.stress.scenario_sets import find_scenarios
 from valuation.close.controls import Tied
 from valuation.close.loading import stored_in
 from valuation.close.period_provision import check_pending, check_rules
-from valuation.close.pricing import FILE_SUFFIX
 from valuation.close.solvency import with_dated_extrapolation
 from valuation.errors import InputError
-from valuation.intake.basis.file import read_basis
+from valuation.intake.basis.file import FILE_SUFFIX, read_basis
 from valuation.intake.policies.control_totals import read_control_totals
 from valuation.intake.policies.exits import read_exits
 from valuation.intake.policies.extract import read_policies

@@ -8,11 +8,10 @@ from pathlib import Path
 from valuation.analysis.stress.scenario_sets import BUILT_IN, SOLVENCY_2
 from valuation.close.loading import stored_in
 from valuation.close.period_files import PeriodFiles
-from valuation.close.pricing import FILE_SUFFIX
 from valuation.close.solvency import with_dated_extrapolation
 from valuation.close.workers import workers_of
 from valuation.errors import suggest
-from valuation.intake.basis.file import read_basis
+from valuation.intake.basis.file import FILE_SUFFIX, read_basis
 from valuation.intake.settings.close_file import CloseFile, Valuation, filled
 from valuation.store.bases import find_basis, load_basis_by_id, save_basis
 from valuation.store.database import Database

@@ -1,6 +1,6 @@
 """A stored run's provision. It is stored with its journal and its movements, all or none."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 from pydantic import JsonValue
 
-from valuation.analysis.parts import IN_TURN, Pool, Result
+from valuation.analysis.parts import IN_TURN, Pool
 from valuation.analysis.provisions.totals import (
     Provision,
     Tally,
@@ -18,7 +18,7 @@ from valuation.analysis.provisions.totals import (
 )
 from valuation.close.booking import journal_of, movements_around, provision_beside
 from valuation.close.inputs import RunInputs, run_inputs
-from valuation.close.workers_task import Job, work_on
+from valuation.close.workers import each_range
 from valuation.errors import InputError
 from valuation.intake.settings.products import Tell
 from valuation.intake.settings.provision_rules import read_rules
@@ -115,11 +115,11 @@ def calculate(
     inputs: RunInputs, rules: ProvisionRules, other_run_id: int | None, pool: Pool = IN_TURN
 ) -> Provision:
     """A run's provision, a range of policies at a time. Nothing is stored."""
-    parts = _each_range(inputs, pool, partial(_tallies, rules, other_run_id))
+    parts = each_range(inputs, pool, partial(_tallies, rules, other_run_id), _ROWS)
     return provision_of((tally for part in parts for tally in part), rules)
 
 
-def unreproduced_items(inputs: RunInputs, within: float) -> pl.DataFrame | None:
+def unreproduced_items(inputs: RunInputs, within: float, pool: Pool) -> pl.DataFrame | None:
     """The items that the stored rules do not give again, `within` a share of each; if it has any.
 
     Where a later provision has displaced the signed one, both are checked.
@@ -128,7 +128,7 @@ def unreproduced_items(inputs: RunInputs, within: float) -> pl.DataFrame | None:
     listed = [one for one in list_analyses(database, run_id) if one.kind is Kind.PROVISION]
     for signed in (False, True)[: len(listed) + any(one.displaces for one in listed)]:
         if stored := stored_provision(database, run_id, signed=signed):
-            again = calculate(inputs, stored.rules, stored.other_run_id).items
+            again = calculate(inputs, stored.rules, stored.other_run_id, pool).items
             keys = ["product", "item", "side"]
             before, after = (
                 items.unpivot(list(SIDES), index=keys[:2], variable_name="side", value_name=name)
@@ -146,7 +146,7 @@ def booked_policies(
 ) -> Iterator[pl.DataFrame]:
     """Each policy's part of a run's stored provision, in chunks, in the snapshot's order."""
     inputs, stored = run_inputs(database, run_id), provision_beside(database, run_id)
-    return _each_range(inputs, pool, partial(_items, stored.rules, stored.other_run_id))
+    return each_range(inputs, pool, partial(_items, stored.rules, stored.other_run_id), _ROWS)
 
 
 def booked_policy(inputs: RunInputs, policy_id: str) -> pl.DataFrame | None:
@@ -156,14 +156,6 @@ def booked_policy(inputs: RunInputs, policy_id: str) -> pl.DataFrame | None:
         return None
     ranges = policy_rows(inputs.database, inputs.snapshot, policy_id)
     return pl.concat(_items(stored.rules, stored.other_run_id, inputs, rows) for rows in ranges)
-
-
-def _each_range(
-    inputs: RunInputs, pool: Pool, work: Callable[[RunInputs, range], Result]
-) -> Iterator[Result]:
-    task = partial(work, inputs) if pool.is_this_process else partial(work_on, Job.of(inputs), work)
-    count = inputs.snapshot.policies
-    return pool.map(task, inputs.snapshot.row_ranges(pool.part_size(count, _ROWS)), count)
 
 
 def _tallies(

@@ -84,16 +84,21 @@ class RunBooks:
 
     def map(self, work: Callable[[Basis, pl.DataFrame], Result]) -> Iterator[Result]:
         """The result of `work` on each book, in order."""
-        inputs, pool, snapshot = self.inputs, self.pool, self.inputs.snapshot
-        on_rows = partial(_on_books, work, self.columns)
-        task = (
-            partial(on_rows, inputs)
-            if pool.is_this_process
-            else partial(work_on, Job.of(inputs), on_rows)
-        )
-        ranges = snapshot.row_ranges(pool.part_size(snapshot.policies, CHUNK_ROWS))
-        for results in pool.map(task, ranges, snapshot.policies):
+        for results in each_range(self.inputs, self.pool, partial(_on_books, work, self.columns)):
             yield from results
+
+
+def each_range(
+    inputs: RunInputs,
+    pool: Pool,
+    work: Callable[[RunInputs, range], Result],
+    most: int | None = None,
+) -> Iterator[Result]:
+    """The result of `work` on each range of at `most` so many of a run's rows, in order."""
+    task = partial(work, inputs) if pool.is_this_process else partial(work_on, Job.of(inputs), work)
+    count = inputs.snapshot.policies
+    ranges = inputs.snapshot.row_ranges(pool.part_size(count, most or CHUNK_ROWS))
+    return pool.map(task, ranges, count)
 
 
 def _on_books(

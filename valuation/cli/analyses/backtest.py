@@ -18,14 +18,12 @@ def backtest(
     """Set a run's IBNR against the late claims that had emerged by a later run."""
     import polars as pl
 
-    from valuation.cli.output import print_frame, warn
-    from valuation.close.backtesting import backtest_ibnr
-    from valuation.store.database import open_database
+    from valuation.api.databases import open_database
+    from valuation.api.provisions import backtest_ibnr
+    from valuation.cli.output import at_work, print_frame
 
-    with open_database(db) as database:
+    with open_database(db) as database, at_work("Comparing"):
         found = backtest_ibnr(database, from_run, to_run)
-    for warning in found.warnings:
-        warn(warning)
     rows = found.claims if by_policy else found.by_product
     if form is Format.TABLE and not by_policy:
         total = pl.DataFrame([{"product": "total", **found.totals}])

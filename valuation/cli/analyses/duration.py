@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
+from valuation.cli.flow_options import ClusterOption, WorkersOption
 from valuation.cli.options import DatabaseOption, Format, FormatOption, RunOption
 from valuation.errors import InputError
 
@@ -30,13 +30,13 @@ def duration(
     import polars as pl
 
     from valuation.analysis.stress.duration import KEY_RATES
-    from valuation.cli.output import print_frame, print_record
-    from valuation.close.durations import run_duration
-    from valuation.store.database import open_database
+    from valuation.api.analyses import run_duration
+    from valuation.api.databases import open_database
+    from valuation.cli.output import at_work, print_frame, print_record
 
     maturities = KEY_RATES if key_rates is None else _maturities(key_rates)
-    with open_database(db) as database, at_work("Projecting", workers, cluster) as pool:
-        found = run_duration(database, run, maturities, pool)
+    with open_database(db) as database, at_work("Projecting"):
+        found = run_duration(database, run, key_rates=maturities, workers=workers, cluster=cluster)
     if form is Format.JSON:
         lists = {
             "products": found.products.to_dicts(),

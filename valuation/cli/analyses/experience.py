@@ -1,17 +1,17 @@
 """`valuation experience`: actual against expected, and the basis that it suggests."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from valuation.cli.analyses.movement import FromRun, ToRun
-from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
+from valuation.cli.flow_options import ClusterOption, WorkersOption
 from valuation.cli.options import DatabaseOption, Format, FormatOption
 
 if TYPE_CHECKING:
     from valuation.analysis.change.experience import Experience
-    from valuation.close.suggesting import Suggested
+    from valuation.api.changes import Suggested
 
 #: These follow from the other columns, and are left to CSV and JSON.
 _WORKED_OUT = ("blended", "actual_rate", "expected_rate")
@@ -61,12 +61,10 @@ def experience(
     db: DatabaseOption = None,
 ) -> None:
     """Compare the transitions between runs' snapshots with those that the basis expected."""
-    from valuation.analysis.change.study import Study
-    from valuation.cli.output import tell, warn
-    from valuation.close.pricing import basis_named
-    from valuation.close.studying import Span, is_stored, study_experience
-    from valuation.close.suggesting import suggest_basis
-    from valuation.store.database import open_database
+    from valuation.api.changes import compare_experience, suggest_basis
+    from valuation.api.databases import open_database
+    from valuation.api.named import basis_named
+    from valuation.cli.output import at_work, warn
 
     if chart is not None:
         from valuation.reports.files import writer_for
@@ -74,15 +72,17 @@ def experience(
 
         writer_for(chart, dict.fromkeys(SUFFIXES))
     groups = [name.strip() for names in group_by or () for name in names.split(",")]
-    study = Study.of(band_years, confidence, groups, weight)
-    span, suggested = Span(from_run, to_run, exits or (), chain), None
-    with open_database(db) as database, at_work("Comparing", workers, cluster) as pool:
+    study: dict[str, Any] = {"exits": exits, "chain": chain, "group_by": groups, "weight": weight}
+    study |= {"band_years": band_years, "confidence": confidence}
+    study |= {"workers": workers, "cluster": cluster}
+    suggested = None
+    with open_database(db) as database, at_work("Comparing"):
         if suggest is not None:
-            suggested = suggest_basis(database, span, study, suggest, basis, pool)
+            suggested = suggest_basis(database, from_run, to_run, suggest, basis=basis, **study)
             found = suggested.experience
         else:
             on = None if basis is None else basis_named(basis, db)
-            found = study_experience(database, span, study, on, pool)
+            found = compare_experience(database, from_run, to_run, basis=on, **study)
     for warning in (suggested or found).warnings:
         warn(warning)
     title = f"Actual against expected, from run {from_run} to run {to_run}"
@@ -90,8 +90,6 @@ def experience(
     _print_study(found, form, title, cells=suggested is None or bool(groups))
     if suggested is not None:
         _print_suggestion(suggested, form, to_run)
-    elif basis is not None or not is_stored(study):
-        tell("This study is not stored: bi_experience holds lives by sex and age band.")
     if chart is not None:
         from valuation.reports.experience_chart import experience_chart
         from valuation.reports.fit_chart import save_chart

@@ -16,11 +16,10 @@ def export(
     db: DatabaseOption = None,
 ) -> None:
     """Write a view to CSV, Parquet or Excel."""
-    from valuation.cli.output import print_record, tell
-    from valuation.close.exporting import export_view
-    from valuation.store.database import open_database
+    from valuation.api.databases import export_view, open_database
+    from valuation.cli.output import at_work, print_record, tell
 
-    with open_database(db) as database:
+    with open_database(db) as database, at_work("Exporting"):
         rows = export_view(database, view, output, run_id)
     if form is Format.TABLE:
         tell(f"Rows written to {output}: {rows:,}.")

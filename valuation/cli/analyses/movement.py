@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
+from valuation.cli.flow_options import ClusterOption, WorkersOption
 from valuation.cli.options import DatabaseOption, Format, FormatOption
 
 FromRun = Annotated[int, typer.Argument(metavar="FROM_RUN", help="The earlier run's id.")]
@@ -28,14 +28,15 @@ def movement(
     db: DatabaseOption = None,
 ) -> None:
     """Explain the change in reserve step by step, and store the steps."""
-    from valuation.cli.output import print_frame, warn
+    from valuation.api.changes import explain_movement, stored_bridge
+    from valuation.api.databases import open_database
+    from valuation.cli.output import at_work, print_frame, warn
     from valuation.cli.provision_tables import print_booked_movement
-    from valuation.close.analysing_change import explain_movement
-    from valuation.close.booking import stored_bridge
-    from valuation.store.database import open_database
 
-    with open_database(db) as database, at_work("Explaining", workers, cluster) as pool:
-        found = explain_movement(database, from_run, to_run, exits, pool)
+    with open_database(db) as database, at_work("Explaining"):
+        found = explain_movement(
+            database, from_run, to_run, exits=exits, workers=workers, cluster=cluster
+        )
         booked = stored_bridge(database, from_run, to_run)
     for warning in found.warnings:
         warn(warning)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
+from valuation.cli.flow_options import ClusterOption, WorkersOption
 from valuation.cli.options import DatabaseOption, Format, FormatOption
 from valuation.errors import InputError
 from valuation.model.periods import Period
@@ -66,11 +66,11 @@ def project(
 ) -> None:
     """Project lives, cash flows and reserves to extinction, and store them beside the run."""
     from valuation.analysis.runoff.in_force import by_period
-    from valuation.analysis.runoff.shares import project_shares
-    from valuation.cli.output import print_frame
-    from valuation.close.analysing import Sales, project_run
-    from valuation.close.pricing import basis_named
-    from valuation.store.database import open_database
+    from valuation.api.analyses import project_run
+    from valuation.api.databases import open_database
+    from valuation.api.frames import project_shares
+    from valuation.api.named import basis_named
+    from valuation.cli.output import at_work, print_frame
 
     if shares is not None and run is None and basis and sex and age is not None:
         _refuse_given(context, _OF_A_RUN, "--run")
@@ -84,10 +84,20 @@ def project(
     _refuse_given(context, _OF_SHARES, "--shares")
     if entrants is None:
         _refuse_given(context, ("entrant_years", "entrant_growth"), "--entrants")
-    sales = None if entrants is None else Sales(entrants, entrant_years, entrant_growth)
     columns = [name.strip() for names in group_by or () for name in names.split(",")]
-    with open_database(db) as database, at_work("Projecting", workers, cluster) as pool:
-        runoff = project_run(database, run, period, columns, sales, pool, band_years)
+    with open_database(db) as database, at_work("Projecting"):
+        runoff = project_run(
+            database,
+            run,
+            period=period,
+            group_by=columns,
+            band_years=band_years,
+            entrants=entrants,
+            entrant_years=entrant_years,
+            entrant_growth=entrant_growth,
+            workers=workers,
+            cluster=cluster,
+        )
     if form is Format.TABLE:
         title = f"Run-off of run {run}. For each product and state, use --format csv or bi_runoff."
         print_frame(by_period(runoff, columns), form, title)

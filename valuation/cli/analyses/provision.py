@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
+from valuation.cli.flow_options import ClusterOption, WorkersOption
 from valuation.cli.options import DatabaseOption, Format, FormatOption, RunOption
 from valuation.errors import InputError
 
@@ -30,38 +30,33 @@ def provision(
     db: DatabaseOption = None,
 ) -> None:
     """Work out the provision to book, gross and net, and store it beside the run."""
-    from valuation.api.notices import log_decisions
-    from valuation.cli.output import notices_printed, print_frame, tell, warn
+    from valuation.api import provisions
+    from valuation.api.databases import open_database
+    from valuation.cli.output import at_work, print_frame, tell, warn
     from valuation.cli.provision_tables import print_provision
-    from valuation.close import provisioning
-    from valuation.close.booking import with_run
-    from valuation.reports.export import WRITERS, export_rows
+    from valuation.reports.export import WRITERS
     from valuation.reports.files import writer_for
-    from valuation.store.database import open_database
 
     if rules is None and at_least_run is not None:
         raise InputError.of("--at-least-run goes only with --rules", "Leave it out")
     if by_policy is not None:
         writer_for(by_policy, WRITERS)
-    with (
-        open_database(db) as database,
-        notices_printed(),
-        at_work("Provisioning", workers, cluster) as pool,
-    ):
+    with open_database(db) as database, at_work("Provisioning"):
         if rules is None:
-            found = provisioning.provision_as_stored(database, run)
+            found = provisions.provision_as_stored(database, run)
+            for warning in found.warnings:
+                warn(warning)
         else:
-            what = database, run, rules, pool, at_least_run
-            found = provisioning.provision_from_file(*what, log_decisions)
+            found = provisions.provision_run(
+                database, run, rules, at_least_run=at_least_run, workers=workers, cluster=cluster
+            )
         if by_policy is not None:
-            rows = export_rows(provisioning.booked_policies(database, run, pool), by_policy)
+            rows = provisions.write_provision_by_policy(database, run, by_policy, workers, cluster)
             tell(f"Rows written to {by_policy}: {rows:,}.")
-    for warning in found.warnings:
-        warn(warning)
     if form is Format.TABLE:
         print_provision(found, run)
     else:
-        print_frame(with_run(found.items, run), form)
+        print_frame(provisions.with_run(found.items, run), form)
 
 
 def journal(
@@ -78,18 +73,17 @@ def journal(
     db: DatabaseOption = None,
 ) -> None:
     """Give the ledger entries from the last official provision to this run's."""
-    from valuation.cli.output import print_frame, tell, warn
+    from valuation.api import provisions
+    from valuation.api.databases import open_database
+    from valuation.cli.output import notices_printed, print_frame, tell
     from valuation.cli.provision_tables import print_journal
-    from valuation.close.booking import store_journal, with_run
-    from valuation.store.database import open_database
 
-    with open_database(db) as database:
-        found = store_journal(database, run, output, from_run, language)
-    for warning in found.warnings:
-        warn(warning)
+    with open_database(db) as database, notices_printed():
+        rows = provisions.journal(database, run, output, from_run_id=from_run, language=language)
+        terms = provisions.journal_terms(database, run)
     if output is not None:
-        tell(f"Entries written to {output}: {found.rows.height // 2:,}.")
+        tell(f"Entries written to {output}: {rows.height // 2:,}.")
     if form is not Format.TABLE:
-        print_frame(with_run(found.rows, run), form)
+        print_frame(rows, form)
     elif output is None:
-        print_journal(found.rows, run, found.definition or {})
+        print_journal(rows, run, terms or {})

@@ -21,12 +21,10 @@ def report(
     db: DatabaseOption = None,
 ) -> None:
     """Write a run's report, with the analyses that are stored beside it."""
-    from valuation.cli.output import print_record, warn
-    from valuation.close.reporting import kept_warnings, write_report
-    from valuation.store.database import open_database
+    from valuation.api.closes import write_report
+    from valuation.api.databases import open_database
+    from valuation.cli.output import at_work, print_record
 
-    with open_database(db) as database:
+    with open_database(db) as database, at_work("Reporting"):
         path = write_report(database, run_id, output, language, signed=signed)
-    for warning in kept_warnings(output, path):
-        warn(warning)
     print_record({"run_id": run_id, "report": str(path)}, form)

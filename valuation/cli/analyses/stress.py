@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
+from valuation.cli.flow_options import ClusterOption, WorkersOption
 from valuation.cli.options import DatabaseOption, Format, FormatOption, RunOption, parse_date
 from valuation.errors import InputError
 
@@ -56,20 +56,23 @@ def stress(
     import polars as pl
 
     from valuation.analysis.stress.scenario_sets import SOLVENCY_2
-    from valuation.cli.output import print_frame, tell, warn
-    from valuation.close.analysing import stress_run
-    from valuation.close.solvency import Settings
-    from valuation.store.database import open_database
+    from valuation.api.analyses import stress_run
+    from valuation.api.databases import open_database
+    from valuation.cli.output import at_work, print_frame, tell, warn
 
     if capital and scenarios != SOLVENCY_2:
         raise InputError.of(f"--capital goes only with {SOLVENCY_2}", "Leave it out")
-    with open_database(db) as database, at_work("Stressing", workers, cluster) as pool:
+    with open_database(db) as database, at_work("Stressing"):
         found = stress_run(
             database,
             run,
             scenarios,
-            Settings(tuple(fixed or ()), taper, as_of, default_probability),
-            pool,
+            fixed=fixed or (),
+            taper=taper,
+            as_of=as_of,
+            default_probability=default_probability,
+            workers=workers,
+            cluster=cluster,
         )
     for warning in found.warnings:
         warn(warning)

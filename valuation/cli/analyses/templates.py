@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from valuation.cli.flow_options import ClusterOption, WorkersOption, at_work
+from valuation.cli.flow_options import ClusterOption, WorkersOption
 from valuation.cli.options import DatabaseOption, Format, FormatOption, RunOption
 
 
@@ -26,12 +26,12 @@ def templates(
     """
     import polars as pl
 
-    from valuation.cli.output import print_frame, tell, warn
-    from valuation.close.templates import solvency_templates
-    from valuation.store.database import open_database
+    from valuation.api.analyses import solvency_templates
+    from valuation.api.databases import open_database
+    from valuation.cli.output import at_work, print_frame, tell, warn
 
-    with open_database(db) as database, at_work("Stressing", workers, cluster) as pool:
-        found = solvency_templates(database, run, output, pool)
+    with open_database(db) as database, at_work("Stressing"):
+        found = solvency_templates(database, run, output, workers=workers, cluster=cluster)
     for warning in found.warnings:
         warn(warning)
     if form is Format.TABLE:

@@ -45,9 +45,9 @@ def delay(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate the delay in reporting claims, as the `unreported` of a provision's rules."""
+    from valuation.api.databases import open_database
     from valuation.api.late_claims import fit_delay
     from valuation.cli.output import print_frame, print_record
-    from valuation.store.database import open_database
 
     if file is None and mapping is not None:
         raise InputError.of("--mapping says how to read a file", "Name the file, or leave it out")

@@ -86,31 +86,15 @@ def intensities(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Turn transition probabilities into valid intensities, with the distance of any repair."""
-    from valuation.api.arguments import rows_of
-    from valuation.bases.review.audit import repair_summary
-    from valuation.bases.review.tabulation import listed_intensities
-    from valuation.bases.transitions.derive import from_probabilities
-    from valuation.cli.output import print_frame, warn
-    from valuation.intake.basis.rates import states_in
-    from valuation.intake.basis.settings import ProbabilitiesSection
-    from valuation.intake.rates.tables import read_transition_rates
-    from valuation.intake.spec.mapping import SourceMapping
-    from valuation.intake.tables import Table
-    from valuation.intake.text.toml_file import validate
+    from valuation.api.fits import intensities_of
+    from valuation.cli.output import print_frame
 
-    def read(path: Path, mapping: SourceMapping) -> Table:
-        constants = mapping.constants | ({} if age is None else {"age": age})
-        try:
-            return read_transition_rates(path, mapping.model_copy(update={"constants": constants}))
-        except InputError as error:
-            raise InputError(map(_with_age_option, error.faults), error.count) from None
-
-    section = validate(ProbabilitiesSection, {"table": str(file), "repair": repair, "years": years})
-    with as_command(), rows_of(read, file, mapping_keys(mapping, unit)) as rates:
-        derived = from_probabilities(rates, states_in(rates), repair=section.repair, years=years)
-    if repaired := repair_summary(derived.repairs):
-        warn(repaired)
-    print_frame(listed_intensities(derived, rates), form)
+    try:
+        with as_command():
+            found = intensities_of(file, repair, years, age, mapping_keys(mapping, unit))
+    except InputError as error:
+        raise InputError(map(_with_age_option, error.faults), error.count) from None
+    print_frame(found, form)
 
 
 def sullivan(

@@ -51,13 +51,13 @@ def load(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Derive the transitions of a basis file, and store them as a version."""
-    from valuation.cli.output import print_record, tell
-    from valuation.close.loading import load_basis_file
-    from valuation.store.database import open_database
+    from valuation.api.databases import open_database
+    from valuation.api.versions import load_basis, stored_basis
+    from valuation.cli.output import notices_printed, print_record, tell
 
-    with open_database(db) as database:
-        basis, saved = load_basis_file(database, file)
-    _tell_of(basis)
+    with open_database(db) as database, notices_printed():
+        saved = load_basis(database, file)
+        basis = stored_basis(database, saved.name, saved.version)
     if not saved.is_new:
         tell(f"Nothing has changed: this is {saved}.")
     record = {
@@ -96,9 +96,9 @@ def table(
 @app.command("list")
 def list_(db: DatabaseOption = None, form: FormatOption = Format.TABLE) -> None:
     """List the stored versions."""
+    from valuation.api.databases import open_database
+    from valuation.api.versions import list_bases
     from valuation.cli.output import print_frame
-    from valuation.store.bases import list_bases
-    from valuation.store.database import open_database
 
     with open_database(db) as database:
         print_frame(list_bases(database), form)
@@ -181,32 +181,18 @@ def diff(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Show what differs between two bases, or two versions of one."""
-    from valuation.bases.review.comparison import compare_bases
+    from valuation.api.databases import open_database
+    from valuation.api.inputs import compare_bases
+    from valuation.api.versions import with_version_before
     from valuation.cli.output import print_frame, tell
-    from valuation.store.bases import find_basis
-    from valuation.store.database import open_database
 
     if after is None:
         with open_database(db) as database:
-            found = find_basis(database, before)
-        if found.version == 1:
-            raise InputError.of(f"{found} has no version before it", "Name two bases to compare")
-        before, after = (f"{found.name}@{found.version - back}" for back in (1, 0))
+            before, after = with_version_before(database, before)
     changes = compare_bases(_basis(before, None, db), _basis(after, None, db))
     if changes.is_empty():
         tell("The two bases are the same.")
     print_frame(changes, form, f"From {before} to {after}; each rate at its greatest change")
-
-
-def _tell_of(basis: "Basis") -> None:
-    """Say how the files of a basis were read, and give its warnings."""
-    from valuation.api.inputs import decisions_of
-    from valuation.cli.output import tell, warn
-
-    for decision in decisions_of(basis):
-        tell(decision)
-    for warning in basis.provenance.warnings:
-        warn(warning)
 
 
 def print_transitions(
@@ -227,16 +213,19 @@ def print_transitions(
 
 def _basis(name: str, version: int | None, db: str | None) -> "Basis":
     if name.lower().endswith(".toml"):
-        from valuation.close.pricing import basis_named
+        from valuation.api.inputs import tell_of_basis
+        from valuation.api.named import basis_named
+        from valuation.cli.output import notices_printed
 
         basis = basis_named(name, db)
-        _tell_of(basis)
+        with notices_printed():
+            tell_of_basis(basis)
         return basis
-    from valuation.store.bases import load_basis
-    from valuation.store.database import open_database
+    from valuation.api.databases import open_database
+    from valuation.api.versions import stored_basis
 
     with open_database(db) as database:
-        return load_basis(database, name, version)
+        return stored_basis(database, name, version)
 
 
 def _told_year(basis: "Basis", year: int | None) -> int | None:

@@ -20,9 +20,8 @@ from valuation.errors import InputError
 from valuation.model.defaults import PORTFOLIO
 
 if TYPE_CHECKING:
-    from valuation.close.comparing import Comparison
-    from valuation.intake.spec.mapping import SourceMapping
-    from valuation.model.snapshot import Controls, Extract
+    from valuation.api.snapshots import Comparison
+    from valuation.model.snapshot import Controls
 
 FINDINGS_SHOWN = 10
 
@@ -80,46 +79,38 @@ def load(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Store the policies in force at a date, accounting for every row."""
-    from valuation.cli.output import print_record, tell
-    from valuation.close.comparing import compare_snapshots, judging_basis
-    from valuation.close.loading import open_policy_file
-    from valuation.intake.policies.exits import read_exits
-    from valuation.intake.sources.sql import source_of
-    from valuation.store.database import open_database
-    from valuation.store.exits import save_exits
-    from valuation.store.snapshots import previous_snapshot, save_snapshot, snapshot_by_id
+    from valuation.api import snapshots
+    from valuation.api.databases import open_database
+    from valuation.api.versions import stored_basis
+    from valuation.cli.output import at_work, print_record, tell
 
     flags = {"sheet": sheet, "encoding": encoding, "separator": separator, "keep": keep}
-    source_mapping = _with_flags(mapping, flags | {"date_order": date_order, "decimal": decimal})
-    origin, totals = source_of(source, table, query), dict(map(_total, total or ()))
+    keys = _with_flags(mapping, flags | {"date_order": date_order, "decimal": decimal})
+    totals = dict(map(_total, total or ()))
+    given = snapshots.Given(source, keys, table, query, totals, allow_rejects, exits)
     record: dict[str, object] = {"portfolio": portfolio, "date": date}
     with open_database(db) as database:
-        judge, listed = judging_basis(database, basis), read_exits(exits) if exits else None
-        with open_policy_file(
-            database,
-            origin,
-            date=date,
-            mapping=source_mapping,
-            allow_rejects=allow_rejects,
-            totals=totals,
-        ) as extract:
-            _tell_how_read(extract)
-            saved = None if check else save_snapshot(database, extract, date, portfolio)
-        if saved is None:
+        if basis is not None:
+            stored_basis(database, basis)  # A mistaken name is refused before anything is stored.
+        if check:
+            with at_work("Checking", ending="."):
+                controls = snapshots.check_extract(database, given, date)
             tell("Checked only: nothing is stored.")
-        else:
-            if exits and listed:
-                save_exits(database, listed.frame, exits.name, portfolio, date)
-            record |= {"snapshot_id": saved.id, "version": saved.version, "new": saved.is_new}
-            closing = snapshot_by_id(database, saved.id)
-            if not saved.is_new:
-                tell(f"Nothing has changed: this is {closing}.")
-        print_record(record | _account(extract.controls), form)
-        if saved is not None and (opening := previous_snapshot(database, date, portfolio)):
-            comparison = compare_snapshots(database, opening, closing, judge, exits)
-            with redirect_stdout(sys.stdout if form is Format.TABLE else sys.stderr):
-                print()
-                _print_comparison(comparison, FINDINGS_SHOWN)
+            print_record(record | _account(controls), form)
+            return
+        with at_work("Loading", ending="."):
+            loaded = snapshots.store_extract(database, given, date, portfolio)
+        saved = loaded.saved
+        if not saved.is_new:
+            tell(f"Nothing has changed: this is {loaded.snapshot}.")
+        record |= {"snapshot_id": saved.id, "version": saved.version, "new": saved.is_new}
+        print_record(record | _account(loaded.controls), form)
+        with at_work("Comparing"):
+            comparison = snapshots.comparison(database, None, date, portfolio, basis, exits)
+    if comparison is not None:
+        with redirect_stdout(sys.stdout if form is Format.TABLE else sys.stderr):
+            print()
+            _print_comparison(comparison, FINDINGS_SHOWN)
 
 
 @app.command()
@@ -136,13 +127,11 @@ def generate(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Write a synthetic portfolio, of the stored products and in the newest basis's states."""
-    from valuation.analysis.synthetic.portfolio import policy_batches
-    from valuation.cli.output import print_record
-    from valuation.close.generating import products_and_states
-    from valuation.reports.export import export_rows
+    from valuation.api.synthetic import write_policies
+    from valuation.cli.output import at_work, print_record
 
-    products, states = products_and_states(db, product or ())
-    written = export_rows(policy_batches(count, date, seed, products, states), output)
+    with at_work("Generating"):
+        written = write_policies(db, count, date, seed, product or (), output)
     record = {"file": str(output), "policies": written, "date": date, "seed": seed}
     print_record(record | {"data": "synthetic"}, form)
 
@@ -150,9 +139,9 @@ def generate(
 @app.command("list")
 def list_(db: DatabaseOption = None, form: FormatOption = Format.TABLE) -> None:
     """List the stored snapshots."""
+    from valuation.api.databases import open_database
+    from valuation.api.snapshots import list_snapshots
     from valuation.cli.output import print_frame
-    from valuation.store.database import open_database
-    from valuation.store.snapshots import list_snapshots
 
     with open_database(db) as database:
         print_frame(list_snapshots(database), form)
@@ -181,46 +170,37 @@ def compare(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Reconcile a snapshot with an earlier one, and list the changes to look into."""
-    from valuation.cli.output import print_frame, print_record
-    from valuation.close.comparing import compare_snapshots, judging_basis
-    from valuation.store.database import open_database
-    from valuation.store.snapshots import find_snapshot, previous_snapshot
+    from valuation.api import snapshots
+    from valuation.api.databases import open_database
+    from valuation.cli.output import at_work, print_frame, print_json_with
 
-    with open_database(db) as database:
-        closing = find_snapshot(database, date, portfolio)
-        opening = (
-            find_snapshot(database, against, portfolio)
-            if against
-            else previous_snapshot(database, date, portfolio)
-        )
-        if opening is None:
-            raise InputError.of(
-                f"portfolio '{portfolio}' has no snapshot before {date}", "Load an earlier one"
-            )
-        judge = judging_basis(database, basis)
-        comparison = compare_snapshots(database, opening, closing, judge, exits)
+    with open_database(db) as database, at_work("Comparing"):
+        comparison = snapshots.comparison(database, against, date, portfolio, basis, exits)
+    if comparison is None:
+        problem = f"portfolio '{portfolio}' has no snapshot before {date}"
+        raise InputError.of(problem, "Load an earlier one")
     result = comparison.reconciliation
     if findings or form is Format.CSV:
         print_frame(result.findings if findings else result.by_state, form)
     elif form is Format.JSON:
-        record = {"from": opening.date, "to": closing.date, "by_state": result.by_state.to_dicts()}
-        tables = {"lives": result.lives, "gone": result.gone, "findings": result.findings}
-        print_record(record | {name: rows.to_dicts() for name, rows in tables.items()}, form)
+        dates = {"from": comparison.opening.date, "to": comparison.closing.date}
+        tables = {"by_state": result.by_state, "lives": result.lives, "gone": result.gone}
+        record = {name: rows.to_dicts() for name, rows in tables.items()}
+        print_json_with({**dates, **record}, "findings", [result.findings])
     else:
         _print_comparison(comparison, 10 * FINDINGS_SHOWN)
 
 
-def _with_flags(mapping: Path | None, flags: dict[str, object]) -> "SourceMapping":
-    """The mapping, with the flags that were given in place of its keys."""
-    from valuation.intake.spec.mapping import SourceMapping, read_mapping
-    from valuation.intake.text.toml_file import validate
+def _with_flags(mapping: Path | None, flags: dict[str, object]) -> dict[str, object]:
+    """The mapping's keys, with the flags that were given in their place."""
+    from valuation.api.arguments import mapping_of
 
-    settings = read_mapping(mapping).model_dump(exclude_defaults=True) if mapping else {}
-    return validate(SourceMapping, settings | {key: value for key, value in flags.items() if value})
+    settings = mapping_of(mapping).model_dump(exclude_defaults=True)
+    return settings | {key: value for key, value in flags.items() if value}
 
 
 def _total(given: str) -> tuple[str, float]:
-    from valuation.intake.cells.numbers import lone_number
+    from valuation.api.snapshots import lone_number
 
     name, _, value = given.rpartition("=")
     if not name or (amount := lone_number(value)) is None:
@@ -231,17 +211,6 @@ def _total(given: str) -> tuple[str, float]:
             value=given,
         )
     return name, amount
-
-
-def _tell_how_read(extract: "Extract") -> None:
-    from valuation.cli.output import tell, warn
-    from valuation.intake.cells.conversion import as_error
-
-    for decision in extract.controls.decisions:
-        tell(f"{decision}.")
-    if rejected := extract.controls.rejected:
-        shown = as_error(extract.rejects, extract.source)
-        warn(f"{rejected:,} rejected row{'s' * (rejected > 1)} will not be valued:\n{shown}")
 
 
 def _account(controls: "Controls") -> dict[str, object]:

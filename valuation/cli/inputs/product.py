@@ -17,13 +17,12 @@ def load(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Store a product file as a version."""
-    from valuation.api.notices import log_decisions
+    from valuation.api.databases import open_database
+    from valuation.api.versions import load_product
     from valuation.cli.output import notices_printed, print_record, tell
-    from valuation.close.loading import load_product_file
-    from valuation.store.database import open_database
 
     with open_database(db) as database, notices_printed():
-        _, saved = load_product_file(database, file, log_decisions)
+        saved = load_product(database, file)
     if not saved.is_new:
         tell(f"Nothing has changed: this is {saved}.")
     print_record({"name": saved.name, "version": saved.version, "new": saved.is_new}, form)
@@ -32,9 +31,9 @@ def load(
 @app.command("list")
 def list_(db: DatabaseOption = None, form: FormatOption = Format.TABLE) -> None:
     """List the stored versions."""
+    from valuation.api.databases import open_database
+    from valuation.api.versions import list_products
     from valuation.cli.output import print_frame
-    from valuation.store.database import open_database
-    from valuation.store.products import list_products
 
     with open_database(db) as database:
         print_frame(list_products(database), form)

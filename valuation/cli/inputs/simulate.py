@@ -29,13 +29,13 @@ def simulate(
     db: DatabaseOption = None,
 ) -> None:
     """Write a synthetic snapshot at a later date, drawn from a run's own basis."""
-    from valuation.cli.output import print_record
-    from valuation.close.pricing import basis_named
-    from valuation.close.simulating import write_simulation
+    from valuation.api.databases import open_database
+    from valuation.api.named import basis_named
+    from valuation.api.synthetic import write_simulation
+    from valuation.cli.output import at_work, print_record
     from valuation.reports.export import export_rows
-    from valuation.store.database import open_database
 
-    with open_database(db) as database:
+    with open_database(db) as database, at_work("Simulating"):
         on = None if basis is None else basis_named(basis, db)
         written, left = write_simulation(database, run, date, seed, new_business, output, on)
     record = {"file": str(output), "policies": written}

@@ -35,12 +35,12 @@ def dashboard(
 
     Sign in as admin. The password is VALUATION_DASHBOARD_PASSWORD, or else is made up and printed.
     """
+    from valuation.api.databases import Database
     from valuation.cli.output import tell, warn
     from valuation.dashboard import description, hosting
     from valuation.dashboard.bundle import write_bundle
     from valuation.dashboard.own_columns import charted_columns, sees_identities
     from valuation.reports.files import writer_for
-    from valuation.store.connection import Database
 
     with Database(db, read_only=True) as database:
         shown = description.dashboard(charted_columns(database, columns or ()))

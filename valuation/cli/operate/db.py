@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -18,14 +19,10 @@ PREPARER_PASSWORD_VARIABLE = "VALUATION_PREPARER_PASSWORD"
 @app.command()
 def upgrade(form: FormatOption = Format.TABLE, db: DatabaseOption = None) -> None:
     """Create the schema or bring it up to date. A SQLite file is backed up first."""
+    from valuation.api.databases import upgrade_database
     from valuation.cli.output import print_record
-    from valuation.store import upgrades
-    from valuation.store.database import REVISION, Database
 
-    with Database(db) as database:
-        found, copy = upgrades.upgrade(database)
-    record = {"database": database.location, "schema_before": found, "schema": REVISION}
-    print_record(record | {"backup": copy and str(copy)}, form)
+    print_record(asdict(upgrade_database(db)), form)
 
 
 @app.command()
@@ -38,9 +35,8 @@ def backup(
     db: DatabaseOption = None,
 ) -> None:
     """Copy the database, even while it is in use. PostgreSQL needs pg_dump."""
+    from valuation.api.databases import Database, back_up
     from valuation.cli.output import print_record
-    from valuation.store.backups import back_up
-    from valuation.store.database import Database
 
     with Database(db) as database:
         copy = back_up(database, output or file)
@@ -65,10 +61,8 @@ def reader(
     Its password is VALUATION_READER_PASSWORD. Without that, a new role's is made up and printed
     once. Run the command again to change what the role sees.
     """
+    from valuation.api.databases import grant_reader, open_database, role_exists
     from valuation.cli.output import print_record, tell
-    from valuation.store.database import open_database
-    from valuation.store.readers import grant_reader
-    from valuation.store.roles import role_exists
 
     given = os.environ.get(PASSWORD_VARIABLE) or None
     with open_database(db) as database:
@@ -92,10 +86,8 @@ def preparer(
 
     A new role's password is VALUATION_PREPARER_PASSWORD, or else is made up and printed once.
     """
+    from valuation.api.databases import grant_preparer, open_database, role_exists
     from valuation.cli.output import print_record
-    from valuation.store.database import open_database
-    from valuation.store.preparers import grant_preparer
-    from valuation.store.roles import role_exists
 
     given = os.environ.get(PREPARER_PASSWORD_VARIABLE) or None
     with open_database(db) as database:

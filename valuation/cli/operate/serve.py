@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from valuation.cli.flow_options import CLOSE_FILE, CloseArgument, ready_for_flows
+from valuation.cli.flow_options import CLOSE_FILE, CloseArgument, through_prefect
 from valuation.cli.options import DatabaseOption
 
 
@@ -20,20 +20,17 @@ def serve(
     db: DatabaseOption = None,
 ) -> None:
     """Run a close on its schedule, until stopped. A Prefect server is started if none is set."""
+    from valuation.api.closes import check_settings, read_close
+    from valuation.api.databases import open_database
     from valuation.cli.output import tell
-    from valuation.close.period_inputs import check_settings
     from valuation.flows.close import catch_up, deployment_of, serve_deployment
-    from valuation.flows.server import prefect_server
-    from valuation.intake.settings.close_file import read_close
-    from valuation.store.database import open_database
 
     close = read_close(file)
     deployment, schedule = deployment_of(close, cron), close.schedule
     check_settings(close)
     with open_database(db) as database:
         location = database.location
-    ready_for_flows(db)
-    with prefect_server(lasting=True, port=port) as address:
+    with through_prefect(db, lasting=True, port=port) as address:
         tell(
             f"Serving {deployment.full_name} on {location}, "
             f"at '{cron or schedule.cron_line}' in {schedule.timezone}.\n"

@@ -38,9 +38,9 @@ def price(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Find single and level premiums by equivalence, for a life in the first state."""
+    from valuation.api.named import basis_named, product_named
     from valuation.api.prices import Proposal, policy_values, tariff
     from valuation.cli.output import notices_printed, print_frame, print_record, warn
-    from valuation.close.pricing import basis_named, product_named
 
     ages, years = options.numbers_in(age, "--age"), options.years_in(at or ["0"])
     with_reserves, one_price = premium is not None or bool(at), len(ages) == 1 and not scenarios

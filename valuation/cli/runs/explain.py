@@ -34,19 +34,18 @@ def explain(
 ) -> None:
     """Show one policy's whole calculation: its inputs, cash flows, reserve and booked amount."""
     from valuation.analysis.accuracy import AccuracyError
+    from valuation.api.analyses import explain_reserve, is_workbook, write_explanation
+    from valuation.api.databases import open_database
     from valuation.cli.output import print_frame, print_record, tell, warn
     from valuation.cli.runs.explain_tables import print_explanation
-    from valuation.close.explaining import explain_reserve
-    from valuation.close.exporting import WORKBOOK, explanation_format, write_explanation
     from valuation.reports.language import Language
-    from valuation.store.database import open_database
 
     words = Language.named(language)
-    if output is None or explanation_format(output) != WORKBOOK:
+    if output is None or not is_workbook(output):
         by = by or Period.YEAR
     with open_database(db) as database:
         try:
-            explanation = explain_reserve(database, run, policy, by)
+            explanation = explain_reserve(database, run, policy, period=by)
         except AccuracyError as error:
             tell(f"Error: {error}")
             raise typer.Exit(1) from None

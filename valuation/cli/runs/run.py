@@ -1,6 +1,5 @@
 """`valuation run`: value the policies in force at a date."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +9,7 @@ from valuation.cli.flow_options import (
     ClusterOption,
     FlowOption,
     WorkersOption,
-    ready_for_flows,
+    through_prefect,
     wants_flow,
 )
 from valuation.cli.options import (
@@ -71,29 +70,15 @@ def run(
     db: DatabaseOption = None,
 ) -> None:
     """Value the latest snapshot at a date, and store the result as a new version."""
-    from valuation.cli.output import progress_bar, tell
-    from valuation.close.interest import run_interest
-    from valuation.close.planning import RunRequest, plan_run
-    from valuation.close.workers import run_on, workers_of
-    from valuation.flows.server import prefect_server
-    from valuation.store.database import open_database
+    from valuation.api.databases import open_database
+    from valuation.api.valuing import RunRequest, interest_of, make_run
+    from valuation.cli.output import at_work, notices_printed
 
-    def tell_each(decisions: Iterable[str]) -> None:
-        for decision in decisions:
-            tell(f"{decision}.")
-
-    interest = run_interest(curve, curve_mapping, rate, max_rate, tell_each)
+    with notices_printed(ending="."):
+        interest = interest_of(curve, curve_mapping, rate, max_rate)
     request = RunRequest(date, basis, portfolio, purpose, reason, by, interest)
-    spread = workers_of(workers, cluster)
+    server = through_prefect(db) if wants_flow(flow) else None
     with open_database(db) as database:
-        if wants_flow(flow):
-            plan_run(database, request)  # A mistake need not wait for a server to start.
-            ready_for_flows(db)
-            with prefect_server():
-                from valuation.flows.run import run_flow
-
-                finished = run_flow(request, spread)
-        else:
-            with progress_bar("Valuing") as progress:
-                finished = run_on(spread, database, request, progress)
+        with notices_printed() if server else at_work("Valuing"):
+            finished = make_run(database, request, workers, cluster, server)
         print_run(database, finished, form)

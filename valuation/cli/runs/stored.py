@@ -2,20 +2,21 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from valuation.cli.flow_options import ClusterOption, WorkersOption
 from valuation.cli.options import DatabaseOption, Format, FormatOption, parse_date
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from valuation.store.database import Database
-    from valuation.store.runs import Run
+    from valuation.api.databases import Database
+    from valuation.api.runs import Run
 
 app = typer.Typer(help="Find, check, sign and remove stored runs.", no_args_is_help=True)
 
@@ -28,16 +29,12 @@ POLICIES_SHOWN = 20
 
 
 def print_run(database: "Database", run: "Run", form: Format) -> None:
-    """Print a run with its inputs and its totals by product and state, and give its warnings."""
-    from valuation.cli.output import print_frame, print_record, warn_in_order
-    from valuation.close.planning import pinned_inputs
-    from valuation.close.summary import run_summary
-    from valuation.store.results import ALL_TOTALS, MAIN_TOTALS, load_totals
-    from valuation.store.warning_index import earlier_warnings
+    """Print a run with its inputs and its totals by product and state."""
+    from valuation.api.runs import pinned_inputs, run_summary, run_totals
+    from valuation.cli.output import print_frame, print_record
 
     summary = run_summary(database, run)
-    totals = load_totals(database, run.id, MAIN_TOTALS if form is Format.TABLE else ALL_TOTALS)
-    warn_in_order(run.warnings, earlier_warnings(database, run.id))
+    totals = run_totals(database, run.id, every_figure=form is not Format.TABLE)
     if form is not Format.TABLE:
         print_record(summary | ({"totals": totals.to_dicts()} if form is Format.JSON else {}), form)
         return
@@ -61,8 +58,8 @@ def list_runs(
     db: DatabaseOption = None,
 ) -> None:
     """List the runs, oldest first."""
+    from valuation.api.databases import read_view
     from valuation.cli.output import print_frame
-    from valuation.store.views import read_view
 
     filters = {"valuation_date": on, "portfolio": portfolio, "purpose": purpose}
     with _opened(db) as database:
@@ -81,10 +78,11 @@ def show(
     db: DatabaseOption = None,
 ) -> None:
     """Show a run's inputs, warnings and totals."""
-    from valuation.store.runs import find_run, latest_run
+    from valuation.api.runs import repeat_warnings, run_numbered
 
     with _opened(db) as database:
-        run = latest_run(database) if run_id is None else find_run(database, run_id)
+        run = run_numbered(database, run_id)
+        repeat_warnings(database, run)
         print_run(database, run, form)
 
 
@@ -107,24 +105,20 @@ def approve(
 
     Approve it again to sign the analyses that are stored later.
     """
-    from valuation.cli.output import warn
-    from valuation.close.booking import stale_journal
-    from valuation.close.signing import approval_warnings
-    from valuation.store.signoff import approve_run
+    from valuation.api.runs import approve_run, repeat_warnings
 
     with _opened(db) as database:
         run = approve_run(database, run_id, by, four_eyes=four_eyes)
+        repeat_warnings(database, run)
         print_run(database, run, form)
-        for warning in (*approval_warnings(database, run), *stale_journal(database, run)):
-            warn(warning)
 
 
 @app.command()
 def approvals(form: FormatOption = Format.TABLE, db: DatabaseOption = None) -> None:
     """List each approval, with the digest of the figures that it covers."""
+    from valuation.api.databases import read_view
     from valuation.cli.output import print_frame
     from valuation.reports.standing import SHORT_DIGEST
-    from valuation.store.views import read_view
 
     with _opened(db) as database:
         found = read_view(database, "bi_approvals")
@@ -144,16 +138,15 @@ def controls(
     db: DatabaseOption = None,
 ) -> None:
     """Show the controls of the close that made a run."""
+    from valuation.api.checks import check_claims
+    from valuation.api.runs import rows_of_run
     from valuation.cli.output import print_frame, tell
-    from valuation.close.claim_checks import check_claims
-    from valuation.store.runs import finished_run
-    from valuation.store.views import read_view
 
     with _opened(db) as database:
         if claims:
             print_frame(check_claims(database, run_id), form)
             return
-        found = read_view(database, "bi_controls", run_id=finished_run(database, run_id).id)
+        found = rows_of_run(database, "bi_controls", run_id)
     print_frame(found.drop("run_id", "sort_order"), form)
     if found.is_empty():
         tell(f"Run {run_id} has no controls: `valuation close` stores them.")
@@ -164,29 +157,32 @@ def warnings(
     run_id: RunArgument, form: FormatOption = Format.TABLE, db: DatabaseOption = None
 ) -> None:
     """List the warnings of a run and its analyses, the new ones first."""
+    from valuation.api.runs import rows_of_run
     from valuation.cli.output import print_frame
-    from valuation.store.runs import finished_run
-    from valuation.store.views import read_view
 
     with _opened(db) as database:
-        found = read_view(database, "bi_warnings", run_id=finished_run(database, run_id).id)
+        found = rows_of_run(database, "bi_warnings", run_id)
     brief = found.select("code", "is_new", "count", "amount", "message")
     print_frame(brief if form is Format.TABLE else found, form)
 
 
 @app.command()
 def reproduce(
-    run_id: RunArgument, form: FormatOption = Format.TABLE, db: DatabaseOption = None
+    run_id: RunArgument,
+    form: FormatOption = Format.TABLE,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
+    db: DatabaseOption = None,
 ) -> None:
     """Recompute a run and its provision from the pinned inputs. Exit with 1 if any differs.
 
     The same engine must agree to a billionth, and another within the promised accuracy.
     """
-    from valuation.cli.output import print_frame, print_record, tell
-    from valuation.close.audit import reproduce_run
+    from valuation.api.checks import reproduce_run
+    from valuation.cli.output import at_work, print_frame, print_json_with, print_record, tell
 
-    with _opened(db) as database:
-        found = reproduce_run(database, run_id)
+    with _opened(db) as database, at_work("Reproducing"):
+        found = reproduce_run(database, run_id, workers=workers, cluster=cluster)
     differing = found.differences.height
     record = {
         "run_id": run_id,
@@ -206,8 +202,10 @@ def reproduce(
         record["digest_holds"] = found.digest_holds
     if found.provision is not None:
         record["differing_provision_items"] = found.provision.height
-    listed = {"differences": found.differences.to_dicts()} if form is Format.JSON else {}
-    print_record(record | listed, form)
+    if form is Format.JSON:
+        print_json_with(record, "differences", [found.differences])
+    else:
+        print_record(record, form)
     if form is Format.TABLE and not found.reproduced:
         others = found.totals if found.provision is None else found.provision
         print_frame(found.differences.head(POLICIES_SHOWN) if differing else others, form)
@@ -227,8 +225,8 @@ def diff(
     """Show how two runs differ: in inputs, totals and policies. CSV lists every such policy."""
     import polars as pl
 
+    from valuation.api.checks import streamed_difference
     from valuation.cli.output import print_csv, print_frame, print_json_with, print_record
-    from valuation.close.audit import streamed_difference
 
     with _opened(db) as database, streamed_difference(database, from_run, to_run) as streamed:
         found, counts, policies = streamed
@@ -273,9 +271,9 @@ def prune(
     db: DatabaseOption = None,
 ) -> None:
     """Remove failed and unapproved runs. Approved runs, inputs and the log stay."""
+    from valuation.api.databases import read_view
+    from valuation.api.runs import prunable_runs, prune_runs
     from valuation.cli.output import print_frame, tell
-    from valuation.store.signoff import prunable_runs, prune_runs
-    from valuation.store.views import read_view
 
     if run_ids and (before or keep):
         raise typer.BadParameter("name the runs, or choose them by --before and --keep; not both.")
@@ -293,8 +291,8 @@ def prune(
 @app.command()
 def log(form: FormatOption = Format.TABLE, db: DatabaseOption = None) -> None:
     """Show the log of loads, runs and approvals."""
+    from valuation.api.databases import read_view
     from valuation.cli.output import print_frame
-    from valuation.store.views import read_view
 
     with _opened(db) as database:
         print_frame(read_view(database, "bi_log"), form)
@@ -312,12 +310,10 @@ def _in_brief(runs: "pl.DataFrame") -> "pl.DataFrame":
 
 @contextmanager
 def _opened(db: str | None) -> Iterator["Database"]:
-    """The database, with no dead run left showing as running, if we may write to it just now."""
-    from valuation.store.database import open_database
-    from valuation.store.failures import DatabaseError
-    from valuation.store.lifecycle import fail_abandoned_runs
+    """The database with its runs tidied, for a command whose notices are printed."""
+    from valuation.api.databases import open_database, tidy_runs
+    from valuation.cli.output import notices_printed
 
-    with open_database(db) as database:
-        with suppress(DatabaseError):
-            fail_abandoned_runs(database)
+    with open_database(db) as database, notices_printed():
+        tidy_runs(database)
         yield database

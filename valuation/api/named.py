@@ -1,11 +1,11 @@
-"""Finds the basis and the product to price on: stored under a name, or in a file."""
+"""A basis or a product that a command names: stored under that name, or in a file."""
 
 from pathlib import Path
 
+from valuation.intake.basis.file import FILE_SUFFIX, read_basis
+from valuation.intake.settings.products import read_product
 from valuation.model.basis import Basis
 from valuation.model.product import Product
-
-FILE_SUFFIX = ".toml"
 
 
 def basis_named(name: str, url: str | None = None) -> Basis:
@@ -22,8 +22,6 @@ def basis_named(name: str, url: str | None = None) -> Basis:
             return stored_in(database)(name)
 
     if name.lower().endswith(FILE_SUFFIX):
-        from valuation.intake.basis.file import read_basis
-
         return read_basis(Path(name), stored)
     return stored(name)[0]
 
@@ -31,8 +29,6 @@ def basis_named(name: str, url: str | None = None) -> Basis:
 def product_named(name: str, url: str | None = None) -> Product:
     """A stored product, or the one in a `.toml` file."""
     if name.lower().endswith(FILE_SUFFIX):
-        from valuation.intake.settings.products import read_product
-
         return read_product(Path(name))
     from valuation.store.database import open_database
     from valuation.store.products import load_product
