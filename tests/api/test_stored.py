@@ -76,8 +76,10 @@ def test_a_backup_holds_the_approved_run(market):
 
 def test_rejected_rows_are_warned_of(market):
     Path("faulty.csv").write_text(Path("policies.csv").read_text().replace("1971-08-31", "soon"))
-    with pytest.warns(UserWarning, match="rejected, which will not be valued: 1"):
+    with pytest.warns(UserWarning, match="rejected, which will not be valued: 1") as told:
         valuation.load_policies(market, "faulty.csv", OPENING, allow_rejects=True)
+    assert "soon" in str(told[0].message)
+    assert told[0].filename == __file__
 
 
 def test_a_close_that_is_repeated_makes_no_second_run(market):

@@ -1,6 +1,7 @@
 """Work that goes part by part, to keep memory flat, on parts of a few policies."""
 
 import json
+import re
 
 import polars as pl
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import valuation
 from tests.small_book import DATE, two_runs
 from valuation.analysis.parts import Pool
+from valuation.api import notices
 from valuation.close import audit
 from valuation.close.analysing import project_run
 from valuation.close.analysing_change import explain_movement
@@ -59,3 +61,33 @@ def test_a_simulation_in_parts_accounts_for_every_policy_and_numbers_each_new_on
     expected = [f"P{n}" for n in range(1, 11)] + [f"SYN-20271231-00000{n}" for n in (1, 2, 3)]
     assert sorted([*written, *pl.read_csv("exits.csv")["policy_id"]]) == sorted(expected)
     assert valuation.simulate_run(book, 1, LATER, 1, 3).policies["policy_id"].to_list() == written
+
+
+def test_the_risk_of_each_policy_is_printed_in_order_from_its_parts(book, cli, monkeypatch):
+    given, ids = ("risk", "--run", 1, "--by-policy"), [f"P{n}" for n in range(1, 11)]
+    assert [row["policy_id"] for row in cli(*given, "--format", "json").json] == ids
+    monkeypatch.setattr("valuation.cli.output.MOST_ROWS", 3)
+    monkeypatch.setattr("valuation.cli.text_tables.MOST_ROWS", 3)
+    monkeypatch.setattr("valuation.cli.text_tables.ENDS", 2)
+    table = cli(*given).out
+    assert re.findall(r"P\d+", table) == ["P1", "P2", "P9", "P10"]
+    assert "6 of 10 rows are not shown" in table
+
+
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        lambda book: valuation.run_valuation(book, DATE, "flat"),
+        lambda book: valuation.project_run(book, 1),
+        lambda book: valuation.run_duration(book, 1),
+        lambda book: valuation.run_risk(book, 1),
+        lambda book: valuation.reproduce_run(book, 1),
+        lambda book: valuation.provision_run(book, 1, {}),
+        lambda book: valuation.compare_experience(book, 1, 2),
+    ],
+)
+def test_a_command_hears_the_progress_of_the_function_that_it_calls(book, analyse):
+    told = []
+    with notices.sent_to(notices.Listener(warn=print, progress=lambda *done: told.append(done))):
+        analyse(book)
+    assert told[-1] == (10, 10)

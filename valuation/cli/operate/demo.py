@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from valuation.cli.flow_options import ready_for_flows
+from valuation.cli.flow_options import through_prefect
 from valuation.cli.operate.quoting import quoted
 from valuation.cli.options import DatabaseOption, Format, FormatOption
 from valuation.errors import InputError
 
 if TYPE_CHECKING:
-    from valuation.close.demo import Demo
-    from valuation.store.database import Database
+    from valuation.api.databases import Database
+    from valuation.api.demo import Demo, Figures
 
 RUNOFF_YEARS = (0, 1, 5, 10, 20, 30, 40)
 SCENARIOS_SHOWN = 8
@@ -31,40 +31,34 @@ def demo(
     db: DatabaseOption = None,
 ) -> None:
     """Close two quarters of a synthetic portfolio, from the published tables to the journal."""
-    from valuation.cli.output import tell, warn_in_order
-    from valuation.close.demo import lay_out, run_demo
-    from valuation.close.steps import announced, directly
+    from valuation.api.databases import open_database
+    from valuation.api.demo import figures_of, lay_out, run_demo
+    from valuation.cli.output import notices_printed
     from valuation.engine.precompile import compile_engine
-    from valuation.flows.server import prefect_server
-    from valuation.store.database import open_database
 
     db = _safe_database(db, folder)
     lay_out(folder)
+    if flow:
+        # The server keeps the whole log. The terminal gets the steps, and what goes wrong.
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "WARNING")
+    server = through_prefect(db, meanwhile=compile_engine) if flow else None
     with open_database(db) as database:
-        if flow:
-            # The server keeps the whole log. The terminal gets the steps, and what goes wrong.
-            os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "WARNING")
-            ready_for_flows(db)
-            with prefect_server(meanwhile=compile_engine):
-                from valuation.flows.demo import demo_flow
-
-                done = demo_flow(str(folder), policies)
-        else:
-            done = run_demo(database, folder, policies, announced(directly, tell))
-        warn_in_order([*done.closing.run.warnings, *done.closing.warnings], None)
+        with notices_printed():
+            done = run_demo(database, folder, policies, server)
         if form is not Format.TABLE:
             _print_record(database, done, form)
             return
-        _print_results(database, done)
-        _print_booked(database, done)
-        _print_next_steps(database, done, folder, db)
+        figures = figures_of(database, done)
+        _print_results(done, figures)
+        _print_booked(database, done, figures)
+        _print_next_steps(database, done, figures.policy_id, folder, db)
 
 
 def _safe_database(db: str | None, folder: Path) -> str | None:
     """The database asked for, unless the demonstration would supersede a user's product there."""
+    from valuation.api.databases import open_database
+    from valuation.api.demo import products_at_risk
     from valuation.cli.output import tell
-    from valuation.close.demo import products_at_risk
-    from valuation.store.database import open_database
 
     with open_database(db) as database:
         at_risk = ", ".join(products_at_risk(database, folder))
@@ -79,72 +73,57 @@ def _safe_database(db: str | None, folder: Path) -> str | None:
 
 
 def _print_record(database: "Database", done: "Demo", form: Format) -> None:
+    from valuation.api.runs import run_summary
     from valuation.cli.output import print_record
-    from valuation.close.summary import run_summary
 
     report = next((str(path.resolve()) for path in reversed(done.closing.reports)), None)
     summary = run_summary(database, done.closing.run)
     print_record(summary | {"from_run_id": done.opening.run.id, "report": report}, form)
 
 
-def _print_results(database: "Database", done: "Demo") -> None:
+def _print_results(done: "Demo", figures: "Figures") -> None:
     import polars as pl
 
     from valuation.cli.output import print_frame
-    from valuation.store.analyses import load_analysis
-    from valuation.store.analysis_kinds import Kind
-    from valuation.store.results import load_totals
 
     reserves = []
-    for run in (done.opening.run, done.closing.run):
-        totals = load_totals(database, run.id).drop("in_force")
+    for run, stored in zip((done.opening.run, done.closing.run), figures.totals, strict=True):
+        totals = stored.drop("in_force")
         total = totals.select(pl.lit("total").alias("product"), pl.selectors.numeric().sum())
         title = f"Reserves of the synthetic portfolio at {run.date} (run {run.id})"
         print_frame(pl.concat([totals, total], how="diagonal"), Format.TABLE, title)
         reserves.append(total.select(step=pl.lit(f"reserve at {run.date}"), amount="reserve"))
 
-    opening, closing = done.opening.run.id, done.closing.run.id
-    steps = load_analysis(database, Kind.MOVEMENT, closing, from_run_id=opening).group_by(
-        "step", maintain_order=True
-    )
+    steps = figures.steps.group_by("step", maintain_order=True)
     moved = steps.agg(pl.sum("amount")).filter(pl.col("amount").abs() >= 0.005)
     print_frame(pl.concat([reserves[0], moved, reserves[1]]), Format.TABLE, "Movement")
 
-    changes = (
-        load_analysis(database, Kind.SCENARIO, closing)
-        .group_by("scenario")
-        .agg(pl.sum("reserve", "change"))
-    )
+    changes = figures.scenarios.group_by("scenario").agg(pl.sum("reserve", "change"))
     largest = changes.sort(-pl.col("change").abs(), "scenario").head(SCENARIOS_SHOWN)
     print_frame(largest, Format.TABLE, "Largest sensitivities")
 
     living = pl.col("policies").filter(pl.col("state") != "dead").sum().round().cast(pl.Int64)
-    years = load_analysis(database, Kind.RUNOFF, closing).group_by("period_end")
+    years = figures.runoff.group_by("period_end")
     runoff = years.agg(living, pl.sum("premiums", "benefits", "reserve")).sort("period_end")
     shown = runoff.filter(pl.int_range(pl.len()).is_in(RUNOFF_YEARS))
     print_frame(shown, Format.TABLE, "Run-off: some of its years")
 
 
-def _print_booked(database: "Database", done: "Demo") -> None:
+def _print_booked(database: "Database", done: "Demo", figures: "Figures") -> None:
     """A folder from an earlier release has a close file with no provision."""
+    from valuation.api.provisions import journal_terms, provision_as_stored
     from valuation.cli.provision_tables import print_journal, print_provision
-    from valuation.close.provisioning import provision_as_stored
-    from valuation.store.analyses import load_analysis
-    from valuation.store.analysis_kinds import Kind
-    from valuation.store.provisions import definition_of
 
     run = done.closing.run.id
-    if (definition := definition_of(database, Kind.JOURNAL, run)) is not None:
+    if (definition := journal_terms(database, run)) is not None:
         print_provision(provision_as_stored(database, run), run)
-        print_journal(load_analysis(database, Kind.JOURNAL, run), run, definition)
+        print_journal(figures.journal, run, definition)
 
 
-def _print_next_steps(database: "Database", done: "Demo", folder: Path, db: str | None) -> None:
-    from valuation.store.snapshots import load_policies, snapshot_by_id
-
+def _print_next_steps(
+    database: "Database", done: "Demo", policy: str, folder: Path, db: str | None
+) -> None:
     run = done.closing.run
-    snapshot = snapshot_by_id(database, run.snapshot_id)
-    policy = load_policies(database, snapshot, ["policy_id"], range(1, 2)).item()
     basis = run.bases[0].name
     exits = quoted((folder / f"synthetic-exits-{run.date}.csv").as_posix())
     commands = [
