@@ -1,12 +1,12 @@
-"""Starts `valuation dashboard` on PostgreSQL as a reader, and compares its charts with the views.
+"""Starts the dashboard on PostgreSQL as a reader, and compares its charts with the views.
 
+It then starts it again on SQLite, which also shows that a second import replaces the first.
 Screenshots go to the folder that is the one argument, where Superset is also installed.
 """
 
 import datetime
-import os
+import re
 import secrets
-import subprocess
 import sys
 import warnings
 from collections.abc import Iterator
@@ -19,8 +19,9 @@ import valuation
 from checks.dashboard.browser import Shown, opened
 from checks.dashboard.figures import expected
 from tests.databases import PostgresServer, server_programs
-from tests.services import free_ports
+from tests.services import Running, Stack, free_ports, started
 from valuation.close.demo import CLOSING, OPENING, run_demo
+from valuation.dashboard.hosting import installed
 from valuation.store.database import Database, open_database
 from valuation.store.readers import grant_reader
 
@@ -42,19 +43,30 @@ def fill(database: Database, folder: Path) -> None:
 
 
 @contextmanager
-def served(url: str, folder: Path, *options: str) -> Iterator[str]:
-    """The dashboard's address, while the command runs."""
-    program = Path(sys.executable).with_name("valuation")
-    command = [program, "dashboard", "--folder", folder, "--port", str(*free_ports(1)), *options]
-    settings = {"VALUATION_DB": url, "VALUATION_DASHBOARD_PASSWORD": PASSWORD}
-    with subprocess.Popen(
-        command, env=os.environ | settings, stdout=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            ready = next(line for line in server.stdout if line.startswith("The dashboard is at"))
-            yield ready.split()[-1]
-        finally:
-            server.terminate()
+def composed(server: PostgresServer, name: str, folder: Path) -> Iterator[str]:
+    """The dashboard's address, while the compose file's service runs as a plain process."""
+    stack, (port,) = Stack(folder), free_ports(1)
+    stack.variables |= {"READER_PASSWORD": PASSWORD, "DASHBOARD_PASSWORD": PASSWORD}
+    stack.places |= {
+        "8088": str(port),
+        "5432/valuation": f"{server.port}/{name}",
+        "/var/lib/superset": str(folder),
+    }
+    with stack.up(Path.cwd(), "superset") as running:
+        yield _address(running)
+
+
+@contextmanager
+def served(file: str, folder: Path) -> Iterator[str]:
+    """The dashboard's address, while the command shows a SQLite file."""
+    command = ["valuation", "dashboard", "--db", file, "--column", "region", "--folder", folder]
+    settings = {"VALUATION_DASHBOARD_PASSWORD": PASSWORD}
+    with started([*command, "--port", *free_ports(1)], Path.cwd(), settings) as running:
+        yield _address(running)
+
+
+def _address(running: Running) -> str:
+    return running.until(lambda: re.search(r"The dashboard is at (\S+)", running.out))[1]
 
 
 def differences(shown: Shown, database: Database, date: datetime.date, picture: Path) -> int:
@@ -81,13 +93,9 @@ def differences(shown: Shown, database: Database, date: datetime.date, picture: 
     return wrong
 
 
-def check(owner: str, reader: str, folder: Path, name: str, *options: str) -> int:
+def check(owner: str, address: str, folder: Path, name: str) -> int:
     """The differences at the latest date, which the dashboard opens on, and at the one before."""
-    with (
-        served(reader, folder, *options) as address,
-        opened(address, PASSWORD) as shown,
-        open_database(owner) as database,
-    ):
+    with opened(address, PASSWORD) as shown, open_database(owner) as database:
         print(f"{name}, {CLOSING}")
         wrong = differences(shown, database, CLOSING, folder / f"{name}-{CLOSING}.png")
         print(f"{name}, {OPENING}")
@@ -96,19 +104,25 @@ def check(owner: str, reader: str, folder: Path, name: str, *options: str) -> in
 
 
 def main(folder: Path) -> int:
+    # Installed beforehand, since that can take longer than a service is waited for.
+    installed(folder, None, print)
     (folder / "superset.db").unlink(missing_ok=True)
     with TemporaryDirectory() as data, TemporaryDirectory() as work:
-        server = PostgresServer(server_programs(), Path(data))
+        server, file = PostgresServer(server_programs(), Path(data)), f"{work}/año 2026.db"
         server.start()
         try:
             owner = server.new_database()
             with open_database(owner) as database:
                 fill(database, Path(work) / "postgresql")
                 grant_reader(database, "bi_reader", PASSWORD, columns=["region"])
-            reader = server.url(owner.rpartition("/")[2], "bi_reader", PASSWORD)
-            wrong = check(owner, reader, folder, "PostgreSQL")
+            with composed(server, owner.rpartition("/")[2], folder) as address:
+                wrong = check(owner, address, folder, "PostgreSQL")
         finally:
             server.stop()
+        with open_database(file) as database:
+            fill(database, Path(work) / "sqlite")
+        with served(file, folder) as address:
+            wrong += check(file, address, folder, "SQLite")
     print(f"{wrong} wrong")
     return 1 if wrong else 0
 

@@ -10,22 +10,32 @@ from playwright.sync_api import Page, Response, sync_playwright
 
 from checks.dashboard.figures import Figures
 
-PATIENCE_MS = 300_000
+PATIENCE_MS, PAUSE_MS = 300_000, 2000
 # Tall enough for every chart, since Superset draws only those in view.
-WINDOW = {"width": 1400, "height": 3260}
+WINDOW = {"width": 1400, "height": 3480}
+_ALL_DRAWN = """count => {
+    const charts = [...document.querySelectorAll('.chart-slice')];
+    const done = 'canvas, table, .header-line, [role=alert], .ant-empty';
+    return charts.length == count && charts.every(
+        chart => chart.querySelector(done) && !chart.querySelector('.loading'));
+}"""
 
 
 class Shown:
     """An open dashboard. It keeps the last answer that each chart was given."""
 
     def __init__(self, page: Page) -> None:
-        self.page, self._answers = page, dict[int, Response]()
+        self.page, self._answers, self._refused = page, dict[int, Response](), list[Response]()
         page.on("response", self._note)
 
     def _note(self, response: Response) -> None:
         address = urlsplit(response.url)
         asked = json.loads(parse_qs(address.query).get("form_data", ["{}"])[0])
-        if address.path.endswith("/chart/data") and "slice_id" in asked:
+        if not address.path.endswith("/chart/data"):
+            return
+        if not response.ok:
+            self._refused.append(response)
+        elif "slice_id" in asked:
             self._answers[asked["slice_id"]] = response
 
     def choose(self, shown: str, value: str) -> None:
@@ -36,17 +46,16 @@ class Shown:
 
     def charts(self, count: int) -> dict[str, tuple[Figures, str]]:
         """Once all are drawn, each chart's figures and its text, by its title."""
-        self.page.wait_for_timeout(2000)
-        self.page.wait_for_function(
-            """count => {
-                const charts = [...document.querySelectorAll('.chart-slice')];
-                const done = 'canvas, table, .header-line, [role=alert], .ant-empty';
-                return charts.length == count && charts.every(
-                    chart => chart.querySelector(done) && !chart.querySelector('.loading'));
-            }""",
-            arg=count,
-        )
-        self.page.wait_for_timeout(2000)
+        for _ in range(PATIENCE_MS // PAUSE_MS):
+            self.page.wait_for_timeout(PAUSE_MS)
+            # The charts wait for the filters, so they would wait for ever after a filter's failure.
+            if self._refused:
+                raise RuntimeError(f"A query failed: {self._refused[0].text()}")
+            if self.page.evaluate(_ALL_DRAWN, count):
+                break
+        else:
+            raise TimeoutError("The charts were not all drawn")
+        self.page.wait_for_timeout(PAUSE_MS)
         return {
             chart.get_attribute("data-test-chart-name"): (
                 _figures(self._answers[int(chart.get_attribute("data-test-chart-id"))]),
@@ -74,7 +83,6 @@ def opened(address: str, password: str) -> Iterator[Shown]:
 
 
 def _figures(response: Response) -> Figures:
-    assert response.ok, response.text()
     figures = {}
     for row in response.json()["result"][0]["data"]:
         label = next((cell for cell in row.values() if isinstance(cell, str)), "")

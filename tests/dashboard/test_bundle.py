@@ -1,6 +1,8 @@
 """What can be checked without Superset. `make check-dashboard` opens it in a browser."""
 
 import socket
+import sqlite3
+from contextlib import closing
 from zipfile import ZipFile
 
 import pytest
@@ -82,3 +84,14 @@ def test_a_mistake_is_refused_before_superset_is_installed(cli, sqlite_url, tmp_
 def test_the_states_include_death_though_no_policy_is_dead(database):
     sign(database)
     assert ("dead",) in map(tuple, rows(database, "SELECT state FROM bi_states"))
+
+
+def test_the_address_of_a_sqlite_file_opens_it_read_only_with_nothing_unescaped(cli):
+    """Superset's SQLAlchemy hands the driver all that follows the scheme, as it is written."""
+    with open_database("año 100%.db") as database:
+        sign(database)
+    address = bundle(cli, "--db", "año 100%.db")["databases"][0]["sqlalchemy_uri"]
+    with closing(sqlite3.connect(address.removeprefix("sqlite:///"), uri=True)) as opened:
+        assert opened.execute("SELECT policies FROM bi_runs").fetchall() == [(3,)]
+        with pytest.raises(sqlite3.OperationalError, match="readonly"):
+            opened.execute("CREATE TABLE scratch (a)")

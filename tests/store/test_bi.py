@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from tests.small_book import TOTAL, policies, rows, scalar, valued
+from tests.small_book import TOTAL, policies, rows, scalar, two_runs, valued
 from tests.store.analysed import analyse, frame_of
 from valuation.errors import InputError
 from valuation.model.coded_warning import coded
@@ -97,6 +97,22 @@ def test_a_reader_sees_the_figures_but_nothing_that_identifies_a_person(closed, 
     assert not re.search("POL-|1966-|Pilar|north", everything)
     assert rows(reader, "SELECT count(*) FROM bi_reserves GROUP BY policy_id") == [(2,)] * 3
     assert rows(reader, "SELECT * FROM bi_reserves WHERE policy_id = 'POL-1'") == []
+
+
+def test_a_reader_gets_the_owners_rows_from_every_official_view(postgres_url, postgres_server):
+    with open_database(postgres_url) as owner:
+        role = f"official_{owner.url.database}"
+        grant_reader(owner, role, "secret", identified=True)
+        two_runs(owner)
+        analyse(owner, 1, 2)
+        for run_id in (1, 2):
+            approve_run(owner, run_id, "Ana")
+        official = [name for name in views_of(owner) if name.startswith("bi_official_")]
+        assert {"bi_official_provisions", "bi_official_journal"} < set(official)
+        with Database(postgres_server.url(owner.url.database, role, "secret")) as reader:
+            for name in official:
+                query = f"SELECT v::text FROM {name} v ORDER BY 1"
+                assert rows(reader, query) == rows(owner, query) != [], name
 
 
 def test_a_reader_can_read_no_table_and_write_nothing(closed, role, reader):
