@@ -241,3 +241,27 @@ def test_a_reader_sees_no_runs_reason(owner, login):
     reasons = "SELECT count(reason) FROM bi_runs"
     with Database(url) as reader:
         assert (scalar(owner, reasons), scalar(reader, reasons)) == (1, 0)
+
+
+def test_a_preparer_who_cannot_connect_or_has_not_named_the_schema_is_told_what_to_do(
+    postgres_server, caplog
+):
+    url = postgres_server.new_database()
+    name = url.rpartition("/")[2]
+    boss, luis = (f"{who}_{name}" for who in ("boss", "luis"))
+    execute(
+        url,
+        f"CREATE ROLE {boss} LOGIN PASSWORD 'secret'; CREATE ROLE {luis} LOGIN PASSWORD 'secret'; "
+        f"CREATE SCHEMA ltc AUTHORIZATION {boss}; CREATE SCHEMA AUTHORIZATION {luis}; "
+        f"REVOKE CONNECT ON DATABASE {name} FROM public; "
+        f"GRANT CONNECT ON DATABASE {name} TO {boss}",
+    )
+    bosses, his = (postgres_server.url(name, role, "secret") for role in (boss, luis))
+    with open_database(with_settings(bosses, search_path="ltc")) as database:
+        grant_preparer(database, luis)
+    execute(url, caplog.messages[-1].partition("owner runs: ")[2])
+    with pytest.raises(InputError, match="in the schema ltc") as refused:
+        open_database(his)
+    with open_database(his + refused.value.faults[0].remedy.rpartition(" ")[2]) as database:
+        made = "SELECT DISTINCT schemaname FROM pg_tables WHERE tablename = 'runs'"
+        assert rows(database, made) == [("ltc",)]

@@ -1,5 +1,6 @@
 """PostgreSQL's roles and their rights, as readers and preparers both need them."""
 
+import logging
 from collections.abc import Iterable
 
 import sqlalchemy as sa
@@ -64,10 +65,31 @@ def set_up_login(connection: sa.Connection, role: str, comment: str, password: s
 
 
 def let_in(connection: sa.Connection, role: str) -> None:
-    """Let a role connect to the database, and see into the schema."""
+    """Let a role connect to the database, and see into the schema; or say who must.
+
+    The owner of the tables may own neither, and PostgreSQL then grants nothing.
+    """
     database, schema = place_of(connection)
-    grant(connection, "CONNECT ON DATABASE", [database], role)
-    grant(connection, "USAGE ON SCHEMA", [schema], role)
+    quoted = connection.dialect.identifier_preparer.quote_identifier
+    for right, kind, name in (("CONNECT", "database", database), ("USAGE", "schema", schema)):
+        grant(connection, f"{right} ON {kind}", [name], role)
+        has_right = getattr(sa.func, f"has_{kind}_privilege")(role, name, right)
+        if not connection.scalar(sa.select(has_right)):
+            statement = f"GRANT {right} ON {kind.upper()} {quoted(name)} TO {quoted(role)}"
+            logging.getLogger("valuation").warning(
+                "The role cannot work until the %s's owner runs: %s", kind, statement
+            )
+
+
+def granted_schemas(connection: sa.Connection) -> list[str]:
+    """Where others let this role prepare, if it has chosen no search path."""
+    query = sa.text(
+        "SELECT nspname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace, pg_settings "
+        "WHERE relname = 'run_totals' AND has_table_privilege(pg_class.oid, 'INSERT') "
+        "AND NOT pg_has_role(relowner, 'USAGE') AND name = 'search_path' AND reset_val = boot_val "
+        "ORDER BY nspname"
+    )
+    return list(connection.scalars(query))
 
 
 def grant(connection: sa.Connection, right: str, targets: Iterable[str], role: str) -> None:

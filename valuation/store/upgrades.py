@@ -4,6 +4,7 @@ import logging
 import weakref
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from urllib.parse import quote
 
 import sqlalchemy as sa
 from alembic import command
@@ -18,7 +19,7 @@ from valuation.store.postgres_session import attempts, giving_way
 from valuation.store.preparers import grant_new_relations
 from valuation.store.readers import grant_views_again
 from valuation.store.relations import relations
-from valuation.store.roles import must_own
+from valuation.store.roles import granted_schemas, must_own
 from valuation.store.schema import REVISION, metadata
 from valuation.store.views import create_views
 from valuation.store.warning_index import index_earlier_warnings
@@ -67,6 +68,7 @@ def migrate(database: Database, revision: str = REVISION) -> None:
         with database.writing() as connection:
             take_turn(connection, "schema")
             _refuse_strangers(database, connection)
+            _refuse_a_stray_copy(database, connection)
             with giving_way(connection):
                 _apply(connection, revision)
                 return
@@ -120,6 +122,19 @@ def _refuse_strangers(database: Database, connection: sa.Connection) -> None:
         raise InputError.of(
             f"the database {database.location} has another program's table '{min(taken)}'",
             "Name an empty database with --db",
+        )
+
+
+def _refuse_a_stray_copy(database: Database, connection: sa.Connection) -> None:
+    """A preparer who has not named the team's schema would start another, that nobody sees."""
+    if database.is_sqlite or sa.inspect(connection).has_table("alembic_version"):
+        return
+    if schemas := granted_schemas(connection):
+        name = connection.dialect.identifier_preparer.quote(schemas[0]).replace(" ", "\\ ")
+        raise InputError.of(
+            f"the valuations of {database.location} are in the schema {' or '.join(schemas)}, "
+            "which is not on this role's search path",
+            f"Name it at the end of the URL, as in ?options={quote(f'-c search_path={name}')}",
         )
 
 
