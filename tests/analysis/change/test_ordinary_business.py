@@ -80,6 +80,14 @@ def test_a_changed_contract_is_no_data_correction(change, time):
     assert found == pytest.approx(quiet | {"contract changes": cost}, rel=1e-3, abs=0.05)
 
 
+@pytest.mark.parametrize("annuity", [1000.0, 1_000_000.0])
+def test_a_decimal_mark_that_has_moved_is_a_correction_at_the_opening(annuity):
+    mistyped = INSURED | {"annuity": annuity}
+    quiet, found = (steps(at(DATE, one), at(LATER, INSURED)) for one in (INSURED, mistyped))
+    error = value(INSURED) - value(mistyped)
+    assert found == pytest.approx(quiet | {"data corrections": error}, rel=1e-3, abs=0.05)
+
+
 def test_an_error_and_a_change_of_contract_in_one_policy_are_told_apart():
     basis = simple_basis(FORCES | {"active.ill": np.linspace(0, 0.2, 92)}, interest=0.03)
     older = INSURED | {"birth_date": date(1950, 7, 1)}

@@ -5,6 +5,7 @@ Each test takes two frames that match row by row. A row is blank where a snapsho
 
 from collections.abc import Collection
 from datetime import date, timedelta
+from math import log10
 
 import polars as pl
 
@@ -57,12 +58,13 @@ def amended(
     """Some amount, date or term of the contract is another.
 
     `taken_back` is `after` less the rises that were due: an amount that only rose so is the same.
+    So is one whose decimal mark has moved, since that is an error put right, or made.
     """
     changed = pl.repeat(False, before.height, eager=True)
     for name in _compared(before, after, but=[*REQUIRED, *HISTORY]):
-        differs = ~_same(before, after, name, rounded=True)
-        if taken_back is not None:
-            differs &= ~_same(before, taken_back, name, rounded=True)
+        differs = pl.repeat(True, before.height, eager=True)
+        for later in [after] if taken_back is None else [after, taken_back]:
+            differs &= ~_same(before, later, name, rounded=True) & ~_slipped(before, later, name)
         changed |= differs
     return changed
 
@@ -109,6 +111,17 @@ def _same(first: pl.DataFrame, second: pl.DataFrame, name: str, rounded: bool) -
         return equal
     near = (first[name] - second[name]).abs() <= (first[name] * _ROUNDING).clip(0, _HALF_A_CENT)
     return equal | near.fill_null(False)
+
+
+def _slipped(first: pl.DataFrame, second: pl.DataFrame, name: str) -> pl.Series:
+    """Whether one amount is 10, 100 or 1,000 times the other."""
+    if name in KNOWN and name not in AMOUNTS:
+        return pl.repeat(False, first.height, eager=True)
+    places = (_cells(first, name) / _cells(second, name)).log10().abs()
+    whole = places.round()
+    return (whole.is_between(1, 3) & ((places - whole).abs() <= log10(1 + _ROUNDING))).fill_null(
+        False
+    )
 
 
 def _cells(policies: pl.DataFrame, name: str) -> pl.Series:
