@@ -1,5 +1,8 @@
 """A close notices what is wrong with its period, and stops if its file says so."""
 
+import datetime
+import re
+
 import polars as pl
 import pytest
 
@@ -106,6 +109,23 @@ def test_every_faulty_file_is_told_at_once_and_none_is_stored(cli, tmp_path):
     outcome = cli("close", "--date", JUNE)
     assert (outcome.code, logged(cli)) == (2, 0)
     assert ("s-2026.toml" in outcome.err, f"c-{JUNE}.csv" in outcome.err) == (True, True)
+
+
+@pytest.mark.parametrize("named_by", ["the close", "the policies"])
+def test_a_policy_that_cannot_be_valued_is_refused_before_anything_is_stored(
+    cli, tmp_path, named_by
+):
+    path = write_close(tmp_path, top='bases = "basis.toml"')
+    born = pl.Series([datetime.date(year, 1, 1) for year in (1960, 1990, 1960)])
+    book = policies().with_columns(birth_date=born, basis=pl.Series(["Flat", "flat", "flit"]))
+    if named_by == "the policies":
+        path.write_text(path.read_text().replace('basis = "basis.toml"', 'purpose = "accounting"'))
+    book.write_csv(tmp_path / f"in-{JUNE}.csv")
+    outcome = cli("close", "--date", JUNE)
+    assert (outcome.code, logged(cli)) == (2, 0)
+    # P2 is younger than the first rates, and P3's own basis counts only if the close names none.
+    named = ["P2"] if named_by == "the close" else ["P2", "P3"]
+    assert sorted(re.findall(r"P\d", outcome.err)) == named
 
 
 def test_control_totals_must_arrive_and_tie(cli, after_june, tmp_path):

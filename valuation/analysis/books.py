@@ -42,6 +42,16 @@ def own_term(
     return pl.coalesce(column(policies, name), by_product(products, term, KNOWN[name]))
 
 
+def shortest_wait(policies: pl.DataFrame, products: Products) -> pl.Expr:
+    """In months. No file gives a claim's cause, so only this wait is sure to apply."""
+
+    def shortest(product: Product) -> int:
+        months = product.cover.waiting_months
+        return min(months.values()) if isinstance(months, dict) else months
+
+    return own_term(policies, "waiting_months", products, shortest)
+
+
 def in_claim(products: Products) -> pl.Expr:
     """Whether a policy's state is one of its product's claim states."""
     return _in_states({name: product.claim_states for name, product in products.items()})

@@ -7,11 +7,10 @@ from enum import StrEnum
 import polars as pl
 
 from valuation.analysis.accuracy import CENT, SHARE
-from valuation.analysis.books import Products, column, in_claim, own_term
+from valuation.analysis.books import Products, column, in_claim, shortest_wait
 from valuation.engine.reserves import value_policies
 from valuation.model.basis import Basis
 from valuation.model.coded_warning import coded, some_of
-from valuation.model.product import Product
 
 SCHEMA = pl.Schema(
     {"row_number": pl.Int64}
@@ -41,7 +40,7 @@ def doubtful_claims(
     if claims.is_empty():
         return SCHEMA.to_frame()
     began, cover_end = column(claims, "claim_date"), column(claims, "cover_end_date")
-    months = own_term(claims, "waiting_months", products, _shortest_wait)
+    months = shortest_wait(claims, products)
     waited = pl.col("issue_date").dt.offset_by(pl.format("{}mo", months))
     reserve, in_force = valued["reserve"], valued["in_force"]
     more = _beyond_the_end(claims, valued, products, basis, on)
@@ -72,12 +71,6 @@ def claim_warnings(doubts: pl.DataFrame) -> Iterator[str]:
         if rows.height:
             named, amount = some_of(rows["policy_id"]), rows["at_stake"].sum()
             yield coded(doubt.value, count=rows.height, amount=amount, policy=named)
-
-
-def _shortest_wait(product: Product) -> int:
-    """A policy file does not give a claim's cause, so only that wait is sure to apply."""
-    months = product.cover.waiting_months
-    return min(months.values()) if isinstance(months, dict) else months
 
 
 def _beyond_the_end(

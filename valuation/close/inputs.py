@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from valuation.intake.text.codes import name_of, respell
+from valuation.close.terms import RunTerms, as_used
 from valuation.model.basis import Basis
 from valuation.model.policies import AMOUNTS, HISTORY, KNOWN
 from valuation.model.product import Product
-from valuation.model.purposes import column_of, replaced, replacements
+from valuation.model.purposes import column_of
 from valuation.store.bases import load_basis_by_id
 from valuation.store.bulk import numbered
 from valuation.store.database import Database
@@ -97,32 +97,16 @@ class RunInputs:
 
     def as_used(self, policies: pl.DataFrame, for_purposes: Sequence[str]) -> pl.DataFrame:
         """Any policies, with the run's interest and those of `for_purposes` that are for it."""
-        replacing = replacements(self.run.purpose, for_purposes)
-        return self.run.interest.policies(replaced(policies, replacing))
+        return as_used(policies, for_purposes, self.run.purpose, self.run.interest)
+
+    @property
+    def terms(self) -> RunTerms:
+        """Its products and bases, without its policies."""
+        return RunTerms(self.run.basis, self.products, self.bases)
 
     def split(self, policies: pl.DataFrame) -> Iterator[tuple[Basis, pl.DataFrame]]:
         """Policies by basis, with products and states spelt as the run spells them."""
-        names = self.basis_names(policies)
-        for name, basis in self.bases.items():
-            book = (
-                policies
-                if (names == name).all(ignore_nulls=False)
-                else policies.filter(names == name)
-            )
-            if book.height:
-                yield basis, respell(book, self.products, basis.states.names)
-
-    def basis_names(self, policies: pl.DataFrame) -> pl.Series:
-        """The basis that each policy asks for, spelt as the run's if it is one of them, or null."""
-        if self.run.basis is not None:
-            return pl.repeat(self.run.basis, policies.height, eager=True)
-        defaults = {name: product.basis for name, product in self.products.items()}
-        products = respell(policies.select("product", "state"), self.products, ())["product"]
-        asked = products.replace_strict(defaults, default=None, return_dtype=pl.String)
-        if "basis" in policies.columns:
-            asked = policies["basis"].fill_null(asked)
-        spelt = {text: name_of(text, self.bases) or text for text in asked.drop_nulls().unique()}
-        return asked.replace(spelt)
+        return self.terms.split(policies)
 
 
 def run_inputs(database: Database, run_id: int) -> RunInputs:

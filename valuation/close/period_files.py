@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -16,6 +17,9 @@ from valuation.close.controls import Tied
 from valuation.close.loading import stored_in
 from valuation.close.period_provision import check_pending, check_rules
 from valuation.close.solvency import with_dated_extrapolation
+from valuation.close.terms import RunTerms, as_used
+from valuation.engine.dispatch import contract_of, each_batch
+from valuation.engine.inputs.portfolio import Portfolio
 from valuation.errors import InputError
 from valuation.intake.basis.file import FILE_SUFFIX, read_basis
 from valuation.intake.policies.control_totals import read_control_totals
@@ -25,15 +29,16 @@ from valuation.intake.settings.close_file import CloseFile, Valuation, filled
 from valuation.intake.settings.products import read_product
 from valuation.intake.sources.sql import SqlSource
 from valuation.intake.spec.mapping import SourceMapping, read_mapping
+from valuation.intake.text.codes import name_of
 from valuation.model.basis import Basis
 from valuation.model.coded_warning import coded, some_of
 from valuation.model.product import Product
 from valuation.model.run_interest import RunInterest
 from valuation.model.snapshot import Extract
-from valuation.store.bases import known_states
+from valuation.store.bases import basis_names, known_states
 from valuation.store.database import Database
 from valuation.store.exits import stored_exits
-from valuation.store.products import product_names
+from valuation.store.products import load_product, product_names
 from valuation.store.runs import official_run
 from valuation.store.snapshots import policy_chunks, previous_snapshot
 
@@ -87,6 +92,7 @@ def read_period(
         raise InputError.combined(faults)
     extract = _open_extract(database, close, date, source, mapping, totals, terms, held)
     check_pending(close, date, extract)
+    _refuse_unvalued(database, date, extract, terms)
     tied = _tie(database, close, date, extract, terms, exits[1] if exits else None, needs_exits)
     return PeriodFiles(terms, extract, exits, replace(tied, totals=totals))
 
@@ -202,6 +208,34 @@ def _open_extract(
         states=list(dict.fromkeys([*known_states(database), *states])),
     )
     return held.enter_context(reading)
+
+
+def _refuse_unvalued(
+    database: Database, date: datetime.date, extract: Extract, terms: Terms
+) -> None:
+    """Make every check that each purpose's run will make of its policies, and value none."""
+    products = {name: load_product(database, name) for name in product_names(database)}
+    products |= {one.name: one for one in terms.products.values()}
+    known = sorted({*basis_names(database), *(one.name for one in terms.bases.values())})
+    named = cache(lambda name: _named(database, name, terms)[0])
+    for purpose, interest in terms.interest.items():
+        faults: list[InputError] = []
+        sold = {name: interest.product(one) for name, one in products.items()}
+        for chunk in extract.chunks():
+            policies = as_used(chunk, extract.for_purposes, purpose, interest)
+            if (one := terms.valued_on.get(purpose)) is not None:
+                used = RunTerms(one.name, sold, {one.name: interest.basis(one)})
+            else:
+                asked = RunTerms(None, sold, {}).basis_names(policies).drop_nulls().unique()
+                names = sorted({name for text in asked if (name := name_of(text, known))})
+                used = RunTerms(None, sold, {name: interest.basis(named(name)) for name in names})
+            faults += used.without_basis(policies, known)
+            for basis, book in used.split(policies):
+                with _noting(faults):
+                    portfolio = Portfolio.in_force(book, sold, basis, date)
+                    each_batch(portfolio, lambda batch: len(contract_of(batch).legs))
+        if faults:
+            raise InputError.combined(faults)
 
 
 def _tie(

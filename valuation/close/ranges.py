@@ -1,7 +1,6 @@
 """Valuing one range of a snapshot's rows: the unit of work that a run hands out."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -10,8 +9,7 @@ from valuation.analysis import doubtful_claims as doubtful
 from valuation.analysis.unpaid_terms import count_unpaid
 from valuation.close.inputs import RunInputs
 from valuation.engine.reserves import value_policies
-from valuation.errors import FAULTS_SHOWN, Fault, InputError, suggest
-from valuation.intake.text.codes import name_of
+from valuation.errors import InputError
 from valuation.store.bases import basis_names
 from valuation.store.database import Database
 from valuation.store.lifecycle import still_running
@@ -41,7 +39,7 @@ def value_rows(inputs: RunInputs, rows: range) -> Valued:
 
 def value_read(inputs: RunInputs, rows: range, given: pl.DataFrame) -> Valued:
     """Value the policies that `inputs.read(rows)` gave."""
-    refusals = list(_without_basis(inputs, given))
+    refusals = list(inputs.terms.without_basis(given, basis_names(inputs.database)))
     totals, results, doubts, unpaid = [], [], [], Counter[str]()
     ids = {} if inputs.run.basis else {found.name: found.id for found in inputs.run.bases}
     for basis, book in inputs.split(given):
@@ -73,29 +71,3 @@ def write_rows(database: Database, run_id: int, valued: Valued) -> Valued:
             still_running(connection, run_id)
             write_results(connection, run_id, valued.rows, valued.results)
     return replace(valued, results=None)
-
-
-def _without_basis(inputs: RunInputs, policies: pl.DataFrame) -> Iterator[InputError]:
-    asked = inputs.basis_names(policies)
-    lost = policies.select("policy_id", "product", basis=asked).filter(
-        ~pl.col("basis").is_in(list(inputs.bases)).fill_null(False)
-    )
-    if lost.height:
-        known = basis_names(inputs.database)
-        faults = [_fault(inputs, known, *row) for row in lost.head(FAULTS_SHOWN).iter_rows()]
-        yield InputError(faults, lost.height)
-
-
-def _fault(
-    inputs: RunInputs, bases: list[str], policy_id: str, product: str, basis: str | None
-) -> Fault:
-    if basis is not None:
-        remedy = suggest(basis, bases) if bases else "Load it with `valuation basis load FILE`"
-        problem, column, value = "there is no such basis", "basis", basis
-    elif name_of(product, inputs.products) is None:
-        remedy = "Correct it, or load it with `valuation product load FILE`"
-        problem, column, value = "there is no such product", "product", product
-    else:
-        remedy = "Give --basis, or name one in this column or in the product"
-        problem, column, value = "neither it nor its product names a basis", "basis", None
-    return Fault(problem, remedy, policy_id=policy_id, column=column, value=value)

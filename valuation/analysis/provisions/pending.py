@@ -6,11 +6,10 @@ from datetime import date
 import polars as pl
 
 from valuation.analysis.ageing import limit_date, plus_months
-from valuation.analysis.books import Products, column, own_term
+from valuation.analysis.books import Products, column, shortest_wait
 from valuation.errors import Fault, InputError, suggest
 from valuation.intake.text.codes import name_of, state_of
 from valuation.model.basis import Basis
-from valuation.model.product import Product
 from valuation.model.provision import Pending
 from valuation.model.states import DEAD
 
@@ -54,12 +53,7 @@ def still_running(policies: pl.DataFrame, basis: Basis, date: date) -> pl.Series
 
 def outside_cover(policies: pl.DataFrame, products: Products, began: pl.Series) -> pl.Series:
     """Whether each claim began when none of any cause was covered. With no claim, it is null."""
-
-    def shortest(product: Product) -> int:
-        months = product.cover.waiting_months
-        return min(months.values()) if isinstance(months, dict) else months
-
-    wait = own_term(policies, "waiting_months", products, shortest)
+    wait = shortest_wait(policies, products)
     early = (wait > 0) & (plus_months(pl.col("issue_date"), wait) >= began)
     return policies.select(early | (column(policies, "cover_end_date") < began)).to_series()
 
