@@ -13,6 +13,7 @@ from valuation.api import notices
 from valuation.close import audit
 from valuation.close.analysing import project_run
 from valuation.close.analysing_change import explain_movement
+from valuation.store import kept, snapshots
 
 LATER = DATE.replace(year=DATE.year + 1)
 
@@ -91,3 +92,19 @@ def test_a_command_hears_the_progress_of_the_function_that_it_calls(book, analys
     with notices.sent_to(notices.Listener(warn=print, progress=lambda *done: told.append(done))):
         analyse(book)
     assert told[-1] == (10, 10)
+
+
+def test_policies_that_are_kept_come_back_as_they_were_read(book, monkeypatch):
+    monkeypatch.setattr(kept, "BLOCK_ROWS", 4)
+    first, second = (snapshots.find_snapshot(book, date) for date in (DATE, LATER))
+    asked = [
+        (first, ["state", "policy_id"], range(3, 10)),
+        (first, None, range(1, 11)),
+        (second, None, range(4, 6)),
+    ]
+    expected = [snapshots.load_policies(book, *one) for one in asked]
+    with kept.policies_kept(book):
+        found = [snapshots.load_policies(book, *one) for one in asked]
+        monkeypatch.setattr(snapshots, "read_frame", None)
+        again = [snapshots.load_policies(book, *one) for one in asked]
+    assert all(one.equals(rows) for one, rows in zip(found + again, expected * 2, strict=True))

@@ -8,9 +8,10 @@ import fastexcel
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from tests.reference.simple import frame, policy, product, simple_basis
-from tests.small_book import extract_of
+from tests.small_book import extract_of, policies
 from tests.small_close import write_close
 from valuation import (
     close_period,
@@ -178,6 +179,28 @@ band_years = 5"""
     assert methods == [("smith-wilson", 0.02), ("solvency2-2027", 0.02)]
     assert read_view(database, "durations").height == 2
     assert set(read_view(database, "runoff")["age_band"]) == {"60-64"}
+
+
+def test_a_close_projects_once_for_its_run_off_and_its_capital(database, tmp_path, monkeypatch):
+    asked = """provision = "rules.toml"
+runoff = "year"
+group_by = "sex"
+scenarios = "solvency2"
+default_probability = 0.01"""
+    path = write_close(tmp_path, AFTER, valuation=asked)
+    (tmp_path / "rules.toml").write_text('[[treaty]]\nname = "q"\nshare = 0.4\ncommission = 0.1\n')
+    (tmp_path / "life.toml").write_text('name = "life"\n[death_benefit]\n[premium]\n')
+    basis = tmp_path / "basis.toml"
+    basis.write_text(basis.read_text().replace("rate = 0", "rate = 0.02\nexpenses.per_policy = 9"))
+    policies().with_columns(premium=70.0).write_csv(tmp_path / f"in-{AFTER}.csv")
+    with monkeypatch.context() as patch:
+        patch.delattr("valuation.analysis.stress.solvency_losses.cash_flows")
+        close_period(database, path, AFTER)
+    in_close = [read_view(database, name) for name in ("solvency", "s13_01")]
+    stress_run(database, 1, "solvency2", default_probability=0.01)
+    for name, rows in zip(("solvency", "s13_01"), in_close, strict=True):
+        assert_frame_equal(read_view(database, name), rows, rel_tol=1e-9)
+    assert all(in_close[1][name].sum() > 0 for name in ("premiums", "expenses", "recoverables"))
 
 
 def reinsured(database, run, folder, share=0.4):

@@ -93,14 +93,16 @@ def stress_run(
     scenarios: str | Path,
     settings: Settings | None = None,
     pool: Pool = IN_TURN,
+    runoff: pl.DataFrame | None = None,
 ) -> Stressed:
     """Store and return the reserve under a built-in set of scenarios, or those of a file.
 
-    `settings` are those of `solvency2`.
+    `settings` are those of `solvency2`, which is also spared a projection by any yearly `runoff`
+    that `project_run` has just given, with no entrants.
     """
     inputs, settings = run_inputs(database, run_id), settings or Settings()
     if scenarios == SOLVENCY_2:
-        return _solvency(inputs, settings, pool)
+        return _solvency(inputs, settings, pool, runoff)
     if given := [name for name, value in vars(settings).items() if value not in (None, ())]:
         problem = f"{given[0]} is among the settings of '{SOLVENCY_2}'"
         raise InputError.of(problem, f"Leave it out, or ask for the scenarios {SOLVENCY_2}")
@@ -134,8 +136,10 @@ def _read_entrants(inputs: RunInputs, sales: Sales, group_by: Sequence[str]) -> 
     return Entrants(books, sales.years, sales.growth)
 
 
-def _solvency(inputs: RunInputs, settings: Settings, pool: Pool) -> Stressed:
-    found = solvency_of(inputs, settings, pool)
+def _solvency(
+    inputs: RunInputs, settings: Settings, pool: Pool, runoff: pl.DataFrame | None
+) -> Stressed:
+    found = solvency_of(inputs, settings, pool, runoff)
     scenarios, outcome = found.rules.scenarios, found.stress
     if found.in_force:
         found = replace(found, warnings=(*_store(inputs, scenarios, outcome), *found.warnings))

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import polars as pl
+
 from valuation.analysis.parts import Pool
 from valuation.analysis.stress.duration import KEY_RATES
 from valuation.analysis.stress.scenario_sets import SOLVENCY_2
@@ -28,7 +30,9 @@ from valuation.close.workers import Workers, pool_of, run_on, workers_of
 from valuation.errors import InputError
 from valuation.intake.settings.close_file import CloseFile, Valuation
 from valuation.model.coded_warning import coded
+from valuation.model.periods import Period
 from valuation.store.database import Database
+from valuation.store.kept import policies_kept
 from valuation.store.locks import run_lock
 from valuation.store.runs import Run, official_run
 
@@ -65,17 +69,18 @@ def close_period(
 
     `accept` gives the reason for going on past a breach of the close's controls.
     """
-    valued = value_period(
-        database, close, date, reason=reason, accept=accept, step=step, progress=progress
-    )
-    closed, peers = [], [one.run for one in valued]
-    for valuation, outcome in zip(close.settings.valuation, valued, strict=True):
-        run = outcome.run
-        find = partial(official_run, database, run.portfolio, run.purpose, before=date)
-        opening = step("find the last approved run", find) if valuation.compares else None
-        closed.append(
-            analyse_period(database, close, valuation, outcome, opening, step, progress, peers)
+    with policies_kept(database):
+        valued = value_period(
+            database, close, date, reason=reason, accept=accept, step=step, progress=progress
         )
+        closed, peers = [], [one.run for one in valued]
+        for valuation, outcome in zip(close.settings.valuation, valued, strict=True):
+            run = outcome.run
+            find = partial(official_run, database, run.portfolio, run.purpose, before=date)
+            opening = step("find the last approved run", find) if valuation.compares else None
+            closed.append(
+                analyse_period(database, close, valuation, outcome, opening, step, progress, peers)
+            )
     return closed
 
 
@@ -147,6 +152,7 @@ def analyse_period(
     if valuation.provision is not None:
         book = partial(provide, database, close, valuation, run, opening, peers)
         warnings += pooled("work out the provision", book)
+    yearly = None
     if valuation.runoff is not None:
         project = partial(
             project_run,
@@ -156,10 +162,11 @@ def analyse_period(
             valuation.group_by,
             band_years=valuation.band_years,
         )
-        pooled("project the run-off", project)
+        runoff = pooled("project the run-off", project)
+        yearly = runoff if valuation.runoff is Period.YEAR else None
     for name in valuation.scenarios:
         scenarios = close.scenarios(name, run.date)
-        stress = partial(_stress, database, run, valuation, scenarios)
+        stress = partial(_stress, database, run, valuation, scenarios, yearly)
         warnings += pooled(f"stress: {Path(scenarios).name}", stress).warnings
     if valuation.duration:
         maturities = valuation.key_rates or KEY_RATES
@@ -211,14 +218,19 @@ def _alone(database: Database) -> Iterator[None]:
 
 
 def _stress(
-    database: Database, run: Run, valuation: Valuation, scenarios: str | Path, pool: Pool
+    database: Database,
+    run: Run,
+    valuation: Valuation,
+    scenarios: str | Path,
+    yearly: pl.DataFrame | None,
+    pool: Pool,
 ) -> Stressed:
     if scenarios != SOLVENCY_2:
         return stress_run(database, run.id, scenarios, pool=pool)
     settings = for_any_date(
         Settings(valuation.fixed, valuation.taper, None, valuation.default_probability), run.date
     )
-    return stress_run(database, run.id, scenarios, settings, pool)
+    return stress_run(database, run.id, scenarios, settings, pool, yearly)
 
 
 def _report(database: Database, run: Run, path: Path, language: str) -> tuple[Path, list[str]]:

@@ -65,7 +65,9 @@ class Solvency:
     warnings: tuple[str, ...]
 
 
-def solvency_of(inputs: RunInputs, settings: Settings, pool: Pool) -> Solvency:
+def solvency_of(
+    inputs: RunInputs, settings: Settings, pool: Pool, runoff: pl.DataFrame | None = None
+) -> Solvency:
     """Under other rules than the run's own, the capital is `_compared` with that under those."""
     asked = dict.fromkeys([rules_on(settings.as_of or inputs.date), rules_on(inputs.date)])
     rules = [
@@ -73,7 +75,10 @@ def solvency_of(inputs: RunInputs, settings: Settings, pool: Pool) -> Solvency:
         for one in with_taper(list(asked), settings.taper)
     ]
     treaties = treaties_of(inputs.database, inputs.run.id)
-    found = measure(RunBooks(inputs, pool), inputs.products, inputs.date, rules, treaties)
+    # A run-off does not tell the bases apart, and the risk margin is on each one's own curve.
+    curve, *others = (basis.curve for basis in inputs.bases.values())
+    known = None if runoff is None or any(one != curve for one in others) else (curve, runoff)
+    found = measure(RunBooks(inputs, pool), inputs.products, inputs.date, rules, treaties, known)
     capital, *own = (capital_table(found, one, settings.default_probability or 0) for one in rules)
     warnings = tuple(_warnings(inputs, settings, found, rules[0]))
     totals = load_totals(inputs.database, inputs.run.id).select(pl.sum(*RESULTS)).row(0, named=True)

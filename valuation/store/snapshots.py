@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import polars as pl
@@ -23,6 +24,7 @@ from valuation.store.bulk import (
 )
 from valuation.store.connection import Database
 from valuation.store.contents import Contents, survey
+from valuation.store.kept import read_once
 from valuation.store.log import Action
 from valuation.store.own_columns import packed, unpacked
 from valuation.store.schema import policies, rejects, snapshots
@@ -179,14 +181,7 @@ def load_policies(
     own = {name: key for name, key in snapshot.contents.own.items() if name in wanted}
     stored = [name for name in wanted if name in KNOWN]
     stored += ["state_annuities"] * bool(annuities) + ["own_columns"] * bool(own)
-    query = (
-        sa.select(*(policies.c[name] for name in stored))
-        .where(policies.c.snapshot_id == snapshot.id)
-        .where(policies.c.row_number.between(rows[0], rows[-1]))
-        .order_by(policies.c.row_number)
-    )
-    with database.reading() as connection:
-        frame = read_frame(connection, query)
+    frame = read_once(database, snapshot.id, stored, rows, partial(_fetch, database, snapshot.id))
     found = frame.get_columns()
     if annuities:
         found += unpacked(frame["state_annuities"], annuities, pl.Float64)
@@ -249,6 +244,17 @@ def column_named(snapshot: Snapshot, name: str) -> str:
             value=name,
         )
     return name if name in snapshot.columns else headers[name]
+
+
+def _fetch(database: Database, snapshot_id: int, names: Sequence[str], rows: range) -> pl.DataFrame:
+    query = (
+        sa.select(*(policies.c[name] for name in names))
+        .where(policies.c.snapshot_id == snapshot_id)
+        .where(policies.c.row_number.between(rows[0], rows[-1]))
+        .order_by(policies.c.row_number)
+    )
+    with database.reading() as connection:
+        return read_frame(connection, query)
 
 
 def _as_stored(chunk: pl.DataFrame, contents: Contents) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from valuation.analysis.books import Books, Products, own_term
 from valuation.analysis.parts import each_book
 from valuation.analysis.provisions.treaties import reinsurers_books
 from valuation.analysis.runoff.cash_flows import CashFlows, cash_flows
+from valuation.analysis.runoff.in_force import CEDED, reinsured_columns
 from valuation.analysis.stress.scenarios import Stress, combined, stressing
 from valuation.analysis.stress.solvency_rules import Rules
 from valuation.bases.tables.extrapolation import extrapolated
@@ -22,6 +23,8 @@ from valuation.model.curve import Curve, TailMethod
 from valuation.model.periods import Period
 from valuation.model.scenario import Scenario
 from valuation.model.treaty import Treaty
+
+_FLOWS = ("benefits", "expenses", "premiums", "pv_net_outgo")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,7 @@ class _Book:
     stressed: list[Stress]
     basic: list[Stress] | None
     extrapolated: list[Stress] | None
-    yearly: pl.DataFrame
+    yearly: pl.DataFrame | None
     surrender_value: float
     own_rates: bool
 
@@ -73,8 +76,12 @@ def measure(
     today: date,
     rules: Sequence[Rules],
     treaties: Sequence[Treaty] = (),
+    known: tuple[Curve, pl.DataFrame] | None = None,
 ) -> Measured:
-    """Value a portfolio under some sets of rules. A scenario that they share is valued once."""
+    """Value a portfolio under some sets of rules. A scenario that they share is valued once.
+
+    The books are projected too, unless their one curve and their yearly `run_off` are `known`.
+    """
     named = _named_apart(rules)
     underwriting = list(dict.fromkeys(named[one] for each in rules for one in each.underwriting))
     scenarios = list(named.values())
@@ -83,19 +90,23 @@ def measure(
     on_basic_curve = _on_another_curve(_basic, stressing(products, today, underwriting, treaties))
     on_new_curve = _on_another_curve(_extrapolated, stressing(products, today, [], treaties))
 
+    projects = known is None
+
     def work(basis: Basis, book: pl.DataFrame) -> _Book:
         rate = own_term(book, "technical_rate", products, lambda one: one.technical_rate)
         return _Book(
-            basis.curve.without_adjustment,
+            basis.curve,
             on_own_curve(basis, book),
             on_basic_curve(basis, book),
             on_new_curve(basis, book) if is_amended else None,
-            _yearly(book, products, basis, today, treaties),
+            _yearly(book, products, basis, today, treaties) if projects else None,
             _surrender_value(book, products, basis, today),
             book.select(rate.is_not_null().any()).item(),
         )
 
     found = list(each_book(work, books))
+    flows = [(book.curve, book.yearly) for book in found if book.yearly is not None]
+    flows += [] if known is None else [(known[0], _yearly_of_run_off(*known))]
     stressed = combined((book.stressed for book in found), scenarios)
     basic = combined((book.basic or book.stressed for book in found), scenarios)
     anew = combined((book.extrapolated or book.stressed for book in found), scenarios)
@@ -109,12 +120,15 @@ def measure(
         return Losses(
             _changes(stressed, named, column),
             _changes(basic, named, column),
-            [(book.curve, book.yearly.select(outgo).to_series().to_numpy()) for book in found],
+            [
+                (on.without_adjustment, one.select(outgo).to_series().to_numpy())
+                for on, one in flows
+            ],
             reserve(basic) - reserve(stressed) if any(book.basic for book in found) else None,
             reserve(anew) - reserve(stressed) if any(one.extrapolated for one in found) else None,
         )
 
-    first, yearly = [one.name for one in rules[0].scenarios], pl.concat(b.yearly for b in found)
+    first, yearly = [one.name for one in rules[0].scenarios], pl.concat(one for _, one in flows)
     return Measured(
         replace(
             stressed,
@@ -180,21 +194,43 @@ def _yearly(
     today: date,
     treaties: Sequence[Treaty],
 ) -> pl.DataFrame:
-    """Each year's flows, and its part of `Measured.ceded_slope` if they fall mid-year."""
+    """A book's flows `_by_year`."""
 
     def flows_of(on: Basis, book: pl.DataFrame) -> CashFlows:
         return cash_flows(book, products, on, today, Period.YEAR, np.zeros(book.height, np.int64))
 
     gross = flows_of(basis, policies)
-    years = np.arange(0.5, len(gross.ends), dtype=np.float64)
-    benefits, recoverables, values = ceded = np.zeros((3, len(years)))
+    ceded = np.zeros((len(_FLOWS), len(gross.ends)))
     for book in reinsurers_books(policies, products, basis, treaties):
         flows = flows_of(*book)
-        outgo = flows.benefits + flows.expenses - flows.premiums
-        ceded[:, : len(flows.ends)] += np.concatenate([flows.benefits, outgo, flows.pv_net_outgo])
-    figures = {name: getattr(gross, name)[0] for name in ("benefits", "expenses", "premiums")}
-    slopes = values * years / (1 + basis.curve.spots_at(years))
-    figures |= {"recoverables": recoverables, "ceded_benefits": benefits, "ceded_slope": slopes}
+        ceded[:, : len(flows.ends)] += np.concatenate([getattr(flows, name) for name in _FLOWS])
+    return _by_year(np.concatenate([getattr(gross, name) for name in _FLOWS]), ceded, basis.curve)
+
+
+def _yearly_of_run_off(curve: Curve, runoff: pl.DataFrame) -> pl.DataFrame:
+    """A run-off's flows `_by_year`. Its first date is the valuation date, which has none."""
+    theirs = {CEDED.get(name): column for name, column in reinsured_columns(runoff).items()}
+
+    def totals(columns: Iterable[str]) -> FloatArray:
+        years = runoff.group_by("period_end").agg(map(pl.sum, columns)).sort("period_end")
+        return years.drop("period_end")[1:].to_numpy().T
+
+    gross = totals(_FLOWS)
+    return _by_year(gross, totals(map(theirs.__getitem__, _FLOWS)) if theirs else gross * 0, curve)
+
+
+def _by_year(gross: FloatArray, ceded: FloatArray, curve: Curve) -> pl.DataFrame:
+    """Each year's flows, and its part of `Measured.ceded_slope` if they fall mid-year.
+
+    Both arrays are (`_FLOWS`, year). The reinsurers' only expense is the commission.
+    """
+    benefits, commission, premiums, values = ceded
+    years = np.arange(0.5, len(values), dtype=np.float64)
+    figures = dict(zip(_FLOWS[:-1], gross[:-1], strict=True)) | {
+        "recoverables": benefits + commission - premiums,
+        "ceded_benefits": benefits,
+        "ceded_slope": values * years / (1 + curve.spots_at(years)),
+    }
     return pl.DataFrame(figures).with_row_index("year", 1)
 
 

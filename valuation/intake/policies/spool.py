@@ -1,6 +1,6 @@
 """Holds frames between two passes over a source that may not fit in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from io import BytesIO
@@ -18,11 +18,11 @@ class Spool:
     """Frames, in the order in which they were added."""
 
     _file: IO[bytes]
-    _extents: list[tuple[int, int, int]] = field(default_factory=list)
+    _extents: list[tuple[Hashable, int, int]] = field(default_factory=list)
     _lock: Lock = field(default_factory=Lock)
 
-    def add(self, frame: pl.DataFrame, part: int = 0) -> None:
-        """Keep a frame, as one of a numbered `part`."""
+    def add(self, frame: pl.DataFrame, part: Hashable = 0) -> None:
+        """Keep a frame, as one of a `part` that has a number or some other key."""
         packed = BytesIO()
         frame.write_ipc(packed, compression="lz4")
         with self._lock:
@@ -36,9 +36,9 @@ class Spool:
         """Some columns of each frame, or with none named, all."""
         return (self._read(start, size, columns) for _, start, size in self._extents)
 
-    def part(self, number: int) -> Iterator[pl.DataFrame]:
+    def part(self, key: Hashable) -> Iterator[pl.DataFrame]:
         """The frames of one part."""
-        return (self._read(start, size) for part, start, size in self._extents if part == number)
+        return (self._read(start, size) for part, start, size in self._extents if part == key)
 
     def _read(self, start: int, size: int, columns: tuple[str, ...] = ()) -> pl.DataFrame:
         with self._lock:
