@@ -20,6 +20,12 @@ def save_files(page):
         Path(name).write_text(text, "utf-8")
 
 
+def copy_files(page):
+    """Copy the folder of `examples/tutorials` that the page links to."""
+    folder = re.search(r"\(\.\./(examples/tutorials/\w+)\)", page.read_text("utf-8"))[1]
+    shutil.copytree(ROOT / folder, ".", dirs_exist_ok=True)
+
+
 def replay(cli, page):
     """Run the page's console sessions. Each command must print the lines shown below it.
 

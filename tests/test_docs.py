@@ -13,7 +13,7 @@ import pytest
 
 import valuation
 from tests.examples import EXAMPLES
-from tests.pages import DOCS, ROOT, blocks, replay, save_files
+from tests.pages import DOCS, ROOT, blocks, copy_files, replay, save_files
 from valuation.model.curve import Curve
 
 PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -44,6 +44,11 @@ def test_every_relative_link_leads_to_a_file_and_its_heading():
     assert not broken, "\n".join(broken)
 
 
+def test_the_readme_lists_every_page():
+    index = (ROOT / "README.md").read_text("utf-8").partition("## Manual")[2]
+    assert [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name})" not in index] == []
+
+
 def test_the_first_valuation_goes_from_three_files_to_a_signed_run(cli):
     page = DOCS / "first-valuation.md"
     save_files(page)
@@ -57,8 +62,9 @@ def test_the_first_valuation_goes_from_three_files_to_a_signed_run(cli):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_one_snapshot_takes_bases_by_cohort_for_the_accounts_and_by_country_on_a_curve(cli):
-    page = DOCS / "purposes.md"
-    save_files(page)
+    page = DOCS / "runs.md"
+    copy_files(page)
+    assert blocks(page, "csv") == [Path("policies.csv").read_text("utf-8")]
     replay(cli, page)
     curve = Curve(maturities=(1, 10, 30), spots=(0.021, 0.026, 0.029))
     by_hand = [

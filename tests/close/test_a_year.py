@@ -6,13 +6,13 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from tests.pages import DOCS, replay, save_files
+from tests.pages import DOCS, copy_files, replay
 from valuation.reports.signed_files import signed_stamp
 
 
 def test_a_year_with_a_late_claim_a_cut_extract_and_a_restatement_adds_up_for_the_auditor(cli):
     page = DOCS / "a-year-of-closes.md"
-    save_files(page)
+    copy_files(page)
     replay(cli, page)
     runs = pl.DataFrame(cli("runs", "list", "--format", "json").json).filter("official")
     reserves = runs.sort("valuation_date")["reserve"]

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 import sqlalchemy as sa
 
-from tests.pages import DOCS, replay, save_files
+from tests.pages import DOCS, copy_files, replay
 from tests.reported import Page
 from tests.small_book import policies, rows
 from valuation.store.database import open_database
@@ -331,8 +331,8 @@ def test_a_close_books_the_provision_and_its_report_opens_with_it(do, cli):
 
 
 def test_the_tutorial_takes_a_user_from_a_run_to_a_journal(cli):
-    page = DOCS / "tutorial-provision.md"
-    save_files(page)
+    page = DOCS / "provision.md"
+    copy_files(page)
     replay(cli, page)
     assert_the_ledger_holds(3)
     assert pl.read_csv("each.csv")["binds"].to_list() == ["reserve", "floor", "reserve", "reserve"]

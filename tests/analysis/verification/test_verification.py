@@ -1,5 +1,6 @@
 import os
 import re
+from collections import Counter
 from dataclasses import replace
 from math import nan
 from pathlib import Path
@@ -10,7 +11,7 @@ from valuation.analysis.verification import textbooks, verify
 from valuation.analysis.verification.figure import Citation, KnownDifference, Verdict
 
 PAGE = Path(__file__).parents[3] / "docs" / "verification.md"
-RESULT = re.compile(r"(?<=## Result\n\n).*", re.DOTALL)
+RESULT = re.compile(r"(?<=By source:\n\n)(\|.*\n)+")
 
 pytestmark = pytest.mark.xdist_group("verification")
 
@@ -82,25 +83,20 @@ def test_every_known_difference_fails_on_an_error_of_a_thousandth(figures, facto
         assert again.status is Verdict.FAIL, figure.case
 
 
-def result_section(figures):
-    text = verify.as_text(figures).rename({"published": "expected"})
-    counts = ", ".join(f"{status} {sum(f.status is status for f in figures)}" for status in Verdict)
-    rows = [map(str.capitalize, text.columns), ["---"] * text.width, *text.iter_rows()]
-    table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-    return f"{len(figures)} figures: {counts}.\n\n{table}"
-
-
-def cells(section):
-    """The computed values, whose last digit may differ by machine; and everything else."""
-    rows = [line.split(" | ") for line in section.splitlines()]
-    return [float(row.pop(4).replace(",", "")) for row in rows[4:]], rows
+def result_table(figures):
+    counts = Counter((str(figure.source), figure.status) for figure in figures)
+    sources = dict.fromkeys(source for source, _ in counts)
+    rows = [
+        ["Source", *(status.capitalize() for status in Verdict)],
+        ["---"] * (1 + len(Verdict)),
+        *([source, *(counts[source, status] for status in Verdict)] for source in sources),
+        ["All", *(sum(figure.status is status for figure in figures) for status in Verdict)],
+    ]
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
 
 
 def test_the_verification_page_shows_todays_result(figures):
-    section = result_section(figures)
+    table = result_table(figures)
     if os.environ.get("UPDATE_DOCS"):
-        PAGE.write_text(RESULT.sub(lambda _: section, PAGE.read_text("utf-8")), "utf-8")
-    shown, text = cells(RESULT.search(PAGE.read_text("utf-8"))[0])
-    computed, expected_text = cells(section)
-    assert text == expected_text
-    assert shown == pytest.approx(computed, rel=1e-4)
+        PAGE.write_text(RESULT.sub(lambda _: table, PAGE.read_text("utf-8")), "utf-8")
+    assert RESULT.search(PAGE.read_text("utf-8"))[0] == table

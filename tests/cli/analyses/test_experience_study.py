@@ -1,15 +1,15 @@
 from pathlib import Path
 
 import valuation
-from tests.pages import DOCS, replay, save_files
+from tests.pages import DOCS, copy_files, replay
 from tests.small_book import DATE, extract_of, flat_basis, policies, rows, stock
 from valuation.store.bases import save_basis
 from valuation.store.snapshots import save_snapshot
 
 
 def test_the_tutorial_goes_from_four_closes_to_a_new_basis_and_its_movement(cli):
-    page = DOCS / "tutorial-experience.md"
-    save_files(page)
+    page = DOCS / "experience.md"
+    copy_files(page)
     replay(cli, page)
     assert Path("experience.png").read_bytes().startswith(b"\x89PNG")
     report = Path("report.html").read_text("utf-8")

@@ -5,11 +5,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from tests.pages import DOCS, save_files
+from tests.pages import DOCS, copy_files
 from valuation.bases.review.checks import implied_prevalence
 from valuation.intake.basis.file import read_basis
 
-PAGE = DOCS / "tutorial-prevalence.md"
+PAGE = DOCS / "bases.md"
 FRENCH = """name = "france"
 interest.rate = 0.02
 
@@ -54,7 +54,7 @@ def band_average(basis, sex, state, first, last):
 
 @pytest.fixture
 def files(cli):
-    save_files(PAGE)
+    copy_files(PAGE)
 
 
 def test_the_tutorial_goes_from_banded_prevalence_to_a_price(cli, files):
