@@ -6,6 +6,7 @@ from pathlib import Path
 
 from valuation.analysis.parts import IN_TURN, Pool
 from valuation.analysis.provisions.pending import refuse_unused
+from valuation.analysis.stress.scenario_sets import SOLVENCY_2
 from valuation.close.booking import with_run
 from valuation.close.provisioning import provision_from_file
 from valuation.intake.settings.close_file import CloseFile, Valuation, filled
@@ -63,18 +64,23 @@ def provide(
     draft = opening.id if opening and not opening.approved_by and not run.approved_by else None
     found = provision_from_file(database, run.id, path, pool, other, opening_run_id=draft)
     # A close goes on to store those other analyses again itself.
-    warnings = [one for one in found.warnings if recognised(one).code not in _redone(valuation)]
+    warnings = [one for one in found.warnings if not _is_redone(valuation, one)]
     is_dated = filled(pattern, run.date) != pattern
     if rules.pending and not is_dated and rules.pending.file in TomlFile.read(path).text:
         warnings.append(coded("pending-undated", name=rules.pending.file))
     return warnings
 
 
-def _redone(valuation: Valuation) -> list[str]:
-    analyses = {"treaties-changed": valuation.runoff or valuation.scenarios}
-    return [
-        code for code, asked in (analyses | {"ceded-unsplit": valuation.movement}).items() if asked
-    ]
+def _is_redone(valuation: Valuation, warning: str) -> bool:
+    asked = {
+        Kind.RUNOFF: valuation.runoff,
+        Kind.SCENARIO: valuation.scenarios,
+        Kind.SOLVENCY: SOLVENCY_2 in valuation.scenarios,
+    }
+    outdated = [coded("treaties-changed", name=str(kind)) for kind in asked if asked[kind]]
+    return warning in outdated or (
+        valuation.movement and recognised(warning).code == "ceded-unsplit"
+    )
 
 
 def write_journal(database: Database, run: Run, path: Path, language: str) -> None:
