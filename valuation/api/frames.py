@@ -15,7 +15,7 @@ from valuation.analysis.runoff import in_force as runoff
 from valuation.analysis.runoff.shares import project_shares
 from valuation.analysis.stress import risk
 from valuation.analysis.stress import scenarios as shocks
-from valuation.analysis.stress.cover_risk import BoundedRisk, with_covers
+from valuation.analysis.stress.cover_risk import BoundedRisk, risk_of_lives
 from valuation.analysis.stress.scenario_sets import find_scenarios
 from valuation.analysis.unpaid_terms import count_unpaid, unpaid_warnings
 from valuation.api.arguments import File, by_name, choice, several
@@ -102,9 +102,7 @@ def portfolio_risk(
 ) -> risk.Risk:
     """The `mean`, `standard_deviation` and `skewness` of the present value of independent lives."""
     named, policies = by_name(products), checked(policies, purpose)
-    independent = risk.portfolio_risk([(basis, policies)], named, date)
-    shared = covers_in(policies)
-    found = with_covers(independent, [(basis, shared)], repeated_hashes([shared]), named, date)
+    found = risk_of_lives([(basis, policies)], repeated_hashes([covers_in(policies)]), named, date)
     warn_of([found.warning] if isinstance(found, BoundedRisk) else [])
     warn_of(_unpaid(policies, named, basis, date))
     return found

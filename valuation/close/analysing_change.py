@@ -19,6 +19,7 @@ from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.interest_change import interest_change
 from valuation.store.analysis_kinds import Kind
 from valuation.store.database import Database
+from valuation.store.kept import policies_kept
 from valuation.store.provisions import stored_provision
 
 
@@ -72,9 +73,10 @@ def _booked(
         partial(position_of, one, stored=False) for one in (earlier, on_old_interest, later)
     )
     treaties = opening.rules.treaty, closing.rules.treaty
-    ceded = ceded_steps(
-        first, last, treaties, exits, None if on_old_interest is later else moved, pool
-    )
+    with policies_kept(earlier.database):
+        ceded = ceded_steps(
+            first, last, treaties, exits, None if on_old_interest is later else moved, pool
+        )
     if exits is None and found.steps.filter(step=Step.EXITS.value)["amount"].abs().sum():
         # The whole book has exits of unknown cause, though its ceded part may have none.
         causes = pl.col("step").replace([Step.DEATHS.value, Step.LAPSES.value], Step.EXITS.value)

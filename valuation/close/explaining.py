@@ -1,17 +1,16 @@
 """A stored run's reserves, explained from the very inputs that it pinned."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import polars as pl
 
-from valuation.analysis.books import Books
 from valuation.analysis.explain.booking import booked_items, booking_facts
 from valuation.analysis.explain.covers import together
 from valuation.analysis.explain.explanation import Explanation, Facts, explain_policy
 from valuation.analysis.parts import IN_TURN, Pool
-from valuation.analysis.stress.cover_risk import with_covers
-from valuation.analysis.stress.risk import Risk, policy_risks, portfolio_risk
+from valuation.analysis.stress.cover_risk import risk_of_lives
+from valuation.analysis.stress.risk import Risk, policy_risks
 from valuation.close.engine_version import is_todays_engine
 from valuation.close.inputs import RunInputs, run_inputs
 from valuation.close.provisioning import booked_policy
@@ -101,8 +100,12 @@ def run_risk(
     """The risk of a run's whole portfolio, or of one of its policies."""
     inputs = run_inputs(database, run_id)
     books = RunBooks(inputs, pool) if policy_id is None else inputs.covers(policy_id)
-    risk = portfolio_risk(books, inputs.products, inputs.date)
-    return _with_covers(inputs, risk, books, policy_id)
+    numbers: Iterable[pl.DataFrame] = ()
+    if policy_id is not None:
+        numbers = (cover for _, cover in books)
+    elif inputs.snapshot.lives < inputs.snapshot.policies:
+        numbers = policy_chunks(database, inputs.snapshot, ["policy_id"])
+    return risk_of_lives(books, repeated_hashes(numbers), inputs.products, inputs.date)
 
 
 def risks_by_policy(
@@ -120,14 +123,6 @@ def _risks(inputs: RunInputs, rows: range) -> pl.DataFrame:
         for basis, book in inputs.split(inputs.read(rows))
     )
     return pl.concat(found).sort("row_number").drop("row_number")
-
-
-def _with_covers(inputs: RunInputs, independent: Risk, books: Books, policy_id: str | None) -> Risk:
-    if inputs.snapshot.lives == inputs.snapshot.policies:
-        return independent
-    everyone = policy_chunks(inputs.database, inputs.snapshot, ["policy_id"])
-    repeated = repeated_hashes(everyone if policy_id is None else (one for _, one in books))
-    return with_covers(independent, books, repeated, inputs.products, inputs.date)
 
 
 def _disagreement(run: Run, stored: dict[str, float], found: Explanation) -> list[str]:

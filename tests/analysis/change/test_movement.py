@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -7,11 +8,13 @@ import pytest
 
 from tests.reference.simple import DATE, frame, on, policy, product, simple_basis
 from tests.reference.solver import solve
+from valuation.analysis.change.ceded import ceded_steps
 from valuation.analysis.change.movement import Position, movement
 from valuation.analysis.change.pairs import RESERVE
 from valuation.errors import InputError
 from valuation.model.basis import Expenses, Time
 from valuation.model.curve import Curve
+from valuation.model.treaty import Treaty
 
 FORCES = {"active.ill": 0.05, "active.dead": 0.02, "ill.active": 0.1, "ill.dead": 0.2}
 BASIS = simple_basis(FORCES, interest=0.03)
@@ -207,3 +210,14 @@ def test_a_booked_reserve_that_the_inputs_do_not_give_is_left_unexplained():
 def test_a_movement_does_not_run_backwards():
     with pytest.raises(InputError, match="earlier run first"):
         movement(at(LATER, [INSURED]), at(DATE, [INSURED]))
+
+
+def test_a_policy_keeps_its_opening_share_in_the_ceded_movement_in_any_part(monkeypatch):
+    monkeypatch.setattr("valuation.analysis.parts.PART_ROWS", 2)
+    sold = policy(policy_id="new", death_benefit=1000.0, issue_date=LATER)
+    opening = partial(at, DATE, LIVES, FLAT, LIFE)
+    closing = partial(at, LATER, [*LIVES, sold], FLAT, LIFE)
+    treaties = [Treaty(name="then", share=0.5)], [Treaty(name="now", share=0.2)]
+    found = ceded_steps(opening, closing, treaties, None).filter(pl.col("amount").abs() >= 0.01)
+    expected = {"expected benefits": -DYING / 2, "deaths": DYING / 2, "new business": 200}
+    assert dict(found["step", "amount"].rows()) == pytest.approx(expected)

@@ -8,7 +8,7 @@ import polars as pl
 from valuation.analysis.books import Books
 from valuation.analysis.change.ledger import Step
 from valuation.analysis.change.movement import movement
-from valuation.analysis.change.pairs import Position
+from valuation.analysis.change.pairs import Position, paired
 from valuation.analysis.parts import IN_TURN, Pool
 from valuation.analysis.provisions.treaties import Cession, reinsurers_book
 from valuation.engine.reserves import value_policies
@@ -18,6 +18,7 @@ from valuation.model.treaty import Treaty
 
 #: Reads a portfolio afresh each time.
 Reader = Callable[[], Position]
+_SHARE = "\0share"
 
 
 def ceded_steps(
@@ -36,30 +37,48 @@ def ceded_steps(
     schema = pl.Schema({"step": pl.String, "product": pl.String, "amount": pl.Float64})
     parts = [pl.DataFrame(schema=schema)]
     for commission in sorted({treaty.commission for listed in treaties for treaty in listed}):
-        shares = pl.concat(
-            policies.select(*COVER, share=Cession.of(policies, treaties[0]).at(commission))
-            for _, policies in opening().books
+        first = _ceded(opening(), treaties[0], commission)
+        last = _ceded(
+            _with_shares(opening(), closing(), treaties[0], commission), treaties[1], commission
         )
-        first, last = (_ceded(one(), shares, treaties[1], commission) for one in (opening, closing))
         found = movement(first, last, exits, pool=pool)
         parts.append(found.steps)
         if on_new_interest is not None:
-            moved = _ceded(on_new_interest(), shares, treaties[1], commission)
+            moved = _with_shares(opening(), on_new_interest(), treaties[0], commission)
+            moved = _ceded(moved, treaties[1], commission)
             changes = [*_reserves(moved), *((name, -was) for name, was in found.closing.items())]
             rows = [(str(Step.CURVE), *change) for change in changes]
             parts.append(pl.DataFrame(rows, schema, orient="row"))
     return pl.concat(parts).group_by("step", "product", maintain_order=True).sum()
 
 
-def _ceded(
-    position: Position, known: pl.DataFrame, treaties: Sequence[Treaty], commission: float
+def _with_shares(
+    opening: Position, later: Position, treaties: Sequence[Treaty], commission: float
 ) -> Position:
-    """The part that is ceded at one commission: by the `known` shares, or else by the treaties."""
+    """The later policies, each with any `_SHARE` that it had at the opening."""
+
+    def books() -> Iterator[tuple[Basis, pl.DataFrame]]:
+        with paired(opening, later, None, IN_TURN) as pairs:
+            for pair in pairs:
+                before = pair.opening.policies
+                known = before.select(
+                    *COVER, Cession.of(before, treaties).at(commission).alias(_SHARE)
+                )
+                yield from pair.closing.books(
+                    pair.closing.policies.join(known, on=COVER, how="left", maintain_order="left")
+                )
+
+    return replace(later, books=books())
+
+
+def _ceded(position: Position, treaties: Sequence[Treaty], commission: float) -> Position:
+    """The part that is ceded at one commission: by any `_SHARE`, or else by the treaties."""
 
     def books(whole: Books) -> Iterator[tuple[Basis, pl.DataFrame]]:
         for basis, policies in whole:
-            found = policies.select(COVER).join(known, on=COVER, how="left", maintain_order="left")
-            share = found["share"].fill_null(Cession.of(policies, treaties).at(commission))
+            share = Cession.of(policies, treaties).at(commission)
+            if _SHARE in policies:
+                share, policies = policies[_SHARE].fill_null(share), policies.drop(_SHARE)
             if (share > 0).any():
                 yield reinsurers_book(policies, position.products, basis, share, commission)
 

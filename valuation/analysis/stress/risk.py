@@ -36,11 +36,19 @@ def portfolio_risk(
     """The risk of all the policies together, each taken as on a life independent of the others."""
 
     def sums(basis: Basis, policies: pl.DataFrame) -> tuple[float, ...]:
-        moments = policy_moments(policies, products, basis, date)
-        return moments.select(pl.len(), pl.col("in_force", *MOMENTS).sum()).row(0)
+        return sums_of(policy_moments(policies, products, basis, date))
 
-    totals = list(each_book(sums, books))
-    count, in_force, mean, variance, third = map(math.fsum, zip((0,) * 5, *totals, strict=True))
+    return risk_of(list(each_book(sums, books)))
+
+
+def sums_of(moments: pl.DataFrame) -> tuple[float, ...]:
+    """What some policies add to a portfolio's counts and moments."""
+    return moments.select(pl.len(), pl.col("in_force", *MOMENTS).sum()).row(0)
+
+
+def risk_of(sums: Iterable[tuple[float, ...]]) -> Risk:
+    """The risk of independent lives, from the `sums_of` each book."""
+    count, in_force, mean, variance, third = map(math.fsum, zip((0,) * 5, *sums, strict=True))
     skewness = third / variance**1.5 if variance > 0 else None
     return Risk(int(count), int(in_force), mean, math.sqrt(variance), skewness)
 
