@@ -49,6 +49,18 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name})" not in index] == []
 
 
+@pytest.mark.parametrize(
+    ("page", "file"),
+    [
+        ("a-year-of-closes.md", "year/close.toml"),
+        ("provision.md", "provision/rules.toml"),
+        ("runs.md", "purposes/policies.csv"),
+    ],
+)
+def test_a_page_shows_its_examples_file_as_it_is(page, file):
+    assert (EXAMPLES / "tutorials" / file).read_text("utf-8") in (DOCS / page).read_text("utf-8")
+
+
 def test_the_first_valuation_goes_from_three_files_to_a_signed_run(cli):
     page = DOCS / "first-valuation.md"
     save_files(page)
@@ -64,7 +76,6 @@ def test_the_first_valuation_goes_from_three_files_to_a_signed_run(cli):
 def test_one_snapshot_takes_bases_by_cohort_for_the_accounts_and_by_country_on_a_curve(cli):
     page = DOCS / "runs.md"
     copy_files(page)
-    assert blocks(page, "csv") == [Path("policies.csv").read_text("utf-8")]
     replay(cli, page)
     curve = Curve(maturities=(1, 10, 30), spots=(0.021, 0.026, 0.029))
     by_hand = [
