@@ -15,6 +15,7 @@ from benchmarks.databases import (
     stocked,
 )
 from benchmarks.job import DATE
+from benchmarks.provisions import rules_file
 from benchmarks.report import MILLION, Row, Settings, at_most, short
 from benchmarks.timing import Measured, measure
 
@@ -33,7 +34,7 @@ def memory(settings: Settings) -> Iterator[Row]:
         yield Row(f"{book}: policies", f"{counts[0]:,}, and then {counts[1]:,}")
         for (name, small), (_, large) in zip(*(_a_close(book, n) for n in counts), strict=True):
             yield _growth(f"{book}: `{name}`", small, large)
-    risks = (_once(approved(RISK_BOOK, count), "risk", "--run", 1) for count in few)
+    risks = (_once(approved(RISK_BOOK, count), "risk", "--run", 1, "--by-policy") for count in few)
     yield _growth(f"{RISK_BOOK}: `risk`, on only {few[0]:,} and {few[1]:,} policies", *risks)
 
 
@@ -61,6 +62,8 @@ def _a_close(book: str, count: int) -> Iterator[tuple[str, Measured]]:
     """The commands of two quarters, each measured as it is asked for."""
     url, folder, later = new_database(SQLITE, book), new_folder(), ("--date", NEXT_QUARTER)
     policies, exits, run = folder / POLICIES, ("--exits", folder / EXITS), ("--run", 1)
+    generate = "policies", "generate", count, "--date", DATE, "-o", folder / "new.parquet"
+    yield "policies generate", _once(url, *generate)
     yield "policies load", _once(url, "policies", "load", policy_file(book, count), "--date", DATE)
     yield "run", _once(url, *_run(DATE))
     simulate = "policies", "simulate", *run, *later, "-o", policies, *exits
@@ -71,13 +74,19 @@ def _a_close(book: str, count: int) -> Iterator[tuple[str, Measured]]:
         "policies compare": later,
         "project": run,
         "stress": (*run, "--scenarios", "solvency2"),
+        "duration": run,
         "movement": (1, 2, *exits),
         "experience": (1, 2, *exits),
+        # After the analyses, which would otherwise follow the reinsurers' books too.
+        "provision": (*run, "--rules", rules_file(book, count)),
+        "journal": run,
+        "backtest": (1, 2),
         "explain": (policy_frame(1)["policy_id"][0], *run),
         "report": (*run, "-o", folder / "report.xlsx"),
         "export": ("bi_reserves", *run, "-o", folder / "reserves.parquet"),
         "runs diff": (1, 2),
         "runs reproduce": (1,),
+        "runs controls": (1, "--claims"),
         "runs approve": (1, "--by", "benchmark"),
     }.items():
         yield name, _once(url, *name.split(), *arguments)

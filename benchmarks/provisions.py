@@ -30,7 +30,7 @@ def provision(settings: Settings) -> Iterator[Row]:
         sides = (
             Side("engine_cases:valuation", (book, count)),
             Side("database_cases:run", (stocked(SQLITE, book, count),)),
-            Side("database_cases:provision", (approved(book, count), _rules_file(book, count))),
+            Side("database_cases:provision", (approved(book, count), rules_file(book, count))),
         )
         valued, run, booked = in_turn(settings.few_repeats, *sides)
         yield speed(f"{book}: valuation in memory", count, valued)
@@ -43,7 +43,8 @@ def provision(settings: Settings) -> Iterator[Row]:
         )
 
 
-def _rules_file(book: str, count: int) -> str:
+def rules_file(book: str, count: int) -> str:
+    """The `RULES`, beside pending claims on some of a book's lives."""
     folder, policies = new_folder(), BOOKS[book](count).policies
     lives = policies.filter(state="active").gather_every(ONE_PENDING_IN)
     began = pl.max_horizontal("issue_date", pl.lit(DATE).dt.offset_by("-2mo"))

@@ -10,6 +10,7 @@ import polars as pl
 
 from valuation.analysis.books import column
 from valuation.analysis.parts import by_policy
+from valuation.intake.policies.spool import Spool, spool
 from valuation.intake.text.codes import state_of
 from valuation.model.basis import Basis
 from valuation.model.covers import side_by_side
@@ -74,10 +75,12 @@ def reconcile(
     listed = listed.filter((pl.col("date") <= (closing_date or date.max)).fill_null(True))
     states = basis.states.names if basis else ()
     impossible = _impossible(basis)
-    moves, moves_of_lives, findings, gone, lost = [], [], [], [], []
+    moves, moves_of_lives, gone = [], [], []
     with (
         by_policy(_compared(opening, states), parts) as earlier,
         by_policy(_compared(closing, states), parts) as later,
+        spool() as findings,
+        spool() as lost,
     ):
         for before, after in ((earlier(part), later(part)) for part in range(parts)):
             covers = lives = side_by_side(before, after, "_now")
@@ -89,13 +92,21 @@ def reconcile(
             left = covers.join(lives.filter(_AFTER.is_null()), on="policy_id", how="semi")
             left = left.group_by("policy_id").agg(pl.min("cause"), pl.first("state"))
             gone.append(left.group_by("cause").len("lives"))
-            lost.append(covers.filter(cause=VANISHED).select("policy_id", "product"))
-            findings.append(_findings(lives, covers, left, impossible, day))
-    found = pl.concat(findings).sort("finding", "policy_id", "before").cast({"finding": pl.String})
+            lost.add(covers.filter(cause=VANISHED).select("policy_id", "product"))
+            findings.add(_findings(lives, covers, left, impossible, day))
+        found, vanished = _in_order(findings), pl.concat(lost)
     by_state, by_life = (_by_state(pl.concat(one), states) for one in (moves, moves_of_lives))
     causes = pl.concat(gone).group_by("cause").sum().sort("cause")
     causes = causes.cast({"cause": pl.String, "lives": pl.Int64})
-    return Reconciliation(by_state, found, by_life, causes, pl.concat(lost))
+    return Reconciliation(by_state, found, by_life, causes, vanished)
+
+
+def _in_order(findings: Spool) -> pl.DataFrame:
+    """Sorted a column at a time, since a wrong extract can give every policy a finding."""
+    keys = ("finding", "policy_id", "before")
+    order = pl.concat(findings.select(*keys)).select(pl.arg_sort_by(keys)).to_series()
+    columns = (pl.concat(findings.select(name)).to_series() for name in (*keys, "after"))
+    return pl.DataFrame([column.gather(order).cast(pl.String) for column in columns])
 
 
 def _with_causes(covers: pl.DataFrame, exits: pl.DataFrame, day: date) -> pl.DataFrame:
