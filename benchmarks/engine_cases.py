@@ -9,7 +9,6 @@ from benchmarks.timing import Case
 from valuation.analysis.runoff.in_force import run_off
 from valuation.analysis.stress.scenario_sets import LEUNG_16
 from valuation.analysis.stress.scenarios import stress
-from valuation.engine.projection import LEAST_TABULATED
 from valuation.engine.reserves import value_policies
 from valuation.model.periods import Period
 
@@ -30,7 +29,7 @@ def _scenarios(book: Book) -> object:
 
 
 def _case(work: Callable[[Book], object], book: str, count: int) -> Case:
-    work(BOOKS[book](min(count, LEAST_TABULATED)))  # Enough to load every kernel that it will need.
+    work(BOOKS[book](min(count, 200)))  # Enough to load every kernel that it will need.
     yield partial(work, BOOKS[book](count))
 
 

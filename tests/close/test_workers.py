@@ -81,11 +81,15 @@ def test_every_analysis_is_the_same_on_workers_as_in_one_process(cli, client, mo
     client.wait_for_workers(2)
     with open_database() as database:
         two_runs(database)
+    Path("floor.toml").write_text("floor = true\n")
     for command in (
         ("project", "--run", 1),
         ("stress", "--run", 1, "--scenarios", "solvency2", "--capital"),
         ("risk", "--run", 1),
         ("risk", "--run", 1, "--by-policy"),
+        ("duration", "--run", 1),
+        ("provision", "--run", 1, "--rules", "floor.toml"),
+        ("runs", "reproduce", 1),
         ("movement", 1, 2),
         ("experience", 1, 2),
     ):
@@ -94,7 +98,7 @@ def test_every_analysis_is_the_same_on_workers_as_in_one_process(cli, client, mo
             for where in ((), ("--cluster", client.scheduler.address))
         )
         assert_frame_equal(spread, alone, rel_tol=1e-9, abs_tol=1e-6)
-    assert applied == [2] * 6
+    assert applied == [2] * 10  # A reproduction goes through the provision too.
 
     with open_database() as database:
         found = valuation.explain_movement(database, 1, 2, cluster=client.scheduler.address)
@@ -102,7 +106,7 @@ def test_every_analysis_is_the_same_on_workers_as_in_one_process(cli, client, mo
         top = f'cluster = "{client.scheduler.address}"'
         close = write_close(Path(), DATE, top=top, valuation='purpose = "other"\nrunoff = "year"')
         valuation.close_period(database, close, DATE)
-    assert len(applied) == 6 + 3
+    assert len(applied) == 10 + 3
 
 
 def test_a_local_cluster_listens_on_loopback_only(client):

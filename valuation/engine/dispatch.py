@@ -9,8 +9,10 @@ import numpy as np
 
 from valuation.engine.commutation.method import commute
 from valuation.engine.contract.payments import Contract
-from valuation.engine.contract.records import Contracts, records_of
-from valuation.engine.exact import annual, continuous
+from valuation.engine.contract.records import records_of
+from valuation.engine.equations.method import BOOKED, Fineness, Purpose, solve
+from valuation.engine.exact import annual
+from valuation.engine.exact.continuous import Asked
 from valuation.engine.inputs.batches import Batch, batches
 from valuation.engine.inputs.faults import faults_of, unsolved
 from valuation.engine.inputs.portfolio import Portfolio
@@ -104,18 +106,21 @@ def values_by_leg(contract: Contract, rates: Rates) -> tuple[FloatArray, dict[Me
         np.copyto(values, found, where=left)
         left &= resolutions == NOT_ACCEPTED
     if left.any():
-        found = np.zeros(values.T.shape)
-        add_exact_values(batch, rates, records_of(contract), np.flatnonzero(left), found)
+        found = exact_values(contract, rates, np.flatnonzero(left), BOOKED)
         np.copyto(values, found.T, where=left)
         taken[Method.ANNUAL if batch.annual else Method.EXACT] = left
     return values.T, taken
 
 
-def add_exact_values(
-    batch: Batch, rates: Rates, contracts: Contracts, rows: IntArray, values: FloatArray
-) -> None:
-    """Add the present values (policy, leg) of some rows, each followed on its own dates."""
-    if len(rows):
-        follow = annual.follow if batch.annual else continuous.follow
-        groups, no_totals = np.zeros(len(batch), np.int64), np.zeros((1, len(FOR_LIFE), 0, 0))
-        follow(rates, contracts, rows, groups, FOR_LIFE, no_totals, values)
+def exact_values(
+    contract: Contract, rates: Rates, rows: IntArray, fineness: Fineness
+) -> FloatArray:
+    """The present values (policy, leg), filled in for some rows by following each on its dates."""
+    each, legs = np.arange(len(contract.batch)), len(contract.legs)
+    if contract.batch.annual:
+        values, no_totals = np.zeros((len(each), legs)), np.zeros((1, len(FOR_LIFE), 0, 0))
+        annual.follow(rates, records_of(contract), rows, 0 * each, FOR_LIFE, no_totals, values)
+        return values
+    totals = np.zeros((len(each), len(FOR_LIFE), legs, 1))
+    solve(contract, rates, rows, Asked(each, FOR_LIFE, totals, each < 0), Purpose(), fineness)
+    return totals[:, 1, :, 0]

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from valuation.engine.projection import LEAST_TABULATED, project_policies, project_totals
+from valuation.engine.projection import project_totals
 from valuation.engine.reserves import value_policies
 from valuation.engine.risk import policy_moments
 from valuation.model.basis import Basis, Time
@@ -23,7 +23,7 @@ _YEARS = 20
 
 def compile_engine() -> None:
     """Compile valuation, projection and risk, in both models of time."""
-    states, today, group = StateSpace(), date(2000, 6, 30), np.zeros(LEAST_TABULATED, np.int64)
+    states, today, group = StateSpace(), date(2000, 6, 30), np.arange(2)
     rates = np.zeros((2, 1, 1, _YEARS, len(states), len(states)))
     transitions = Transitions(states, np.arange(_YEARS + 1.0), rates, rates[:, 0])
     products = {"blank": Product(name="blank", premium=Premium())}
@@ -31,11 +31,11 @@ def compile_engine() -> None:
     policies = policies.with_columns(
         birth_date=date(2000, 1, 1), issue_date=today, state=pl.lit("active"), premium=1.0
     )
+    # The first takes commutation functions. A rate of its own sends the second to be tabulated.
+    policies = policies.with_columns(technical_rate=pl.Series([None, 0.01]))
     ends = [today.replace(year=today.year + 1)]
     for time in Time:
         book = products, replace(Basis("blank", transitions, Curve.flat(0)), time=time), today
-        value_policies(policies, *book)  # The run-off's tables are those of a valuation too.
+        value_policies(policies, *book)
         project_totals(policies, *book, ends, group)
-        for reserves in (False, True):
-            project_policies(policies[:1], *book, ends, group[:1], reserves=reserves)
-        policy_moments(policies[:1], *book)
+        policy_moments(policies, *book)

@@ -10,19 +10,18 @@ from valuation.engine.contract import totals as item
 from valuation.engine.contract.legs import Kind
 from valuation.engine.contract.records import records_of, shares_of
 from valuation.engine.dispatch import BATCH_ROWS, check_solved, contract_of, each_batch
-from valuation.engine.exact import annual, continuous
+from valuation.engine.equations.method import FINE, USUAL, Fineness, Purpose, solve
+from valuation.engine.exact import annual
+from valuation.engine.exact.continuous import Asked
 from valuation.engine.inputs.batches import Batch, numbered
 from valuation.engine.inputs.portfolio import Portfolio
 from valuation.engine.inputs.rates import rates_of
-from valuation.engine.tabulated import method as tabulated
 from valuation.errors import InputError
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis, Time
 from valuation.model.product import Product
 from valuation.model.projection import Projection, Workings
 
-#: A run-off of fewer policies follows each on its own dates.
-LEAST_TABULATED = 200
 #: The most numbers in a batch's totals, where each policy may be a group.
 _MOST_TOTALS = 4_000_000
 _ITEMS = {
@@ -56,10 +55,9 @@ def project_policies(
     `reserves`, which are then NaN, that is only to the last period's end, and so is far quicker.
     """
     portfolio, days = Portfolio.in_force(policies, products, basis, date), _days(date, period_ends)
-    named, moves = _project(portfolio, days if reserves else days[:-1], groups, tabulate=False)
+    purpose = Purpose(run_off=True, reserves=reserves, workings=True)
+    named, moves = _project(portfolio, days, groups, purpose, FINE)
     moves[..., -1] = named["deaths"]
-    for name in () if reserves else ("reserve", "state_reserves"):
-        named[name][:] = np.nan
     return Workings(**named, moves=moves)
 
 
@@ -70,10 +68,12 @@ def project_totals(
     date: date,
     period_ends: Sequence[date],
     groups: IntArray,
+    *,
+    reserves: bool = True,
 ) -> Projection:
-    """As `project_policies`, by the tabulated method for the policies that it accepts."""
+    """As `project_policies`, for a whole book: with no workings, and in longer steps."""
     portfolio, days = Portfolio.in_force(policies, products, basis, date), _days(date, period_ends)
-    named, _ = _project(portfolio, days, groups, tabulate=len(portfolio) >= LEAST_TABULATED)
+    named, _ = _project(portfolio, days, groups, Purpose(run_off=True, reserves=reserves), USUAL)
     del named["state_reserves"]
     return Projection(**named)
 
@@ -86,7 +86,7 @@ def _days(date: date, period_ends: Sequence[date]) -> FloatArray:
 
 
 def _project(
-    portfolio: Portfolio, days: FloatArray, groups: IntArray, *, tabulate: bool
+    portfolio: Portfolio, days: FloatArray, groups: IntArray, purpose: Purpose, fineness: Fineness
 ) -> tuple[dict[str, FloatArray], FloatArray]:
     """The figures (group, date, state) by name, and the moves between living states."""
     if len(groups) != len(portfolio) or groups.min(initial=0) < 0:
@@ -95,23 +95,21 @@ def _project(
         rates_of(portfolio.basis, portfolio.calendar),
         len(portfolio.basis.states.living),
     )
-    first_leg, dates = item.MOVES + living, int(np.isfinite(days).sum())
+    first_leg, dates = item.MOVES + living, len(days) - 1
+    days = days if purpose.reserves else days[:dates]
 
     def project(batch: Batch) -> tuple[IntArray, FloatArray]:
         contract = contract_of(batch)
         numbers, models = numbered([groups[batch.rows]])
         totals = np.zeros((len(models), len(days), first_leg + len(contract.legs), living))
-        rows = np.arange(len(batch))
-        if tabulate:
-            rows = rows[~tabulated.project(contract, rates, numbers, days, totals)]
-        if len(rows):
-            exact = continuous.follow if dates == len(days) else continuous.project
-            method, values = (
-                annual.follow if batch.annual else exact,
-                np.zeros((len(batch), len(contract.legs))),
-            )
-            method(rates, records_of(contract), rows, numbers, days, totals, values)
-            check_solved(batch, values)
+        rows, values = np.arange(len(batch)), np.zeros((len(batch), len(contract.legs)))
+        if batch.annual:
+            annual.follow(rates, records_of(contract), rows, numbers, days, totals, values)
+        else:
+            asked = Asked(numbers, days, totals, rows < 0)
+            solve(contract, rates, rows, asked, purpose, fineness)
+            values[asked.failed] = np.nan
+        check_solved(batch, values)
         check_solved(batch, totals, numbers)
         cash = shares_of(contract).T @ totals[:, :dates, first_leg:]
         return groups[batch.rows[models]], np.concatenate([totals[:, :dates, :first_leg], cash], 2)
@@ -127,6 +125,8 @@ def _project(
     for name in named.keys() - _SIGNED:
         # Where next to nobody is left, a trace below 0 can remain.
         np.maximum(named[name], 0, out=named[name])
+    for name in () if purpose.reserves else ("reserve", "state_reserves"):
+        named[name][:] = np.nan
     named["policies"][..., -1] = named["deaths"].sum(axis=-1).cumsum(axis=1)
     moves = np.zeros((count, dates, living + 1, living + 1))
     moves[..., :-1] = totals[:, :, item.MOVES : first_leg].swapaxes(2, 3)

@@ -9,15 +9,16 @@ import polars as pl
 
 from valuation.engine.contract.legs import Kind
 from valuation.engine.contract.payments import Contract
-from valuation.engine.contract.records import records_of, shares_of
+from valuation.engine.contract.records import shares_of
 from valuation.engine.dispatch import (
     Method,
-    add_exact_values,
     check_solved,
     contract_of,
     each_batch,
+    exact_values,
     values_by_leg,
 )
+from valuation.engine.equations.method import FINE
 from valuation.engine.inputs.batches import Batch
 from valuation.engine.inputs.portfolio import Portfolio
 from valuation.engine.inputs.rates import Rates, rates_of
@@ -126,13 +127,8 @@ def solve_at_issue(
 def exactly_by_leg(contract: Contract, rows: IntArray | None = None) -> FloatArray:
     """The present values (policy, leg) by the exact method: of all policies, or else of `rows`."""
     batch = contract.batch
-    values, rates = (
-        np.zeros((len(batch), len(contract.legs))),
-        rates_of(batch.basis, batch.calendar),
-    )
     rows = np.arange(len(batch)) if rows is None else rows
-    add_exact_values(batch, rates, records_of(contract), rows, values)
-    return values
+    return exact_values(contract, rates_of(batch.basis, batch.calendar), rows, FINE)
 
 
 def _by_kind(contract: Contract, by_leg: FloatArray) -> FloatArray:

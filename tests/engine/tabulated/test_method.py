@@ -27,7 +27,7 @@ YEARLY = {"frequency": 1, "timing": "advance", "indexation": 0.03}
 
 @pytest.fixture(autouse=True)
 def without_commutation(monkeypatch):
-    """A run-off tabulates even the policies that a valuation would give to commutation."""
+    """So that plain contracts are tabulated too."""
     monkeypatch.setattr(commutation, "accepts", lambda *_: False)
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from valuation.analysis.books import Products
 from valuation.analysis.runoff.in_force import period_ends
-from valuation.engine.projection import LEAST_TABULATED, last_date, project_policies, project_totals
+from valuation.engine.projection import last_date, project_totals
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.basis import Basis
 from valuation.model.periods import Period
@@ -34,9 +34,6 @@ def cash_flows(
 ) -> CashFlows:
     """By the method that a run-off would use. `groups` numbers each policy's group, from 0."""
     ends = period_ends(today, last_date(policies, basis, today), period)
-    asked = (policies, products, basis, today, ends, groups)
-    # A small book is followed policy by policy, and then most of the time would go on reserves.
-    small = policies.height < LEAST_TABULATED
-    found = project_policies(*asked, reserves=False) if small else project_totals(*asked)
+    found = project_totals(policies, products, basis, today, ends, groups, reserves=False)
     figures = (found.benefits, found.expenses, found.premiums, found.pv_net_outgo)
     return CashFlows(ends, *(figure[:, 1:].sum(axis=-1) for figure in figures))

@@ -7,6 +7,6 @@ legs.
 from valuation.engine.contract.statuses import Outcome
 
 POLICIES, PAID_UP, RESERVE, STATE_RESERVES, PV_NET_OUTGO, OUTCOMES = range(6)
-NEW_CLAIMS, DEATHS, LAPSES, MADE_PAID_UP, EXPIRIES, _, MOVES = range(
+NEW_CLAIMS, DEATHS, LAPSES, MADE_PAID_UP, EXPIRIES, OTHER_MOVES, MOVES = range(
     OUTCOMES, OUTCOMES + len(Outcome) + 1
 )

@@ -11,7 +11,6 @@ import numpy as np
 
 from valuation.engine.contract.legs import When
 from valuation.engine.contract.records import COVER_END, STOP, Contracts, Record
-from valuation.engine.exact.occupancy import factor_of
 from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, monthly_date, year_of
 from valuation.engine.jit.compiled import inlined, part, routine
 from valuation.model.arrays import FloatArray
@@ -54,6 +53,16 @@ def stage_of(move: Record) -> int:
     return LAPSING if move.cause < 0 else MOVING
 
 
+@inlined
+def _factor_of(contracts: Contracts, row: int, move: Record, day: float, year: int) -> float:
+    """What the contract makes of a move's rate, from the end of a day in a policy year."""
+    if not contracts.dates[row, move.since] <= day < contracts.dates[row, move.until]:
+        return 0.0
+    policy = contracts.policies[row]
+    level = contracts.levels[policy.profile, move.level, year]
+    return float(move.share * level * (1 + policy.loading * move.loaded))
+
+
 @part
 def set_year(rates: Rates, contracts: Contracts, row: int, number: int, year: Year) -> float:
     """Fill in the chances and the amounts of a policy year. Return its discount factor."""
@@ -68,7 +77,7 @@ def set_year(rates: Rates, contracts: Contracts, row: int, number: int, year: Ye
     for index, move in enumerate(contracts.moves):
         if move.cause < 0:
             renews = end < min(dates[STOP], dates[COVER_END])
-            year.chances[index] = factor_of(contracts, row, move, end, number + 1) * renews
+            year.chances[index] = _factor_of(contracts, row, move, end, number + 1) * renews
             continue
         state, chance = contracts.statuses[move.origin].state, 0.0
         for phase in range(len(rates.phase_ends)):
@@ -77,7 +86,7 @@ def set_year(rates: Rates, contracts: Contracts, row: int, number: int, year: Ye
                 _share_within(rates.phase_ends, phase, ahead) if rates.phase_ends.size > 1 else 1
             )
             chance += rates.forces[place] * share
-        year.chances[index] = chance * factor_of(contracts, row, move, start, number)
+        year.chances[index] = chance * _factor_of(contracts, row, move, start, number)
         year.leaving[move.origin] += year.chances[index]
         # A loading can make staying impossible.
         if calendar_year < 0 or (year.leaving[move.origin] > 1 + 1e-12 and policy.loading > 0):

@@ -52,6 +52,12 @@ class Calendar:
         run: IntArray = later - month - (self.day_in(later, day) > until)
         return run
 
+    def last_claim_day(self, days: FloatArray, months: int) -> FloatArray:
+        """The last real claim date from which so many `months` end before each day."""
+        month, day = self.place(days - 1)
+        # Adding months clips to a month's end, so several claim dates can lead to its last day.
+        return self.day_in(month - months, np.where(self.month_of(days) > month, NEVER, day))
+
     @cached_property
     def _lasts(self) -> FloatArray:
         return self.firsts[1:] - 1

@@ -122,9 +122,10 @@ def _folded(join: Callable[[Any, Any, Any], Any]) -> Any:
 
 #: A number in every lane.
 same: Callable[[float], Lanes] = _function(lambda _, lanes: lanes, 1)
-#: Each lane without its sign, and rounded up.
+#: Each lane without its sign, rounded up, and its square root.
 size: Callable[[Lanes], Lanes] = _built_in("fabs")
 ceiling: Callable[[Lanes], Lanes] = _built_in("ceil")
+root: Callable[[Lanes], Lanes] = _built_in("sqrt")
 #: Lane by lane, the smaller and the larger of two.
 lesser: Callable[[Lanes | float, Lanes | float], Lanes] = _function(_choice("<"), 2)
 greater: Callable[[Lanes | float, Lanes | float], Lanes] = _function(_choice(">"), 2)

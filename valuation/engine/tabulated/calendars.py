@@ -54,10 +54,7 @@ def usual_lag(frequency: int, months: int) -> float:
 def extra_lags(calendar: Calendar, frequency: int, months: int) -> FloatArray:
     """By day of the year of issue: the mean years by which that lag is longer at its dues."""
     _, days = _dues(calendar, frequency)
-    month, day = calendar.place(days - 1)
-    # Adding months clips to a month's end, so several claim dates can lead to its last day.
-    is_last = calendar.month_of(days) > month
-    lags = days - calendar.day_in(month - months, np.where(is_last, _DAYS, day))
+    lags = days - calendar.last_claim_day(days, months)
     return np.asarray((lags.mean(axis=1) - usual_lag(frequency, months)) / DAYS_A_YEAR)
 
 

@@ -22,7 +22,7 @@ from valuation.engine.jit.lanes import (
     same,
     store,
 )
-from valuation.engine.tabulated.plan import ALL, IN_WINDOW, OPENING
+from valuation.engine.tabulated.plan import ALL, IN_WINDOW, OPENING, Plan
 from valuation.model.arrays import FloatArray
 
 #: With force times length at most 1, a series of this many terms leaves out under `_TRUNCATION`.
@@ -70,19 +70,20 @@ def set_onsets(durations: Records, step: Record, edges: FloatArray, onsets: Floa
 
 @part
 def follow(
-    durations: Records,
-    moves: Records,
-    parts: Records,
+    plan: Plan,
     at: Record,
     lines: FloatArray,
     step: Record,
+    first: int,
+    beyond: int,
     onsets: Lanes,
     work: FloatArray,
 ) -> None:
     """Take the lives to the step's end, and find each feature's moments over it.
 
-    `lines` are the step's rates (band, from, to, 2).
+    `lines` are the step's rates (band, from, to, 2). Only a range of the durations is looked at.
     """
+    durations, moves, parts = plan.durations[first:beyond], plan.inner_moves, plan.feature_parts
     points, length, count = at.points, step.high - step.low, at.inner
     moments = count + at.features * points
     terms = moments + count * (points + 1)

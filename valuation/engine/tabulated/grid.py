@@ -23,6 +23,8 @@ STEP = record_type(
 
 #: The grid ends once even the longest-lived have less than this chance of being alive.
 _EXTINCT = 1e-9
+#: Due dates are taken as evenly spaced once no more than this share of the lives is left.
+_MANY = 0.1
 ECHOES = 63
 #: A rate that changes by more than this share within a year of age ends a step there.
 _JUMP = 0.03
@@ -100,7 +102,7 @@ def grid_of(
                     step.echoes |= 1 << back
         _weigh_errors(rates, cohort, cell, points, max(free, claims * cohort.open) * length, step)
         step.slip += hurried
-        step.dated = max(alive, in_claim * cohort.open) > cohort.many
+        step.dated = max(alive, in_claim * cohort.open) > _MANY
         if year:  # Today can be anywhere in the first year.
             alive *= math.exp(-dying * length)
             in_claim *= math.exp(-ending * length)

@@ -10,11 +10,9 @@ from valuation.engine.contract.payments import Contract
 from valuation.engine.contract.records import Records, policies_of
 from valuation.engine.contract.schedules import LEVEL
 from valuation.engine.contract.statuses import LAPSE
-from valuation.engine.contract.totals import DEATHS, EXPIRIES, LAPSES, PAID_UP, POLICIES
 from valuation.engine.inputs.batches import Batch, numbered
 from valuation.engine.inputs.rates import Rates
 from valuation.engine.jit.lanes import WIDTH
-from valuation.engine.tabulated import runoff
 from valuation.engine.tabulated.plan import COHORT, SLOTS, Plan
 from valuation.engine.tabulated.planner import Planner
 from valuation.engine.tabulated.resolutions import RESOLUTIONS, Resolution
@@ -40,9 +38,6 @@ _SHORT = 4 * DAYS_A_YEAR
 #: first they are allowed this share of the error. At the finest resolution the estimate was found
 #: to be up to four times too low for yearly ones, so there the share is a quarter per instalment.
 _SPARSE_SHARE = 0.2
-#: A valuation takes due dates as evenly spaced once this share of the lives is left. A run-off,
-#: which shows the last periods apart, never does.
-_MANY = 0.1
 
 
 def accepts(contract: Contract) -> bool:
@@ -82,62 +77,17 @@ def tabulate(contract: Contract, rates: Rates, wanted: BoolArray) -> tuple[Float
     allowed = _ALLOWED_BY_DURATION if timed else _ALLOWED
     frequency = batch.annuity_frequency
     shares = (_SPARSE_SHARE, min(frequency / 4, 1.0)) if 0 < frequency < 12 else (1.0, 1.0)
-    for plan, left in plans(contract, policies, suited, run_off=False):
+    for plan, left in _plans(contract, policies, suited):
         for number, resolution in enumerate(RESOLUTIONS):
             tried = left if resolution is RESOLUTIONS[-1] else left & lasting
             rows = order[tried.take(order)]
             if len(rows):
-                slots, cohorts = (
-                    slots_of(plan, resolution),
-                    cohorts_of(batch, resolution, rows, _MANY),
-                )
-                value(rates, plan, resolution, slots, *cohorts, values)
+                cohorts = _cohorts(batch, resolution, rows)
+                value(rates, plan, resolution, _slots(plan, resolution), *cohorts, values)
                 most = shares[number] * allowed[number] * values[GROSS].take(rows) + _NEGLIGIBLE
                 accurate = rows[values[ERROR].take(rows) <= most]
                 taken[accurate], left[accurate] = number, False
     return values[:GROSS], taken
-
-
-def project(
-    contract: Contract, rates: Rates, groups: IntArray, days: FloatArray, totals: FloatArray
-) -> BoolArray:
-    """Fill their groups' `totals` with the policies that a valuation accepts. Return which."""
-    batch = contract.batch
-    _, taken = tabulate(contract, rates, np.ones(len(batch), dtype=bool))
-    accepted: BoolArray = taken != NOT_ACCEPTED
-    if not accepted.any():
-        return accepted
-    order = np.lexsort((batch.birth, _endings(batch) // 64, groups))
-    for plan, own in plans(contract, policies_of(contract), accepted, run_off=True):
-        for number, resolution in enumerate(RESOLUTIONS):
-            rows = order[(own & (taken == number)).take(order)]
-            if len(rows):
-                slots, cohorts = (
-                    slots_of(plan, resolution),
-                    cohorts_of(batch, resolution, rows, 0.0),
-                )
-                runoff.project(rates, plan, resolution, slots, *cohorts, groups, days, totals)
-    for item, counted in ((POLICIES, 1), (PAID_UP, batch.is_paid_up)):
-        np.add.at(totals[:, 0, item], (groups[accepted], batch.state[accepted]), counted)
-    _account_for_every_life(totals)
-    return accepted
-
-
-def _account_for_every_life(totals: FloatArray) -> None:
-    """Make the exits add up to the lives today, and the lives on a date to the exits after it.
-
-    Exits are integrals, which the method gives more closely than the lives at a single moment.
-    """
-
-    def scale(items: list[int], dates: slice, wanted: FloatArray, found: FloatArray) -> None:
-        factors = np.divide(wanted, found, out=np.ones_like(found), where=found > 0)
-        totals[:, dates, items] *= factors[..., None, None]
-
-    exits, lives = [DEATHS, LAPSES, EXPIRIES], totals[:, :, POLICIES].sum(axis=2)
-    totals[:, :, exits] = np.maximum(totals[:, :, exits], 0)
-    scale(exits, slice(None), lives[:, :1], totals[:, :, exits].sum(axis=(1, 2, 3))[:, None])
-    later = totals[:, :1:-1, exits].sum(axis=(2, 3)).cumsum(axis=1)[:, ::-1]
-    scale([POLICIES, PAID_UP], slice(1, -1), later, lives[:, 1:-1])
 
 
 def _endings(batch: Batch) -> NDArray[np.uint16]:
@@ -149,19 +99,19 @@ def _endings(batch: Batch) -> NDArray[np.uint16]:
     return last * np.uint16(64) + change
 
 
-def plans(
-    contract: Contract, policies: Records, chosen: BoolArray, *, run_off: bool
+def _plans(
+    contract: Contract, policies: Records, chosen: BoolArray
 ) -> Iterator[tuple[Plan, BoolArray]]:
     """A plan for those of the chosen policies that are out of claim, and one for the others."""
     start = contract.graph.start(contract.lump_sum_paid)
     for rows in (chosen & ~contract.batch.in_claim, chosen & contract.batch.in_claim):
         if rows.any():
             own = start if rows.all() else start * rows[:, None]
-            yield Planner(contract, policies, own, run_off=run_off).plan(), rows
+            yield Planner(contract, policies, own).plan(), rows
 
 
-def cohorts_of(
-    batch: Batch, resolution: Resolution, rows: IntArray, many: float
+def _cohorts(
+    batch: Batch, resolution: Resolution, rows: IntArray
 ) -> tuple[Records, FloatArray, IntArray, IntArray]:
     """The cohorts, the years that each lasts, where its rows start, and the rows in that order."""
     basis, ages = batch.basis, batch.birth.take(rows) * (-1 / DAYS_A_YEAR)
@@ -183,7 +133,7 @@ def cohorts_of(
     cohorts["claims"] = sum(1 << int(state) for state in np.flatnonzero(batch.claim_states))
     cohorts["open"], cohorts["sparse"] = batch.in_claim[rows[0]], 0 < batch.annuity_frequency < 12
     cohorts["lapse"] = -np.log1p(-basis.lapse.rates[-1])
-    cohorts["settling"], cohorts["many"] = _settling(batch), many
+    cohorts["settling"] = _settling(batch)
     order = np.argsort(numbers.astype(np.uint16) if len(models) < 2**16 else numbers, kind="stable")
     edges = np.append(0, np.bincount(numbers).cumsum())
     last = np.maximum.reduceat(batch.stop.take(rows[order]), edges[:-1])
@@ -200,7 +150,7 @@ def _settling(batch: Batch) -> float:
     return years
 
 
-def slots_of(plan: Plan, resolution: Resolution) -> Records:
+def _slots(plan: Plan, resolution: Resolution) -> Records:
     """Lay the workspace out."""
 
     def count(records: Records, field: str) -> int:
@@ -208,23 +158,12 @@ def slots_of(plan: Plan, resolution: Resolution) -> Records:
 
     points, walked, readings = len(resolution.nodes), len(plan.start), len(plan.readings)
     largest = int((plan.circles["beyond"] - plan.circles["first"]).max()) * points
-    sizes = dict.fromkeys(
-        (
-            "anniversary",
-            "today",
-            "issue",
-            "interest",
-            "loading",
-            "last_day",
-            "discount",
-        ),
-        1,
-    ) | {
+    single = "anniversary", "today", "issue", "interest", "loading", "last_day", "discount"
+    sizes = dict.fromkeys(single, 1) | {
         "growth": points + 1,
         "discounts": points,
         "bounds": 2 * len(plan.pieces),
         "shifts": len(plan.timings),
-        "period": 4,
         "scratch": 2,
         "cornered": 2,
         "timings": 2 * len(plan.timings) * (points + 1),
@@ -237,8 +176,7 @@ def slots_of(plan: Plan, resolution: Resolution) -> Records:
         "flows": len(plan.flows) * points,
         "matrix": largest**2,
         "moments": 2 * (points + 1),
-        "densities": max(readings, walked) * points,
-        "discounted": max(len(plan.weights), walked) * points,
+        "densities": points,
         "occupancy": walked * points,
         "carried": 0,
     }

@@ -9,10 +9,10 @@ The table keeps apart the *inner* statuses of a claim, which differ in their rat
 from typing import NamedTuple
 
 from valuation.engine.contract.records import Records, record_type
-from valuation.model.arrays import FloatArray, IntArray
+from valuation.model.arrays import FloatArray
 
-#: Frequencies of a `TIMING` beside those of a leg: once on a date, and on each period's end.
-ONCE, EACH_PERIOD = -1, -2
+#: The frequency of a `TIMING` that counts once, on a date.
+ONCE = -1
 #: A timing is when something counts: the sum of its pieces, each a share between two dates. It may
 #: accrue over the policy year, as `mean` + `rise` × (the share gone − ½), or in several `stairs`.
 #: `offsets` is its row in those. It is `sided` if it differs on either side of an anniversary. It
@@ -46,16 +46,15 @@ DURATION = record_type("band in_window edge", "start")
 #: An output sums walked statuses times rates, and features of blocks. The first outputs are the
 #: recoveries into each walked status, and then come the readings.
 LINK = record_type("output walked block factor")
-#: A reading is an output times a weight and an amount. It adds to a `leg`'s value or, in a run-off,
-#: to an `item` in a `state`. `gross` and `outgo` are those of 1 of its leg. `slack` is its
-#: relative error while the terms have just changed.
-READING = record_type("weight amount leg item state tabulated", "inflation gross outgo slack")
+#: A reading is an output times a weight and an amount, and adds to a `leg`'s value. `gross` is the
+#: gross value of 1 of that leg. `slack` is its relative error while the terms have just changed.
+READING = record_type("weight amount leg tabulated", "inflation gross slack")
 #: Where each thing starts in the workspace, and how many there are of some.
 SLOTS = record_type(
     "points rates features inner ways blocks walked outputs most_channels "
     "anniversary today issue interest loading last_day scratch cornered discount growth discounts "
-    "bounds shifts period timings weights levels amounts sums errors "
-    "held flows matrix moments densities discounted occupancy carried"
+    "bounds shifts timings weights levels amounts sums errors "
+    "held flows matrix moments densities occupancy carried"
 )
 
 
@@ -81,7 +80,6 @@ class Plan(NamedTuple):
     durations: Records
     links: Records
     readings: Records
-    states: IntArray  # of the walked statuses, and then of the inner ones
     firsts: FloatArray  # of the calendar's months
     offsets: FloatArray  # see `due_offsets`
     sums: FloatArray  # see `due_sums`
@@ -92,6 +90,5 @@ TODAY, LAST_DAY, FOR_EVER = range(3)
 #: The lives that share a table. `switch` is how far past their birthday they are taken to be today,
 #: in years. `loading` bounds their factor on entries, and `lapse` their force of lapse. `claims`
 #: has a bit for each claim state. Instalments are `sparse` if they are less than monthly. Steps are
-#: short for the first `settling` years. Instalments keep their real dates while a share of
-#: `many` is left.
-COHORT = record_type("sex age birth_year claims open sparse", "switch loading lapse settling many")
+#: short for the first `settling` years.
+COHORT = record_type("sex age birth_year claims open sparse", "switch loading lapse settling")

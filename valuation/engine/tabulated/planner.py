@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from valuation.engine.contract import totals
 from valuation.engine.contract.legs import Leg, When
 from valuation.engine.contract.payments import Contract
-from valuation.engine.contract.records import NONE, Records, outgo_of
+from valuation.engine.contract.records import NONE, Records
 from valuation.engine.contract.schedules import LEVEL, Schedule
 from valuation.engine.contract.statuses import LAPSE, Move, Outcome
 from valuation.engine.inputs.batches import CONTINUOUS
@@ -29,7 +28,6 @@ from valuation.engine.tabulated.calendars import (
 from valuation.engine.tabulated.plan import (
     ALL,
     CLOSING,
-    EACH_PERIOD,
     IN_WINDOW,
     ONCE,
     OPENING,
@@ -60,9 +58,8 @@ class _Reading(NamedTuple):
     """What a reading counts for. Its weight comes from where it is read."""
 
     amount: int
-    leg: int = NONE
-    item: int = NONE
-    inflation: float = 0.0
+    leg: int
+    inflation: float
     slack: float = 0.0
 
 
@@ -85,18 +82,17 @@ class _Numbered(dict[Any, int]):
 
 
 class Planner:
-    """For the policies that start from `start` (policy, status), and in `run_off` by state."""
+    """For the policies that start from `start` (policy, status)."""
 
-    def __init__(
-        self, contract: Contract, policies: Records, start: FloatArray, *, run_off: bool
-    ) -> None:
-        self.contract, self.batch, self.run_off = contract, contract.batch, run_off
+    def __init__(self, contract: Contract, policies: Records, start: FloatArray) -> None:
+        self.contract, self.batch = contract, contract.batch
         self.policies, self.start = policies, start
         self.statuses, self.moves = contract.graph.statuses, contract.graph.moves
         self.routes = Routes(contract.graph, np.flatnonzero(start.any(axis=0)).tolist())
         self.weights = Weights(contract)
         self.rates, self.features, self.channels = _Numbered(), _Numbered(), _Numbered()
         self.readings, self.amounts = _Numbered(), list[FloatArray | float]()
+        self._windowed: dict[_Reading, list[tuple[_Reading, int]]] = {}
         #: By output, and then by a walked status or a block: the parts of a rate or of a feature.
         self.links: dict[tuple[int, int, int], list[tuple[Any, ...]]] = defaultdict(list)
 
@@ -105,8 +101,6 @@ class Planner:
         self._read_recoveries()
         for number, leg in enumerate(self.contract.legs):
             self._read_leg(number, leg)
-        if self.run_off:
-            self._read_lives()
         links = [
             (*place, (self.features if place[1] == NONE else self.rates)[tuple(parts)])
             for place, parts in sorted(self.links.items())
@@ -114,7 +108,6 @@ class Planner:
         circles, returns = self._circles(flows, links)
         ways, inner, batch = _Numbered(), self.routes.inner, self.batch
         channels = [(block, ways[way]) for block, way in self.channels]
-        walked_states = (self.statuses[status].state for status in self.routes.walked)
         return Plan(
             policies=self.policies,
             amounts=stacked(self.amounts, len(batch)),
@@ -131,7 +124,6 @@ class Planner:
             durations=np.array(self._durations if inner else [], plan.DURATION),
             links=np.array(links, plan.LINK),
             readings=np.array([self._record(*key) for key in self.readings], plan.READING),
-            states=np.array([*walked_states, *(state for state, _ in inner)], np.int64),
             firsts=batch.calendar.firsts,
             offsets=due_offsets(batch.calendar),
             sums=due_sums(batch.calendar),
@@ -164,15 +156,8 @@ class Planner:
         """Moves that differ only in their dates become one, and then those with the same weight."""
         alike: dict[Hashable, list[tuple[Move, float]]] = defaultdict(list)
         for move, multiple in moves:
-            key: Hashable = (
-                move.origin,
-                move.target,
-                move.cause,
-                id(move.level),
-                move.loaded,
-                multiple,
-            )
-            alike[key].append((move, multiple))
+            route = move.origin, move.target, move.cause
+            alike[route, id(move.level), move.loaded, multiple].append((move, multiple))
         groups: dict[Hashable, _Moves] = {}
         for same in alike.values():
             (move, multiple), routes = same[0], self.routes
@@ -223,19 +208,15 @@ class Planner:
                 self.links[place].append((*part, ALL, 1.0))
 
     def _read_leg(self, number: int, leg: Leg) -> None:
-        batch, amount, level, places = (
-            self.batch,
-            leg.amount,
-            leg.level,
-            np.flatnonzero(leg.multiples),
-        )
+        batch, amount, level = self.batch, leg.amount, leg.level
+        places = np.flatnonzero(leg.multiples)
         # What is paid continuously is neither in advance nor in arrears.
         timing = Timing(leg.frequency, leg.in_advance and leg.frequency > 0)
         gate = Gate(leg.since, leg.until)
         if leg.when is When.AT_END:
             amount = amount * self.contract.profiles.at(level, batch.months_run(batch.stop) // 12)
             timing, level = Timing(ONCE), LEVEL
-        reading = _Reading(self._amount(amount), number, inflation=np.log1p(leg.inflation))
+        reading = _Reading(self._amount(amount), number, np.log1p(leg.inflation))
         if leg.when is When.ON_MOVE:
             paid = [(self.moves[place], leg.multiples[place]) for place in places]
             for moves in self._grouped(paid, by_target=False):
@@ -250,31 +231,6 @@ class Planner:
             there = _Moves(status, LEVEL, (Gate(),), False, [(NONE, NONE, leg.multiples[status])])
             self._read(reading, there, timing, level, gate, windowed=leg.windowed)
 
-    def _read_lives(self) -> None:
-        batch, one = self.batch, self._amount(1.0)
-        for outcome in set(Outcome) - {Outcome.OTHER}:
-            made = [(move, 1.0) for move in self.moves if move.outcome is outcome]
-            # New claims go by the state entered.
-            for state in (
-                {move.cause for move, _ in made} if outcome is Outcome.NEW_CLAIM else [None]
-            ):
-                chosen = (pair for pair in made if state in (None, pair[0].cause))
-                for moves in self._grouped(chosen, by_target=False):
-                    counted = _Reading(one, item=totals.OUTCOMES + outcome)
-                    self._read(counted, moves, Timing(), LEVEL, Gate(), state=state)
-        ends = {}
-        for in_claim in (False, True):
-            dies = (batch.limit <= batch.end) & (in_claim | (batch.limit <= batch.cover_end))
-            ends[in_claim] = self._amount(dies.astype(float)), self._amount((~dies).astype(float))
-        for number, status in enumerate(self.statuses):
-            there = _Moves(number, LEVEL, (Gate(),), False, [(NONE, NONE, 1.0)])
-            for item in (totals.POLICIES, totals.PAID_UP)[: 1 + status.paid_up]:
-                self._read(_Reading(one, item=item), there, Timing(EACH_PERIOD), LEVEL, Gate())
-            for item, share in zip(
-                (totals.DEATHS, totals.EXPIRIES), ends[status.in_claim], strict=True
-            ):
-                self._read(_Reading(share, item=item), there, Timing(ONCE), LEVEL, Gate())
-
     def _read(
         self,
         reading: _Reading,
@@ -284,26 +240,21 @@ class Planner:
         gate: Gate,
         *,
         windowed: bool = False,
-        state: int | None = None,
     ) -> None:
         """Read one status, or the moves out of it, wherever it is walked or tabulated."""
         batch, routes, status = self.batch, self.routes, self.statuses[moves.origin]
         gate = self.weights.both(gate, Gate(until=batch.stop))
         if not status.in_claim:
             gate = self.weights.both(gate, Gate(until=batch.cover_end))
-        state = (status.state if state is None else state) * self.run_off
 
         def output(reading: _Reading, weight: int, tabulated: bool) -> int:
-            return len(routes.walked) + self.readings[reading, weight, state, tabulated]
+            return len(routes.walked) + self.readings[reading, weight, tabulated]
 
         if moves.origin in routes.number:
-            own = (
-                self.weights.both(gate, self._open_window(timing.in_advance)) if windowed else gate
-            )
+            window = self._open_windows[timing.in_advance] if windowed else Gate()
+            own, walked = self.weights.both(gate, window), routes.number[moves.origin]
             for weight, rate in self._walked(moves, timing, level, own):
-                self.links[output(reading, weight, False), routes.number[moves.origin], NONE] += (
-                    rate
-                )
+                self.links[output(reading, weight, False), walked, NONE] += rate
         if moves.origin in routes.block_of:
             gates = [self.weights.both(one, gate) for one in moves.gates]
             weight = self.weights.number(timing, gates, (level, moves.level), False)
@@ -327,10 +278,6 @@ class Planner:
         return self._windowed[reading]
 
     @cached_property
-    def _windowed(self) -> dict[_Reading, list[tuple[_Reading, int]]]:
-        return {}
-
-    @cached_property
     def _edges(self) -> dict[int, int]:
         """The months from a claim's date at which its window opens and closes."""
         deferred, most = self.batch.deferred_months, self.batch.max_months
@@ -339,15 +286,12 @@ class Planner:
 
     @cached_property
     def _open_windows(self) -> list[Gate]:
+        """In arrears; and in advance, which is due before a gate's end but also on a window's."""
         batch = self.batch
         month, day = batch.calendar.place(batch.claim_start)
         days = {edge: batch.calendar.day_in(month + n, day) for edge, n in self._edges.items()}
         last = days.get(CLOSING)
         return [Gate(days[OPENING], None if last is None else last + extra) for extra in (0, 1)]
-
-    def _open_window(self, in_advance: bool) -> Gate:
-        """An instalment in advance is due before its gate's end, but also on the window's."""
-        return self._open_windows[in_advance]
 
     @cached_property
     def _durations(self) -> list[tuple[int, bool, int, float]]:
@@ -383,13 +327,10 @@ class Planner:
         self.amounts.append(amount)
         return len(self.amounts) - 1
 
-    def _record(
-        self, reading: _Reading, weight: int, state: int, tabulated: bool
-    ) -> tuple[Any, ...]:
-        leg = self.contract.legs[reading.leg] if reading.leg >= 0 else None
-        gross, outgo = (sum(leg.counts_as.values()), outgo_of(leg)) if leg else (0.0, 0.0)
-        place = weight, reading.amount, reading.leg, reading.item, state, tabulated
-        return *place, reading.inflation, gross, outgo, reading.slack
+    def _record(self, reading: _Reading, weight: int, tabulated: bool) -> tuple[Any, ...]:
+        gross = sum(self.contract.legs[reading.leg].counts_as.values())
+        place = weight, reading.amount, reading.leg, tabulated
+        return *place, reading.inflation, gross, reading.slack
 
 
 def _parts(numbered: _Numbered, kind: np.dtype[np.void]) -> Records:

@@ -3,10 +3,6 @@
 A step's rows are the outputs at each node, and then what is *carried* to the next step: by block,
 the lives in claim for so long that duration no longer matters. They read the walked statuses, the
 lives carried, and the new claims of each earlier step that is still told apart.
-
-For a run-off, the lives of each of those steps are carried too. A second form of the rows then
-reads those lives in place of their new claims, so that it can be run backwards for reserves by
-state.
 """
 
 import math
@@ -33,7 +29,7 @@ class Table(NamedTuple):
     carried: int
     rates: FloatArray  # (step, rate, node)
     returns: FloatArray  # (step, return, node, node of entry)
-    starts: IntArray  # (form, step, row and one more): its first term
+    starts: IntArray  # (step, row and one more): its first term
     slots: NDArray[np.uint32]  # (term)
     factors: FloatArray  # (term)
 
@@ -72,20 +68,14 @@ def table_of(
     at: Record,
     cohort: Record,
     horizon: float,
-    forms: int,
 ) -> Table:
     steps, holds = grid_of(rates, resolution, plan.durations, cohort, horizon)
     ring, points, inner = 1, at.points, at.inner
     for index, step in enumerate(steps):
         ring = max(ring, index + 1 - step.oldest)
-    carried = (at.blocks + ring * len(plan.channels) * (forms - 1)) * inner
-    sources = max(points, inner)
-    in_a_row = 1 + inner + ring * at.most_channels * sources
-    most = (
-        len(steps)
-        * forms
-        * ((len(plan.links) * points + at.blocks * inner) * in_a_row + carried * sources)
-    )
+    carried, sources = at.blocks * inner, max(points, inner)
+    in_a_row = inner + ring * at.most_channels * points
+    most = len(steps) * (len(plan.links) * points + carried) * (1 + in_a_row)
     table = Table(
         steps,
         holds,
@@ -93,14 +83,14 @@ def table_of(
         carried,
         np.zeros((len(steps), at.rates, points)),
         np.zeros((len(steps), len(plan.returns), points, points)),
-        np.zeros((forms, len(steps), at.outputs * points + carried + 1), np.int64),
+        np.zeros((len(steps), at.outputs * points + carried + 1), np.int64),
         np.empty(most, np.uint32),
         np.empty(most),
     )
     states = rates.forces.shape[-1]
     lines = np.zeros((len(rates.phase_ends), len(rates.band_starts), states - 1, states, 2))
-    # (form, step in the ring or else those carried, way, source, feature or inner status, node)
-    found = np.zeros((forms, ring + 1, max(at.ways, 1), sources, at.features + inner, points))
+    # (step in the ring or else those carried, way, source, feature or inner status, node)
+    found = np.zeros((ring + 1, max(at.ways, 1), sources, at.features + inner, points))
     paths = np.zeros((ring, 2 + points + at.ways * inner, WIDTH))
     work = np.zeros((inner * (2 + points + MOST_TERMS) + at.features * points + 1, WIDTH))
     unit = np.zeros((inner, at.features + inner, points))
@@ -124,7 +114,7 @@ def table_of(
             way = plan.channels[plan.flows[one.flow].channel].way
             for node in range(points):
                 for entry in range(points):
-                    chance = found[0, index % ring, way, entry, one.feature, node]
+                    chance = found[index % ring, way, entry, one.feature, node]
                     table.returns[index, number, node, entry] = chance
         terms = _write_rows(plan, resolution, at, table, index, found, terms)
     return table
@@ -191,66 +181,26 @@ def _follow_all(
         crosses = within < 0 or (
             within + 1 < len(durations) and first + durations[within + 1].start < end
         )
-        by_status = len(found) > 1 and earlier < index
         if within != known and not crosses:
             known, onset = within, same(start - durations[within].start - 1e-9)
             for status in range(inner):
                 for lane in range(WIDTH):
                     work[status, lane] = lane == status
-            follow(
-                durations[within : within + 1],
-                plan.inner_moves,
-                plan.feature_parts,
-                at,
-                lines,
-                step,
-                onset,
-                work,
-            )
+            follow(plan, at, lines, step, within, within + 1, onset, work)
             for status in range(inner):
                 for lane in range(WIDTH):
                     work[-1, lane] = lane == status
                 _sum_lanes(resolution, at, work, load(work, len(work) - 1), unit[status])
-        for way in range(at.ways if place < ring else 1):
+        for status in range(inner if place == ring else 0):
+            _add_times(found[ring, 0, status], 0.0, unit[status], 1.0)
+        for way in range(at.ways if place < ring else 0):
             lives = 2 + points + way * inner
-            for status in range(inner if by_status or place == ring else 0):
-                target = found[int(place < ring), place, way, status]
-                if crosses:
-                    there = total(load(path, lives + status) * load(path, 1))
-                    for other in range(inner):
-                        store(work, other, load(path, lives + other) * (other == status))
-                    follow(
-                        durations,
-                        plan.inner_moves,
-                        plan.feature_parts,
-                        at,
-                        lines,
-                        step,
-                        load(path, 0),
-                        work,
-                    )
-                    _sum_lanes(
-                        resolution, at, work, load(path, 1) * (1 / there if there else 0.0), target
-                    )
-                else:
-                    _add_times(target, 0.0, unit[status], 1.0)
-            if place == ring:
-                continue
             for status in range(inner):
                 store(work, status, load(path, lives + status) * crosses)
             if crosses:
-                follow(
-                    durations,
-                    plan.inner_moves,
-                    plan.feature_parts,
-                    at,
-                    lines,
-                    step,
-                    load(path, 0),
-                    work,
-                )
+                follow(plan, at, lines, step, 0, len(durations), load(path, 0), work)
             for entry in range(points):
-                target = found[0, place, way, entry]
+                target = found[place, way, entry]
                 if crosses:
                     _sum_lanes(resolution, at, work, load(path, 2 + entry), target)
                 for status in range(0 if crosses else inner):
@@ -258,11 +208,8 @@ def _follow_all(
                     _add_times(target, min(status, 1), unit[status], there)
             for status in range(0 if crosses else inner):
                 for other in range(inner):
-                    add(
-                        work,
-                        other,
-                        load(path, lives + status) * unit[status, at.features + other, 0],
-                    )
+                    chance = unit[status, at.features + other, 0]
+                    add(work, other, load(path, lives + status) * chance)
             for status in range(inner):
                 store(path, lives + status, load(work, status))
 
@@ -301,66 +248,54 @@ def _write_rows(
     terms: int,
 ) -> int:
     """Write a step's rows after so many `terms`. Return how many there then are."""
-    step, points, inner, channels = table.steps[index], at.points, at.inner, len(plan.channels)
-    carried, outputs = at.carried + index % 2 * table.carried, at.outputs * points
-    for form in range(len(found)):
-        first_link = 0
-        for row in range(outputs + table.carried):
-            table.starts[form, index, row] = terms
-            node, scale, only = row % points, 1.0, -1
-            oldest, beyond, links = step.oldest, index + 1, 1
-            if row < outputs:
-                output = row // points
-                while first_link < len(plan.links) and plan.links[first_link].output < output:
-                    first_link += 1
-                links = 0
-                while (
-                    first_link + links < len(plan.links)
-                    and plan.links[first_link + links].output == output
-                ):
-                    links += 1
-                if output >= at.walked and plan.readings[output - at.walked].inflation:
-                    now = step.year + step.low + (step.high - step.low) * resolution.nodes[node].at
-                    scale = math.exp(plan.readings[output - at.walked].inflation * now)
-            for number in range(first_link, first_link + links):
-                if row < outputs:
-                    link = plan.links[number]
-                    block, feature = link.block, link.factor
-                    if link.walked >= 0:
-                        slot = at.occupancy + link.walked * points + node
-                        terms = _write(
-                            table, terms, slot, table.rates[index, link.factor, node] * scale
-                        )
-                        continue
+    step, points, inner, link = table.steps[index], at.points, at.inner, 0
+    for output in range(at.outputs):
+        first = link
+        while link < len(plan.links) and plan.links[link].output == output:
+            link += 1
+        inflation = plan.readings[output - at.walked].inflation if output >= at.walked else 0.0
+        for node in range(points):
+            table.starts[index, output * points + node] = terms
+            now = step.year + step.low + (step.high - step.low) * resolution.nodes[node].at
+            scale = math.exp(inflation * now) if inflation else 1.0
+            for one in plan.links[first:link]:
+                if one.walked >= 0:
+                    slot = at.occupancy + one.walked * points + node
+                    terms = _write(table, terms, slot, table.rates[index, one.factor, node] * scale)
                 else:
-                    block, feature, node = (
-                        (row - outputs) // inner,
-                        at.features + (row - outputs) % inner,
-                        0,
-                    )
-                    beyond = step.kept
-                    if block >= at.blocks:
-                        place, only = divmod(block - at.blocks, channels)
-                        oldest, block = (
-                            index - (index - place) % table.ring,
-                            plan.channels[only].block,
-                        )
-                        beyond = oldest + 1 if oldest >= step.kept else oldest
-                for status in range(inner if only < 0 else 0):
-                    factor = found[0, table.ring, 0, status, feature, node] * scale
-                    terms = _write(table, terms, carried + block * inner + status, factor)
-                for earlier in range(oldest, beyond):
-                    place, by_lives = earlier % table.ring, int(form > 0 and earlier < index)
-                    for channel in range(channels):
-                        if plan.channels[channel].block == block and (only < 0 or only == channel):
-                            slot = entries_slot(at, table, channels, earlier, channel)
-                            if by_lives:
-                                slot = carried + (at.blocks + place * channels + channel) * inner
-                            for source in range(inner if by_lives else points):
-                                way = plan.channels[channel].way
-                                factor = found[by_lives, place, way, source, feature, node] * scale
-                                terms = _write(table, terms, slot + source, factor)
-        table.starts[form, index, outputs + table.carried] = terms
+                    read = one.block, one.factor, node, index + 1
+                    terms = _write_claims(plan, at, table, index, found, terms, read, scale)
+    for row in range(table.carried):
+        table.starts[index, at.outputs * points + row] = terms
+        read = row // inner, at.features + row % inner, 0, step.kept
+        terms = _write_claims(plan, at, table, index, found, terms, read, 1.0)
+    table.starts[index, -1] = terms
+    return terms
+
+
+@inlined
+def _write_claims(
+    plan: Plan,
+    at: Record,
+    table: Table,
+    index: int,
+    found: FloatArray,
+    terms: int,
+    read: tuple[int, int, int, int],
+    scale: float,
+) -> int:
+    """`read` is a block, a feature, a node, and the step before which its claims began."""
+    block, feature, node, beyond = read
+    carried = at.carried + index % 2 * table.carried + block * at.inner
+    for status in range(at.inner):
+        factor = found[table.ring, 0, status, feature, node]
+        terms = _write(table, terms, carried + status, factor * scale)
+    for number, channel in enumerate(plan.channels):
+        for earlier in range(table.steps[index].oldest, beyond if channel.block == block else 0):
+            slot, place = entries_slot(at, table, len(plan.channels), earlier, number), earlier
+            for entry in range(at.points):
+                factor = found[place % table.ring, channel.way, entry, feature, node]
+                terms = _write(table, terms, slot + entry, factor * scale)
     return terms
 
 

@@ -43,7 +43,7 @@ def value(
     """Fill (leg, policy) for the `rows` of each cohort, which lie between two of the `edges`."""
     at = slots[0]
     for number, cohort in enumerate(cohorts):
-        table = table_of(rates, plan, resolution, at, cohort, horizons[number], 1)
+        table = table_of(rates, plan, resolution, at, cohort, horizons[number])
         group = new_group(plan, at, table)
         work = group.work
         for first in range(edges[number], edges[number + 1], WIDTH):
@@ -53,7 +53,7 @@ def value(
             for index, step in enumerate(table.steps):
                 if step.year + step.low > last + 0.05:
                     break
-                set_step(plan, resolution, at, cohort.age, table, index, group, False)
+                set_step(plan, resolution, at, cohort.age, table, index, group)
                 walk(plan, resolution, at, table, index, group)
                 _read(plan, resolution, at, table, index, group)
             for lane, row in enumerate(some):
@@ -75,7 +75,7 @@ def value(
 def _read(
     plan: Plan, resolution: Resolution, at: Record, table: Table, index: int, group: Group
 ) -> None:
-    work, points, step, starts = group.work, at.points, table.steps[index], table.starts[0, index]
+    work, points, step, starts = group.work, at.points, table.steps[index], table.starts[index]
     # What is walked has a corner where a flow between such statuses starts or stops. What is read
     # from the table has one where any flow does, and where that reaches an edge of a window.
     cornered, corners = at.cornered + 1, False

@@ -25,7 +25,7 @@ def walk(
     plan: Plan, resolution: Resolution, at: Record, table: Table, index: int, group: Group
 ) -> None:
     """Find the occupancy and the new claims at each node, and what is held and carried after."""
-    work, points, step, starts = group.work, at.points, table.steps[index], table.starts[0, index]
+    work, points, step, starts = group.work, at.points, table.steps[index], table.starts[index]
     entries = entries_slot(at, table, len(plan.channels), index, 0)
     for slot in range(entries, entries + len(plan.channels) * points):
         store(work, slot, same(0.0))
@@ -37,7 +37,7 @@ def walk(
         for row in range(first, first + size):
             if starts[row] < starts[row + 1]:
                 add(work, at.occupancy + row, row_of(table, work, starts[row], starts[row + 1]))
-        start_equations(resolution, at, circle, step, work, at.occupancy, at.held)
+        _start_equations(resolution, at, circle, step, work)
         for number in range(circle.first_flow, circle.beyond_flows):
             flow = plan.flows[number]
             for node in range(
@@ -70,7 +70,7 @@ def walk(
                     add(
                         work, slot + node * size, force * -table.returns[index, number, node, entry]
                     )
-        solve(resolution, at, circle, work, at.occupancy, at.held)
+        _solve(resolution, at, circle, work)
         for number in range(circle.first_flow, circle.beyond_flows):
             flow = plan.flows[number]
             if flow.channel >= 0 or flow.target >= circle.beyond:
@@ -90,16 +90,10 @@ def walk(
 
 
 @inlined
-def start_equations(
-    resolution: Resolution,
-    at: Record,
-    circle: Record,
-    step: Record,
-    work: FloatArray,
-    unknown: int,
-    known: int,
+def _start_equations(
+    resolution: Resolution, at: Record, circle: Record, step: Record, work: FloatArray
 ) -> None:
-    """Set the matrix to the slopes alone, and add the part of the `known` values at the start."""
+    """Set the matrix to the slopes alone, and add the part of the lives held at the start."""
     points, per_year = at.points, 1 / (step.high - step.low)
     size = (circle.beyond - circle.first) * points
     for slot in range(at.matrix, at.matrix + size * size if size > points else 0):
@@ -108,7 +102,7 @@ def start_equations(
         corner = at.matrix + (status - circle.first) * points * (size + 1)
         for node in range(points):
             lead = resolution.nodes[node].lead * per_year
-            add(work, unknown + status * points + node, load(work, known + status) * lead)
+            add(work, at.occupancy + status * points + node, load(work, at.held + status) * lead)
             for other in range(points):
                 store(
                     work,
@@ -118,12 +112,10 @@ def start_equations(
 
 
 @inlined
-def solve(
-    resolution: Resolution, at: Record, circle: Record, work: FloatArray, unknown: int, known: int
-) -> None:
-    """Gauss's elimination, with no need for pivots. The `known` values move to the step's end."""
+def _solve(resolution: Resolution, at: Record, circle: Record, work: FloatArray) -> None:
+    """Gauss's elimination, with no need for pivots. The lives held move to the step's end."""
     points, matrix = at.points, at.matrix
-    size, right = (circle.beyond - circle.first) * points, unknown + circle.first * points
+    size, right = (circle.beyond - circle.first) * points, at.occupancy + circle.first * points
     for pivot in range(size):
         inverse = same(1.0) / load(work, matrix + pivot * size + pivot)
         store(work, right + pivot, load(work, right + pivot) * inverse)
@@ -150,6 +142,8 @@ def solve(
     for status in range(circle.first, circle.beyond):
         change = same(0.0)
         for node in range(points):
-            excess = load(work, unknown + status * points + node) - load(work, known + status)
+            excess = load(work, at.occupancy + status * points + node) - load(
+                work, at.held + status
+            )
             change += excess * resolution.nodes[node].ending
-        add(work, known + status, change)
+        add(work, at.held + status, change)

@@ -41,7 +41,7 @@ from valuation.engine.tabulated.group import (
     changes_slot,
     small_exp,
 )
-from valuation.engine.tabulated.plan import EACH_PERIOD, Plan
+from valuation.engine.tabulated.plan import Plan
 from valuation.engine.tabulated.resolutions import Resolution
 from valuation.engine.tabulated.table import Table
 from valuation.model.arrays import FloatArray
@@ -61,9 +61,8 @@ def set_step(
     table: Table,
     index: int,
     group: Group,
-    only_flows: bool,
 ) -> None:
-    """Set the levels, the discounts, and the weights of the flows and perhaps the readings."""
+    """Set the levels, the discounts, and the weights."""
     work, places, points, step = group.work, group.places, at.points, table.steps[index]
     length = step.high - step.low
     if step.low == 0:
@@ -99,15 +98,12 @@ def set_step(
 
     changed, group.changes[index % table.ring] = changes_slot(group, index), False
     for number, timing in enumerate(plan.timings):
-        if only_flows and not timing.of_flow:
-            group.notes[COUNTS, number] = False
-            continue
         # Where nothing falls on a date, one step is like any other.
         moved = not step.repeats and (timing.sided or timing.frequency != 0 or index == 0)
         renewed = moved or group.notes[HOLDS, number] <= step.year + step.high
         group.notes[RENEWED, number] = renewed
         if renewed:
-            set_timing(plan, resolution, at, step, group, number, False)
+            _set_timing(plan, resolution, at, step, group, number)
         if timing.of_flow and renewed and group.notes[HOLDS, number] <= step.year + step.high:
             if not group.changes[index % table.ring]:
                 store(work, changed, same(0.0))
@@ -123,11 +119,11 @@ def set_step(
         if group.notes[COUNTS, weight.timing] and (
             weight.level >= 0 or group.notes[RENEWED, weight.timing]
         ):
-            set_weight(plan, at, number, work)
+            _set_weight(plan, at, number, work)
 
 
 @inlined
-def set_weight(plan: Plan, at: Record, number: int, work: FloatArray) -> None:
+def _set_weight(plan: Plan, at: Record, number: int, work: FloatArray) -> None:
     """Its timing before the anniversary in the step's year, and after it, each at its level."""
     weight, size = plan.weights[number], at.points + 1
     timing, level = at.timings + 2 * weight.timing * size, at.levels + 2 * weight.level
@@ -144,16 +140,14 @@ def set_weight(plan: Plan, at: Record, number: int, work: FloatArray) -> None:
 
 
 @part
-def set_timing(
+def _set_timing(
     plan: Plan,
     resolution: Resolution,
     at: Record,
     step: Record,
     group: Group,
     number: int,
-    in_period: bool,
 ) -> None:
-    """If `in_period`, only within the bounds at `at.period`: in time, and then as due dates."""
     work, timing, size = group.work, plan.timings[number], at.points + 1
     per_year, frequency, now = 1 / (step.high - step.low), timing.frequency, step.year + step.low
     anniversary = load(work, at.anniversary)
@@ -169,13 +163,7 @@ def set_timing(
         holds = min(
             holds, least(lesser(since + below(since, now) * 1e9, until + below(until, now) * 1e9))
         )
-        share, period = same(plan.pieces[piece].share), at.period + 2 * (frequency > 0)
-        if frequency == EACH_PERIOD:
-            share, until = below(load(work, period + 1), until) * in_period, load(work, period + 1)
-        elif in_period and frequency < 0:
-            share *= below(load(work, period), until) - below(load(work, period + 1), until)
-        elif in_period:
-            since, until = greater(since, load(work, period)), lesser(until, load(work, period + 1))
+        share = same(plan.pieces[piece].share)
         low, high = greater(since - step.year, step.first), lesser(until - step.year, step.high)
         if frequency < 0:
             share *= below(since, until) * (below(high, step.high) - below(high, step.first))
