@@ -16,7 +16,6 @@ from valuation.engine.exact.system import CARRY, END, SCALE, START, System
 from valuation.engine.inputs.calendar import INSTANT
 from valuation.engine.jit.compiled import inlined, part, routine
 from valuation.engine.jit.lanes import (
-    WIDTH,
     Lanes,
     below,
     greater,
@@ -24,6 +23,7 @@ from valuation.engine.jit.lanes import (
     least,
     lesser,
     load,
+    new_workspace,
     root,
     same,
     size,
@@ -55,7 +55,7 @@ def new_cohorts(system: System, steps: int, most: int) -> Cohorts:
     return Cohorts(
         np.zeros((_STEP + 1, most), np.int64),
         np.zeros(_JOINED + 1, np.int64),
-        np.empty((4 * (steps + 2), WIDTH)),
+        new_workspace(4 * (steps + 2)),
         np.zeros((steps + 2, 5), np.int64),
         np.zeros((most, system.layout[0].ranges + _WINDOW_RANGES), np.int64),
         np.zeros((len(system.edges), 2), np.int64),

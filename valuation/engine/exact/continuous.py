@@ -50,7 +50,7 @@ from valuation.engine.exact.system import (
 from valuation.engine.exact.tally import add_ended, add_lives, add_state_reserve, goes_on
 from valuation.engine.inputs.rates import Rates
 from valuation.engine.jit.compiled import inlined, kernel, part
-from valuation.engine.jit.lanes import WIDTH, below, greatest, load, same, store
+from valuation.engine.jit.lanes import WIDTH, below, greatest, load, new_workspace, same, store
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 
 _USUAL_STEPS = 64
@@ -71,14 +71,14 @@ def follow(
 ) -> None:
     """Add the system's outputs to the totals of each policy's group, up to the last day asked."""
     at, steps, cohorts = system.layout[0], new_steps(_USUAL_STEPS), new_cohorts(system, 0, 0)
-    work, kept = np.empty((0, WIDTH)), np.empty(0)
+    work, kept = new_workspace(0), np.empty(0)
     for first in range(0, len(rows), WIDTH):
         some = rows[first : first + WIDTH]
         steps, count = steps_of(rates, contracts, system, some, asked.days, steps)
         most = most_cohorts(steps.ends, count, at.memory)
         if most > len(cohorts.shares) or len(steps.ends) > len(cohorts.joins):
             cohorts = new_cohorts(system, len(steps.ends), most + most // 4)
-            work = np.empty((slots_for(system, cohorts), WIDTH))
+            work = new_workspace(slots_for(system, cohorts))
             each = at.vector + len(cohorts.shares) * at.followed
             kept = np.empty(len(some) * len(asked.days) * each * at.reserves)
         _follow(contracts, system, at, some, asked, steps, count, cohorts, work, kept)

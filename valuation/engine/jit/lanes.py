@@ -8,11 +8,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from valuation.engine.jit.compiled import routine
 from valuation.model.arrays import FloatArray
 
 #: Wide enough to outweigh the loops around each operation, and narrow enough for the registers.
@@ -168,3 +170,27 @@ def _writing(adds: bool) -> Any:
 load: Callable[[FloatArray, int], Lanes] = _intrinsic(_load)
 store: Callable[[FloatArray, int, Lanes], None] = _writing(adds=False)
 add: Callable[[FloatArray, int, Lanes], None] = _writing(adds=True)
+
+
+def _gather(_typing: Any, array: Any, _places: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        places, lanes = builder.fptosi(values[1], ir.VectorType(_INDEX, WIDTH)), _VECTOR(None)
+        for lane in map(_INDEX, range(WIDTH)):
+            entry = builder.gep(data, [builder.extract_element(places, lane)])
+            lanes = builder.insert_element(lanes, builder.load(entry), lane)
+        return lanes
+
+    return _LANES(array, _LANES), generate
+
+
+#: Each lane's own entry of a contiguous array, by its place in the flattened one, rounded down.
+gather: Callable[[FloatArray, Lanes], Lanes] = _intrinsic(_gather)
+
+
+@routine
+def new_workspace(slots: int) -> FloatArray:
+    """Zeros (slot, `WIDTH`). No vector straddles two lines of the cache, which would slow it."""
+    room = np.zeros((slots + 1) * WIDTH)
+    first = -np.int64(room.ctypes.data // room.itemsize) % WIDTH
+    return room[first : first + slots * WIDTH].reshape((slots, WIDTH))

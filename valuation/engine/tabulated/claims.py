@@ -1,7 +1,7 @@
 """Follows claims through a step, exactly. Here each lane is a moment at which some began.
 
-The workspace holds, in order: the lives by inner status, the means of each feature times each power
-of u, the same for one status, and the terms of a Taylor series.
+The workspace holds, in order: the lives by inner status, each feature at each node, the means of
+each status times each power of u, and the terms of a Taylor series.
 """
 
 import math
@@ -22,7 +22,8 @@ from valuation.engine.jit.lanes import (
     same,
     store,
 )
-from valuation.engine.tabulated.plan import ALL, IN_WINDOW, OPENING, Plan
+from valuation.engine.tabulated.plan import ALL, IN_WINDOW, OPENING
+from valuation.engine.tabulated.resolutions import POINTS
 from valuation.model.arrays import FloatArray
 
 #: With force times length at most 1, a series of this many terms leaves out under `_TRUNCATION`.
@@ -69,24 +70,36 @@ def set_onsets(durations: Records, step: Record, edges: FloatArray, onsets: Floa
 
 
 @part
+def set_generators(moves: Records, lines: FloatArray, generators: FloatArray) -> None:
+    """From a step's rates (band, from, to, 2), fill (band, inner status gained, from, 2)."""
+    for band in range(len(lines)):
+        for side in range(2):
+            for target in range(generators.shape[1]):
+                for origin in range(generators.shape[1]):
+                    generators[band, target, origin, side] = 0.0
+            for move in moves:
+                rate = lines[band, move.state, move.cause, side]
+                generators[band, move.origin, move.origin, side] -= rate
+                if move.target >= 0:
+                    generators[band, move.target, move.origin, side] += rate
+
+
+@part
 def follow(
-    plan: Plan,
+    durations: Records,
+    parts: Records,
+    basis: FloatArray,
     at: Record,
     lines: FloatArray,
+    generators: FloatArray,
     step: Record,
-    first: int,
-    beyond: int,
     onsets: Lanes,
     work: FloatArray,
 ) -> None:
-    """Take the lives to the step's end, and find each feature's moments over it.
-
-    `lines` are the step's rates (band, from, to, 2). Only a range of the durations is looked at.
-    """
-    durations, moves, parts = plan.durations[first:beyond], plan.inner_moves, plan.feature_parts
-    points, length, count = at.points, step.high - step.low, at.inner
-    moments = count + at.features * points
-    terms = moments + count * (points + 1)
+    """Take the lives to the step's end, and find each feature's polynomial over it."""
+    length, count = step.high - step.low, at.inner
+    moments = count + at.features * POINTS
+    terms = moments + count * (POINTS + 1)
     for slot in range(count, moments):
         store(work, slot, same(0.0))
     began = (onsets - (step.year + step.low)) * (1 / length)
@@ -103,50 +116,44 @@ def follow(
         for one in parts:
             if one.among >= OPENING and one.among == duration.edge:
                 passing = (below(reached, 1.0) - below(reached, 0.0)) * load(work, one.inner)
-                for power in range(points):
-                    add(work, count + one.feature * points + power, passing * (one.share / length))
+                for power in range(POINTS):
+                    add(work, count + one.feature * POINTS + power, passing * (one.share / length))
                     passing *= low
         pieces = max(math.ceil(widest * length * step.speed), 1)
-        reach, span = widest * length * step.speed / pieces, span * (1 / pieces)
-        order, left_out = 2, (reach + _SLOPE * widest) ** 3 / 6
+        reach, span = widest * length * step.speed / pieces + _SLOPE * widest, span * (1 / pieces)
+        order, left_out = 2, reach**3 / 6
         while left_out > _TRUNCATION and order < MOST_TERMS - 1:
             order += 1
-            left_out *= (reach + _SLOPE * widest) / (order + 1)
+            left_out *= reach * _RECIPROCALS[order]
+        for slot in range(moments, terms):
+            store(work, slot, same(0.0))
         for _ in range(pieces):
-            _set_series(moves, lines[duration.band], count, order, low, span, length, terms, work)
+            _set_series(generators[duration.band], order, low, span, length, terms, work)
             for inner in range(count):
-                own = moments + inner * (points + 1)
-                for power in range(points + 2):
-                    # The last of these sums is the lives at the span's end.
-                    value = same(0.0)
-                    for k in range(order + 1):
-                        share = _RECIPROCALS[k + power] if power <= points else 1.0
-                        value += load(work, terms + k * count + inner) * share
-                    if power <= points:
-                        store(work, own + power, value * span)
-                    else:
-                        store(work, inner, value)
-                # From powers of the share of the span gone, to those of u.
-                for power in range(1, points + 1):
-                    for slot in range(own + points, own + power - 1, -1):
-                        store(work, slot, load(work, slot - 1) * low + load(work, slot) * span)
-            for one in parts:
-                if one.among == ALL or (one.among == IN_WINDOW and duration.in_window):
-                    rate, rise, own = one.share, 0.0, moments + one.inner * (points + 1)
-                    if one.cause >= 0:
-                        rate *= lines[duration.band, one.state, one.cause, 0]
-                        rise = one.share * lines[duration.band, one.state, one.cause, 1]
-                    for power in range(points):
-                        value = load(work, own + power) * rate + load(work, own + power + 1) * rise
-                        add(work, count + one.feature * points + power, value)
+                _add_moments(work, inner, count, order, terms, moments, low, span)
             low += span
+        for one in parts:
+            if one.among == ALL or (one.among == IN_WINDOW and duration.in_window):
+                rate, rise, own = one.share, 0.0, moments + one.inner * (POINTS + 1)
+                if one.cause >= 0:
+                    rate *= lines[duration.band, one.state, one.cause, 0]
+                    rise = one.share * lines[duration.band, one.state, one.cause, 1]
+                for power in range(POINTS):
+                    value = load(work, own + power) * rate + load(work, own + power + 1) * rise
+                    add(work, count + one.feature * POINTS + power, value)
+    for first in range(count, moments, POINTS):
+        for node in range(POINTS):
+            value = same(0.0)
+            for power in range(POINTS):
+                value += load(work, first + power) * basis[node, power]
+            store(work, terms + node, value)
+        for node in range(POINTS):
+            store(work, first + node, load(work, terms + node))
 
 
 @inlined
 def _set_series(
-    moves: Records,
-    lines: FloatArray,
-    count: int,
+    generator: FloatArray,
     order: int,
     low: Lanes,
     span: Lanes,
@@ -155,22 +162,47 @@ def _set_series(
     work: FloatArray,
 ) -> None:
     """Kolmogorov's equation with rates that are lines, over a `span` of the step from `low`."""
+    count = len(generator)
     for inner in range(count):
         store(work, terms + inner, load(work, inner))
     for k in range(order):
-        this = terms + k * count
-        for inner in range(count):
-            store(work, this + count + inner, same(0.0))
-        for move in moves:
-            rise = lines[move.state, move.cause, 1]
-            moved = load(work, this + move.origin) * lines[move.state, move.cause, 0]
-            if rise:
-                later = load(work, this + move.origin) * low
-                if k:
-                    later += load(work, this - count + move.origin) * span
-                moved += later * rise
-            add(work, this + count + move.origin, moved * -1.0)
-            if move.target >= 0:
-                add(work, this + count + move.target, moved)
-        for inner in range(this + count, this + 2 * count):
-            store(work, inner, load(work, inner) * span * (length / (k + 1)))
+        this, scale = terms + k * count, span * (length * _RECIPROCALS[k])
+        for target in range(count):
+            gained = same(0.0)
+            for origin in range(count):
+                rate, rise = generator[target, origin, 0], generator[target, origin, 1]
+                if rate:
+                    gained += load(work, this + origin) * rate
+                if rise:
+                    gained += load(work, this + origin) * low * rise
+                    if k:
+                        gained += load(work, this - count + origin) * span * rise
+            store(work, this + count + target, gained * scale)
+
+
+@inlined
+def _add_moments(
+    work: FloatArray,
+    inner: int,
+    count: int,
+    order: int,
+    terms: int,
+    moments: int,
+    low: Lanes,
+    span: Lanes,
+) -> None:
+    """From its series, add to a status's means times each power of u, and take it to the end."""
+    own, lives = terms + count * MOST_TERMS, same(0.0)
+    for k in range(order + 1):
+        lives += load(work, terms + k * count + inner)
+    store(work, inner, lives)
+    for power in range(POINTS + 1):
+        value = same(0.0)
+        for k in range(order + 1):
+            value += load(work, terms + k * count + inner) * _RECIPROCALS[k + power]
+        store(work, own + power, value * span)
+    # From powers of the share of the span gone, to those of u.
+    for power in range(POINTS + 1):
+        add(work, moments + inner * (POINTS + 1) + power, load(work, own))
+        for slot in range(own, own + POINTS - power):
+            store(work, slot, load(work, slot) * low + load(work, slot + 1) * span)

@@ -7,24 +7,24 @@ import numpy as np
 from valuation.engine.contract.records import Record, Records, record_type
 from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, year_of
 from valuation.engine.jit.compiled import part, routine
-from valuation.engine.tabulated.resolutions import Resolution
+from valuation.engine.tabulated.resolutions import POINTS, Resolution
 from valuation.model.arrays import FloatArray
 from valuation.model.curve import DAYS_A_YEAR
 
-#: A step runs from `low` to `high` within a `year` since the cohort's last birthday. It `repeats`
-#: the last step's place in its year, or not, and its instalments may keep their real dates. Their
-#: even dates begin at `first`, which is earlier only in the first step. The claims of the steps
+#: A step runs from `low` to `high` within a `year` since the cohort's last birthday. It has a
+#: `place` in that year, and `repeats` the last step that had it, or not. The even dates of its
+#: instalments begin at `first`, which is earlier only in the first step. The claims of the steps
 #: from `oldest` on are told apart in it, and those from `kept` on after it. `speed` bounds the
 #: force of exit in claim. Bit k of `echoes` says that claims from k steps back begin, or reach an
 #: edge of their window, in this one. The other fields weigh its errors: see `values`.
 STEP = record_type(
-    "year repeats dated phase oldest kept echoes", "low high first speed ratio kink slip drift"
+    "year place repeats phase oldest kept echoes", "low high first speed ratio kink slip drift"
 )
+#: Any more steps in a year share the last place.
+PLACES = 4
 
 #: The grid ends once even the longest-lived have less than this chance of being alive.
 _EXTINCT = 1e-9
-#: Due dates are taken as evenly spaced once no more than this share of the lives is left.
-_MANY = 0.1
 ECHOES = 63
 #: A rate that changes by more than this share within a year of age ends a step there.
 _JUMP = 0.03
@@ -39,9 +39,9 @@ def grid_of(
     rates: Rates, resolution: Resolution, durations: Records, cohort: Record, horizon: float
 ) -> tuple[Records, float]:
     """The steps, for `horizon` years at least; and how far they hold, if rates or room run out."""
-    steps, count, points = np.zeros(_MOST_STEPS, STEP), 0, len(resolution.nodes)
+    steps, count = np.zeros(_MOST_STEPS, STEP), 0
     year, low, cell, phase, oldest = 0, 0.0, 0, 0, 0
-    alive = in_claim = 1.0
+    alive, in_claim, lasts = 1.0, 1.0, np.zeros(PLACES, np.int64)
     memory = durations[-1].start if len(durations) else 0.0
     limit = rates.limiting_age - cohort.age + _SPARE
     while year + low < min(horizon, limit - _TINY) and alive > _EXTINCT:
@@ -73,10 +73,10 @@ def grid_of(
         hurried = (free / 12) ** 3 / 40
         free = max(free + cohort.lapse, claims / 2 * cohort.sparse)
         # The error of a step counts only for those who are left.
-        allowed = min(resolution.reach * alive ** (-0.5 / points), _MOST_REACH)
+        allowed = min(resolution.reach * alive ** (-0.5 / POINTS), _MOST_REACH)
         longest = min(allowed / max(free, _TINY), resolution.longest)
         if cohort.open and in_claim > _EXTINCT:
-            allowed = min(resolution.reach * in_claim ** (-0.5 / points), _MOST_REACH)
+            allowed = min(resolution.reach * in_claim ** (-0.5 / POINTS), _MOST_REACH)
             longest = min(longest, allowed / max(claims, _TINY))
         if year + low < cohort.settling:
             longest = min(longest, resolution.longest_at_first / (1 + cohort.open))
@@ -84,9 +84,9 @@ def grid_of(
         step.year, step.phase, step.oldest, step.speed = year, phase, oldest, claims
         step.low = step.first = low
         step.high = high if parts <= 1 else low + (high - low) / parts
-        step.repeats = (
-            count > 1 and steps[count - 1].low == low and steps[count - 1].high == step.high
-        )
+        step.place = min(steps[count - 1].place + 1, PLACES - 1) if low else 0
+        last, lasts[step.place] = lasts[step.place], count
+        step.repeats = last > 0 and steps[last].low == low and steps[last].high == step.high
         while oldest <= count and _end(steps[oldest]) + memory <= _end(step) + _TINY:
             oldest += 1
         step.kept, step.echoes, length = oldest, 1, step.high - low
@@ -100,9 +100,8 @@ def grid_of(
                     < _end(step) - earlier.year - earlier.low
                 ):
                     step.echoes |= 1 << back
-        _weigh_errors(rates, cohort, cell, points, max(free, claims * cohort.open) * length, step)
+        _weigh_errors(rates, cohort, cell, max(free, claims * cohort.open) * length, step)
         step.slip += hurried
-        step.dated = max(alive, in_claim * cohort.open) > _MANY
         if year:  # Today can be anywhere in the first year.
             alive *= math.exp(-dying * length)
             in_claim *= math.exp(-ending * length)
@@ -172,9 +171,7 @@ def _speeds(
 
 
 @part
-def _weigh_errors(
-    rates: Rates, cohort: Record, cell: int, points: int, reach: float, step: Record
-) -> None:
+def _weigh_errors(rates: Rates, cohort: Record, cell: int, reach: float, step: Record) -> None:
     length, now = step.high - step.low, step.year + step.low
     turns = 0.0
     for piece in range(len(rates.interest) - 1):
@@ -182,9 +179,9 @@ def _weigh_errors(
             turns += abs(rates.interest[piece + 1] - rates.interest[piece])
     # Legendre's coefficients of exp(r·u) fall by r / (4p − 2). A corner that turns a slope by t has
     # a coefficient of up to t / 6, and Gauss's rule misses its integral by up to t / 50.
-    step.ratio = max(reach, step.speed * length / 2) / (4 * points - 2)
-    step.kink = turns * length / 6 / (points - 1)
-    step.slip = (reach / (2 * points + 1.2)) ** (2 * points) + turns * length / 50 / (points - 1)
+    step.ratio = max(reach, step.speed * length / 2) / (4 * POINTS - 2)
+    step.kink = turns * length / 6 / (POINTS - 1)
+    step.slip = (reach / (2 * POINTS + 1.2)) ** (2 * POINTS) + turns * length / 50 / (POINTS - 1)
     year, states = year_of(rates, cohort.birth_year, cell), rates.forces.shape[-1]
     for phase in range(len(rates.phase_ends) - 1):
         # Those in claim on that date have the wrong rates for up to half a part of a year, and the

@@ -18,17 +18,18 @@ from valuation.engine.jit.lanes import (
     Lanes,
     greatest,
     load,
+    new_workspace,
     same,
     store,
 )
-from valuation.engine.tabulated.calendars import DAYS_BEFORE
+from valuation.engine.tabulated.calendars import DAYS_BEFORE, IN_EVERY_MONTH
+from valuation.engine.tabulated.grid import PLACES
 from valuation.engine.tabulated.plan import LAST_DAY, Plan
 from valuation.engine.tabulated.table import Table, entries_slot
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.curve import DAYS_A_YEAR
 
-#: The rows of `Group.places`, and of `Group.notes`.
-ROW, PROFILE, YEAR, NOW, CURVE, DAY = range(6)
+#: The rows of `Group.notes`.
 COUNTS, HOLDS, RENEWED = range(3)
 #: It keeps an even due date from falling exactly on a birthday, and so into two steps or none.
 _NUDGE = 1e-9 * math.sqrt(2)
@@ -38,18 +39,16 @@ class Group(NamedTuple):
     """The policies that are in the lanes."""
 
     work: FloatArray  # (slot, lane)
-    places: IntArray  # (row, lane): where each is in the plan's arrays
-    notes: FloatArray  # (row, timing): whether it counts in this step, and until when it repeats
+    notes: FloatArray  # (place, row, timing): whether it counts, and until when it repeats
     changes: BoolArray  # (step in the ring): whether a flow starts or stops in it, in any lane
 
 
 @routine
 def new_group(plan: Plan, at: Record, table: Table) -> Group:
-    slots = entries_slot(at, table, len(plan.channels), table.ring - 1, len(plan.channels))
+    slots = entries_slot(at, table, table.ring * len(plan.channels))
     return Group(
-        np.zeros((slots + table.ring, WIDTH)),
-        np.zeros((DAY + 1, WIDTH), np.int64),
-        np.zeros((RENEWED + 1, len(plan.timings))),
+        new_workspace(slots + table.ring),
+        np.zeros((PLACES, RENEWED + 1, len(plan.timings))),
         np.zeros(table.ring, np.bool_),
     )
 
@@ -71,8 +70,15 @@ def small_exp(power: Lanes) -> Lanes:
 
 @part
 def fill(rates: Rates, plan: Plan, at: Record, age: int, rows: IntArray, group: Group) -> float:
-    """Put some policies in the lanes, the last in any left over. Return when the last one ends."""
-    work, places, flat = group.work, group.places, len(rates.interest) == 1
+    """Put some policies in the lanes, the last in any left over. Return when the last one ends.
+
+    `profile`, `curve` and `dues` are where each one's levels, discounts and due dates are in the
+    plan's tables. It is `now` in a policy year, and starts policy `year` in the cohort's first.
+    """
+    work, flat = group.work, len(rates.interest) == 1
+    for place in range(PLACES):
+        for number in range(len(plan.timings)):
+            group.notes[place, HOLDS, number] = 0.0
     for lane in range(WIDTH):
         row = rows[min(lane, len(rows) - 1)]
         policy = plan.policies[row]
@@ -86,10 +92,12 @@ def fill(rates: Rates, plan: Plan, at: Record, age: int, rows: IntArray, group: 
         work[at.last_day, lane] = (plan.dates[LAST_DAY, row] - born) * YEARS_A_DAY
         own = not math.isnan(policy.interest)
         work[at.interest, lane] = policy.interest if own else rates.interest[0] * flat
-        places[ROW, lane], places[PROFILE, lane] = row, policy.profile
-        places[YEAR, lane], places[CURVE, lane] = -math.floor(issue), own
-        places[NOW, lane] = now
-        places[DAY, lane] = round(policy.birth) + DAYS_BEFORE
+        work[at.profile, lane] = policy.profile * plan.levels.shape[2]
+        work[at.year, lane], work[at.now, lane] = -math.floor(issue), now
+        work[at.curve, lane] = own * plan.discounts.shape[1] + round(policy.birth) + DAYS_BEFORE
+        late = policy.issue_day - IN_EVERY_MONTH
+        work[at.dues, lane] = max(late, 0.0) * plan.sums.shape[2] + policy.issue_month
+        work[at.early, lane] = min(late, 0.0)
         for number, timing in enumerate(plan.timings):
             if timing.frequency > 0:
                 shift = plan.offsets[timing.offsets, of_year] - offset
@@ -103,10 +111,8 @@ def fill(rates: Rates, plan: Plan, at: Record, age: int, rows: IntArray, group: 
                     since, until = issue + (first + 0.5) / 12, issue + (last + 0.5) / 12
                 else:
                     since, until = (since - born) * YEARS_A_DAY, (until - born) * YEARS_A_DAY
-                work[at.bounds + 2 * piece, lane], work[at.bounds + 2 * piece + 1, lane] = (
-                    since,
-                    until,
-                )
+                slot = at.bounds + 2 * piece
+                work[slot, lane], work[slot + 1, lane] = since, until
         for number, reading in enumerate(plan.readings):
             work[at.amounts + number, lane] = plan.amounts[reading.amount, row]
         for status in range(at.walked):
@@ -115,11 +121,8 @@ def fill(rates: Rates, plan: Plan, at: Record, age: int, rows: IntArray, group: 
     store(work, at.discount, small_exp(load(work, at.interest) * today))
     for number, reading in enumerate(plan.readings):
         if reading.inflation:
-            store(
-                work,
-                at.amounts + number,
-                load(work, at.amounts + number) * small_exp(today * -reading.inflation),
-            )
+            to_today = small_exp(today * -reading.inflation)
+            store(work, at.amounts + number, load(work, at.amounts + number) * to_today)
         store(work, at.sums + number, same(0.0))
         store(work, at.errors + number, same(0.0))
     return greatest(load(work, at.last_day))

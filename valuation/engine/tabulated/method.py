@@ -13,9 +13,10 @@ from valuation.engine.contract.statuses import LAPSE
 from valuation.engine.inputs.batches import Batch, numbered
 from valuation.engine.inputs.rates import Rates
 from valuation.engine.jit.lanes import WIDTH
-from valuation.engine.tabulated.plan import COHORT, SLOTS, Plan
+from valuation.engine.tabulated.plan import COHORT, Plan
 from valuation.engine.tabulated.planner import Planner
 from valuation.engine.tabulated.resolutions import RESOLUTIONS, Resolution
+from valuation.engine.tabulated.slots import slots_of
 from valuation.engine.tabulated.values import ERROR, GROSS, value
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.curve import DAYS_A_YEAR
@@ -83,7 +84,7 @@ def tabulate(contract: Contract, rates: Rates, wanted: BoolArray) -> tuple[Float
             rows = order[tried.take(order)]
             if len(rows):
                 cohorts = _cohorts(batch, resolution, rows)
-                value(rates, plan, resolution, _slots(plan, resolution), *cohorts, values)
+                value(rates, plan, resolution, slots_of(plan), *cohorts, values)
                 most = shares[number] * allowed[number] * values[GROSS].take(rows) + _NEGLIGIBLE
                 accurate = rows[values[ERROR].take(rows) <= most]
                 taken[accurate], left[accurate] = number, False
@@ -148,50 +149,3 @@ def _settling(batch: Batch) -> float:
     if 0 < batch.premium_frequency < 4:
         years = max(years, min(len(batch.basis.lapse.rates), 5))
     return years
-
-
-def _slots(plan: Plan, resolution: Resolution) -> Records:
-    """Lay the workspace out."""
-
-    def count(records: Records, field: str) -> int:
-        return int(records[field].max(initial=-1)) + 1
-
-    points, walked, readings = len(resolution.nodes), len(plan.start), len(plan.readings)
-    largest = int((plan.circles["beyond"] - plan.circles["first"]).max()) * points
-    single = "anniversary", "today", "issue", "interest", "loading", "last_day", "discount"
-    sizes = dict.fromkeys(single, 1) | {
-        "growth": points + 1,
-        "discounts": points,
-        "bounds": 2 * len(plan.pieces),
-        "shifts": len(plan.timings),
-        "scratch": 2,
-        "cornered": 2,
-        "timings": 2 * len(plan.timings) * (points + 1),
-        "weights": len(plan.weights) * (points + 1),
-        "levels": 2 * len(plan.levels),
-        "amounts": readings,
-        "sums": readings,
-        "errors": readings,
-        "held": walked,
-        "flows": len(plan.flows) * points,
-        "matrix": largest**2,
-        "moments": 2 * (points + 1),
-        "densities": points,
-        "occupancy": walked * points,
-        "carried": 0,
-    }
-    fields = dict(zip(sizes, np.cumsum([0, *sizes.values()]), strict=False)) | {
-        "points": points,
-        "rates": count(plan.rate_parts, "rate"),
-        "features": count(plan.feature_parts, "feature"),
-        "inner": count(plan.inner_moves, "origin"),
-        "ways": count(plan.channels, "way"),
-        "blocks": count(plan.channels, "block"),
-        "walked": walked,
-        "outputs": walked + readings,
-        "most_channels": np.bincount(plan.channels["block"], minlength=1).max(),
-    }
-    slots = np.zeros(1, SLOTS)
-    for name, number in fields.items():
-        slots[name] = number
-    return slots

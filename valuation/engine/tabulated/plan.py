@@ -49,12 +49,15 @@ LINK = record_type("output walked block factor")
 #: A reading is an output times a weight and an amount, and adds to a `leg`'s value. `gross` is the
 #: gross value of 1 of that leg. `slack` is its relative error while the terms have just changed.
 READING = record_type("weight amount leg tabulated", "inflation gross slack")
+#: The slots that hold one number for each policy: see `group.fill`.
+OWN = "anniversary today issue interest loading last_day discount profile year now curve dues early"
+#: The slots that each place in a year has to itself, so that the next year can use them again.
+BY_PLACE = "growth timings weights"
 #: Where each thing starts in the workspace, and how many there are of some.
 SLOTS = record_type(
-    "points rates features inner ways blocks walked outputs most_channels "
-    "anniversary today issue interest loading last_day scratch cornered discount growth discounts "
-    "bounds shifts timings weights levels amounts sums errors "
-    "held flows matrix moments densities occupancy carried"
+    f"rates features inner ways blocks walked outputs most_channels {OWN} {BY_PLACE} "
+    "cornered discounts bounds shifts levels amounts sums errors "
+    "held flows matrix moments occupancy carried"
 )
 
 

@@ -13,6 +13,8 @@ from numpy.polynomial.legendre import leggauss
 from valuation.engine.contract.records import Records, record_type
 from valuation.model.arrays import FloatArray
 
+#: How many nodes a step has.
+POINTS = 4
 #: A node is `at` some u, and has a `share` of an integral. A polynomial's value at u = 1 is that at
 #: 0 plus `ending` times its excess at each node. Its slope at this node loses `lead` times its
 #: value at 0. `top` picks its highest Legendre coefficient out of the nodes' values times their
@@ -35,29 +37,25 @@ class Resolution(NamedTuple):
     parts: int
 
 
-def _gauss(count: int) -> FloatArray:
-    nodes, weights = leggauss(count)
-    return np.array([(nodes + 1) / 2, weights / 2])
-
-
 def _lagrange(nodes: FloatArray) -> list[Polynomial]:
     others = (Polynomial.fromroots(np.delete(nodes, n)) for n in range(len(nodes)))
     return [through / through(node) for through, node in zip(others, nodes, strict=True)]
 
 
-def _resolution(
-    count: int, reach: float, longest: float, at_first: float, parts: int
-) -> Resolution:
-    at, shares = _gauss(count)
-    top, next_up = (Legendre.basis(k, [0, 1]).convert(kind=Polynomial) for k in (count - 1, count))
+def _resolution(reach: float, longest: float, at_first: float, parts: int) -> Resolution:
+    nodes, weights = leggauss(POINTS)
+    at, shares = (nodes + 1) / 2, weights / 2
+    top, next_up = (
+        Legendre.basis(k, [0, 1]).convert(kind=Polynomial) for k in (POINTS - 1, POINTS)
+    )
     from_start, *others = _lagrange(np.append(0, at))
     basis = [
         np.append(one.coef / share, 0) for one, share in zip(_lagrange(at), shares, strict=True)
     ]
     ending, lead = [one(1) for one in others], -from_start.deriv()(at)
-    nodes = zip(at, shares, ending, lead, (2 * count - 1) * top(at), strict=True)
+    fields = zip(at, shares, ending, lead, (2 * POINTS - 1) * top(at), strict=True)
     return Resolution(
-        np.array(list(nodes), NODE),
+        np.array(list(fields), NODE),
         np.array([*basis, next_up.coef]),
         np.array([[one.deriv()(node) for one in others] for node in at]),
         *(reach, longest, at_first, parts),
@@ -67,4 +65,4 @@ def _resolution(
 #: Gauss's rule with p nodes errs over a step by reach^(2p+1) × p!² / ((2p)!·(2p+1)!), which each
 #: reach keeps below a millionth. The other figures decide only how many policies pass at a
 #: resolution.
-RESOLUTIONS = (_resolution(4, 1.2, 1.0, 0.25, 4), _resolution(4, 0.5, 0.5, 0.125, 16))
+RESOLUTIONS = (_resolution(1.2, 1.0, 0.25, 4), _resolution(0.5, 0.5, 0.125, 16))

@@ -12,12 +12,23 @@ import numpy as np
 from valuation.engine.contract.records import Record, Records
 from valuation.engine.inputs.rates import Rates
 from valuation.engine.jit.compiled import inlined, kernel
-from valuation.engine.jit.lanes import WIDTH, add, below, greater, greatest, load, same, size, store
+from valuation.engine.jit.lanes import (
+    WIDTH,
+    Lanes,
+    add,
+    below,
+    greater,
+    greatest,
+    load,
+    same,
+    size,
+    store,
+)
 from valuation.engine.tabulated.grid import ECHOES
 from valuation.engine.tabulated.group import COUNTS, Group, changes_slot, fill, new_group
 from valuation.engine.tabulated.plan import Plan
-from valuation.engine.tabulated.resolutions import Resolution
-from valuation.engine.tabulated.table import Table, row_of, sum_of_products, table_of
+from valuation.engine.tabulated.resolutions import POINTS, Resolution
+from valuation.engine.tabulated.table import Table, row_of, table_of
 from valuation.engine.tabulated.walk import start_afresh, walk
 from valuation.engine.tabulated.weights import set_step
 from valuation.model.arrays import FloatArray, IntArray
@@ -53,7 +64,8 @@ def value(
             for index, step in enumerate(table.steps):
                 if step.year + step.low > last + 0.05:
                     break
-                set_step(plan, resolution, at, cohort.age, table, index, group)
+                at = slots[step.place]
+                set_step(plan, resolution, at, cohort.age, step, index, group)
                 walk(plan, resolution, at, table, index, group)
                 _read(plan, resolution, at, table, index, group)
             for lane, row in enumerate(some):
@@ -64,9 +76,8 @@ def value(
                     found = work[at.sums + place, lane] * amount
                     values[reading.leg, row] += found
                     values[GROSS, row] += found * reading.gross
-                    values[ERROR, row] += work[at.errors + place, lane] * abs(
-                        amount * reading.gross
-                    )
+                    error = work[at.errors + place, lane] * abs(amount * reading.gross)
+                    values[ERROR, row] += error
                 if work[at.last_day, lane] + 0.05 > table.holds:
                     values[ERROR, row] = np.inf
 
@@ -75,78 +86,59 @@ def value(
 def _read(
     plan: Plan, resolution: Resolution, at: Record, table: Table, index: int, group: Group
 ) -> None:
-    work, points, step, starts = group.work, at.points, table.steps[index], table.starts[index]
+    work, step, starts = group.work, table.steps[index], table.starts[index]
     # What is walked has a corner where a flow between such statuses starts or stops. What is read
     # from the table has one where any flow does, and where that reaches an edge of a window.
-    cornered, corners = at.cornered + 1, False
-    store(work, cornered, same(0.0))
-    if not group.changes[index % table.ring]:
-        store(work, at.cornered, same(0.0))
+    cornered, corners = same(0.0), False
     for back in range(min(index + 1 - step.oldest, ECHOES)):
         if step.echoes >> back & 1 and group.changes[(index - back) % table.ring]:
-            changed = load(work, changes_slot(group, index - back))
-            store(work, cornered, greater(load(work, cornered), changed))
+            cornered = greater(cornered, load(work, changes_slot(group, index - back)))
             corners = True
-    turned, turns = at.scratch + 1, _set_turns(plan, at, step, group)
+    store(work, at.cornered + 1, cornered)
+    turned = _turns(plan, at, step, work)
+    corners |= greatest(turned) > 0
     for number, reading in enumerate(plan.readings):
-        if not group.notes[COUNTS, plan.weights[reading.weight].timing]:
+        if not group.notes[step.place, COUNTS, plan.weights[reading.weight].timing]:
             continue
-        row, weight = (at.walked + number) * points, at.weights + reading.weight * (points + 1)
-        for node in range(points):
+        row, weight = (at.walked + number) * POINTS, at.weights + reading.weight * (POINTS + 1)
+        found = top = density = same(0.0)
+        for node in range(POINTS - 1, -1, -1):
             output = row_of(table, work, starts[row + node], starts[row + node + 1])
-            store(work, at.densities + node, output * load(work, at.discounts + node))
-        found = sum_of_products(work, at.densities, weight, points)
+            density = output * load(work, at.discounts + node)
+            found += density * load(work, weight + node)
+            top += density * resolution.nodes[node].top
         add(work, at.sums + number, found)
+        top, density = size(top), size(density) * (1 / resolution.nodes[0].share)
         slip = step.slip + step.drift * reading.tabulated / resolution.parts
-        add(work, at.errors + number, size(found) * (slip + reading.slack * (step.year < 2)))
-        top = same(0.0)
-        for node in range(points):
-            top += load(work, at.densities + node) * resolution.nodes[node].top
-        left_out = size(top) * step.ratio
-        if step.kink:
-            left_out += size(load(work, at.densities)) * (step.kink / resolution.nodes[0].share)
-        remainder = size(load(work, weight + points))
-        if corners or turns:
+        remainder = size(load(work, weight + POINTS))
+        error = size(found) * (slip + reading.slack * (step.year < 2))
+        error += (top * step.ratio + density * step.kink) * remainder
+        if corners:
             # The weight's remainder could vanish by chance, but not with the coefficient before.
-            sharp = (
-                size(load(work, at.densities))
-                * load(work, turned)
-                * (1 / resolution.nodes[0].share)
-            )
-            store(
-                work, at.densities, size(top) * load(work, at.cornered + reading.tabulated) + sharp
-            )
+            sharp = top * load(work, at.cornered + reading.tabulated) + density * turned
             top = same(0.0)
             for node, one in enumerate(resolution.nodes):
-                top += load(work, weight + node) * (one.top * one.share / (2 * points - 1))
-            add(work, at.errors + number, load(work, at.densities) * (remainder + size(top) * 0.5))
-        add(work, at.errors + number, left_out * remainder)
+                top += load(work, weight + node) * (one.top * one.share / (2 * POINTS - 1))
+            error += sharp * (remainder + size(top) * 0.5)
+        add(work, at.errors + number, error)
 
 
 @inlined
-def _set_turns(plan: Plan, at: Record, step: Record, group: Group) -> bool:
-    """In the second scratch slot, the remainder of an occupancy where a force jumps in the step.
+def _turns(plan: Plan, at: Record, step: Record, work: FloatArray) -> Lanes:
+    """The remainder of an occupancy where a force jumps in the step.
 
     A lapse rate jumps on the anniversary, just where a yearly premium reads the occupancy. The
     greatest jump of any status counts, as others in the batch may bring statuses of their own.
     """
-    work, turned, length = group.work, at.scratch + 1, step.high - step.low
-    store(work, turned, same(0.0))
-    jump, origin = same(0.0), 0
+    most, jump, origin = same(0.0), same(0.0), 0
     for flow in plan.flows:
         weight = plan.weights[flow.weight]
-        if flow.origin != origin:
-            store(work, turned, greater(load(work, turned), size(jump)))
-            jump, origin = same(0.0), flow.origin
         if flow.target < 0 and flow.channel < 0 and weight.level >= 0:
+            if flow.origin != origin:
+                most, jump, origin = greater(most, size(jump)), same(0.0), flow.origin
             level = at.levels + 2 * weight.level
             jump += load(work, level + 1) - load(work, level)
     anniversary = load(work, at.anniversary)
     inside = below(anniversary, step.high) - below(anniversary, step.low)
-    store(
-        work,
-        turned,
-        greater(load(work, turned), size(jump)) * inside * (length / 5)
-        + step.kink * (step.kink > _SHARP),
-    )
-    return greatest(load(work, turned)) > 0
+    turn = greater(most, size(jump)) * inside * ((step.high - step.low) / 5)
+    return turn + step.kink * (step.kink > _SHARP)
