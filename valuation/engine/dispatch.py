@@ -26,7 +26,7 @@ from valuation.model.basis import Basis
 Result = TypeVar("Result")
 
 #: Enough policies to outweigh the interpreter's share, and few enough to stay in the cache.
-BATCH_ROWS = 65_536
+BATCH_ROWS = 40_000
 #: So that a few slow policies still keep every core busy.
 _LEAST_BATCHES, _LEAST_ROWS = 4, 256
 FOR_LIFE = np.array([0.0, np.inf])

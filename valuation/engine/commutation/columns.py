@@ -14,7 +14,7 @@ from valuation.engine.commutation.paths import multiply, padded, set_diagonal, s
 from valuation.engine.contract.legs import When
 from valuation.engine.contract.records import NONE, Contracts, Record
 from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, year_of
-from valuation.engine.jit.compiled import inlined, part, routine
+from valuation.engine.jit.compiled import inlined, kernel, part
 from valuation.engine.jit.fours import added_up, four, plus_product, read, write
 from valuation.model.arrays import FloatArray, IntArray
 from valuation.model.curve import DAYS_A_YEAR
@@ -49,14 +49,15 @@ def repeats(leg: Record) -> bool:
     return bool(leg.when == When.IN_STATUS and leg.level == 0)
 
 
-@routine
+@kernel
 def columns_of(
-    rates: Rates, contracts: Contracts, policy: Record, shares: FloatArray, places: IntArray
+    rates: Rates, contracts: Contracts, row: int, shares: FloatArray, places: IntArray
 ) -> Columns:
     """From a policy's last birthday on. `shares` multiply the moves' forces.
 
     `places` gives each leg's column: in a path, or else in `dues`.
     """
+    policy = contracts.policies[row]
     age, statuses = int(-policy.birth * YEARS_A_DAY), len(contracts.statuses)
     dated = 0
     for leg in contracts.legs:

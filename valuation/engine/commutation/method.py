@@ -3,22 +3,29 @@
 from collections.abc import Iterator
 from dataclasses import fields
 from functools import lru_cache
+from inspect import unwrap
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from valuation.engine.commutation.columns import Columns, columns_of, is_dated
 from valuation.engine.commutation.values import value
 from valuation.engine.contract.legs import Leg, When
 from valuation.engine.contract.payments import Contract
-from valuation.engine.contract.records import records_of
+from valuation.engine.contract.records import Contracts, records_of
 from valuation.engine.contract.schedules import LEVEL
 from valuation.engine.contract.statuses import Move
 from valuation.engine.inputs.batches import Batch, numbered
 from valuation.engine.inputs.calendar import NEVER, Calendar
+from valuation.engine.inputs.portfolio import Portfolio
 from valuation.engine.inputs.rates import Rates
 from valuation.model.arrays import BoolArray, FloatArray, IntArray
 from valuation.model.basis import Basis, Time
+
+#: The columns made last, and all that they were made from. The next batch may well share them.
+_latest: WeakKeyDictionary[Portfolio, tuple[object, Columns]] = WeakKeyDictionary()
 
 
 def accepts(basis: Basis, calendar: Calendar) -> bool:
@@ -40,13 +47,30 @@ def commute(contract: Contract, rates: Rates, values: FloatArray) -> BoolArray:
         contracts, places = records_of(contract), _places(contract)
         for rows in _alike(batch, changing, np.flatnonzero(suited)):
             own = np.array([share.take(rows[0], mode="clip") for share in shares])
-            value(rates, contracts, own, places, *_dues(batch.calendar), rows, values)
+            columns = _columns(batch, rates, contracts, rows[0], own, places)
+            value(rates, contracts, columns, places, *_dues(batch.calendar), rows, values)
         suited &= np.isfinite(values.sum(axis=0))
     return suited
 
 
+def _columns(
+    batch: Batch, rates: Rates, contracts: Contracts, row: int, shares: FloatArray, places: IntArray
+) -> Columns:
+    """Those of the policy in a row, and of any older life with the same forces."""
+    policy = contracts.policies[row]
+    terms = shares, contracts.statuses, contracts.moves, contracts.legs, contracts.payments
+    key = [
+        one.tobytes() for one in (*terms, policy["sex"], policy["birth_year"], policy["interest"])
+    ]
+    known, columns = _latest.get(batch.portfolio, (None, None))
+    if columns is None or known != key or columns.first > -policy["birth"]:
+        columns = columns_of(rates, contracts, row, shares, places)
+        _latest[batch.portfolio] = key, columns
+    return columns
+
+
 def _is_dated(leg: Leg) -> bool:
-    return leg.when is When.AT_END or (leg.when is When.IN_STATUS and leg.frequency > 0)
+    return bool(unwrap(is_dated)(leg))
 
 
 def _is_known(leg: Leg) -> bool:

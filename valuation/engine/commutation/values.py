@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from valuation.engine.commutation.cohort import Cohort, join, new_cohort, paid_by, worth
-from valuation.engine.commutation.columns import CYCLE, Columns, columns_of, is_dated, repeats
+from valuation.engine.commutation.columns import CYCLE, Columns, is_dated, repeats
 from valuation.engine.contract.legs import When
 from valuation.engine.contract.records import STOP, Contracts, Record
 from valuation.engine.inputs.rates import YEARS_A_DAY, Rates, monthly_date, months_run
@@ -22,7 +22,7 @@ _STRIDES = 12 // np.maximum(np.arange(13), 1)
 def value(
     rates: Rates,
     contracts: Contracts,
-    shares: FloatArray,
+    columns: Columns,
     places: IntArray,
     due_days: NDArray[np.int32],
     breaks: IntArray,
@@ -33,7 +33,6 @@ def value(
 
     `due_days` is (day of the month, month). They repeat in each cycle between any two `breaks`.
     """
-    columns = columns_of(rates, contracts, contracts.policies[rows[0]], shares, places)
     _look_up(rates, contracts, places, due_days, breaks, rows, values, columns, new_cohort(columns))
 
 
