@@ -8,7 +8,6 @@ from benchmarks.databases import (
     NEXT_QUARTER,
     POLICIES,
     SQLITE,
-    approved,
     new_database,
     new_folder,
     policy_file,
@@ -20,8 +19,6 @@ from benchmarks.report import MILLION, Row, Settings, at_most, short
 from benchmarks.timing import Measured, measure
 
 SIZES = (300_000, 3 * MILLION)
-#: `risk` is slow, so it has this share of the policies, and of this book.
-RISK_SHARE, RISK_BOOK = 0.01, "plain"
 #: Memory counts as flat if ten times the policies take at most this many times as much.
 FLAT, MOST_MEGABYTES = 1.25, 1_000
 
@@ -29,19 +26,16 @@ FLAT, MOST_MEGABYTES = 1.25, 1_000
 def memory(settings: Settings) -> Iterator[Row]:
     """Peak memory of each command, once, with its time"""
     counts = [settings.size(size) for size in SIZES]
-    few = [settings.size(round(size * RISK_SHARE)) for size in SIZES]
-    for book in settings.books_or("realistic"):
+    for book in settings.books_or("plain"):
         yield Row(f"{book}: policies", f"{counts[0]:,}, and then {counts[1]:,}")
         for (name, small), (_, large) in zip(*(_a_close(book, n) for n in counts), strict=True):
             yield _growth(f"{book}: `{name}`", small, large)
-    risks = (_once(approved(RISK_BOOK, count), "risk", "--run", 1, "--by-policy") for count in few)
-    yield _growth(f"{RISK_BOOK}: `risk`, on only {few[0]:,} and {few[1]:,} policies", *risks)
 
 
 def first(settings: Settings) -> Iterator[Row]:
     """The first `run` after an install, with compiling, and at most 3 repeats"""
     count = settings.size(10_000)
-    for book in settings.books_or("realistic"):
+    for book in settings.books_or("plain", "realistic"):
         run = *_run(DATE), "--db", stocked(SQLITE, book, count)
         taken = measure("command_cases:first_command", settings.few_repeats, *run)
         yield at_most(f"{book}, {count:,} policies", taken.seconds, 20, "s")
@@ -75,6 +69,7 @@ def _a_close(book: str, count: int) -> Iterator[tuple[str, Measured]]:
         "project": run,
         "stress": (*run, "--scenarios", "solvency2"),
         "duration": run,
+        "risk": (*run, "--by-policy"),
         "movement": (1, 2, *exits),
         "experience": (1, 2, *exits),
         # After the analyses, which would otherwise follow the reinsurers' books too.

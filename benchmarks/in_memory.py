@@ -12,6 +12,8 @@ from benchmarks.timing import Measured, Side, in_turn
 from valuation.engine.dispatch import Method
 
 POLICIES = MILLION // 2
+#: A run-off shares no work among policies, so more would take longer and tell nothing new.
+PROJECTED = 20_000
 #: heavylight is given as many policies as the engine, up to enough for several of any batch.
 PEER_POLICIES, BATCH_SIZES = 96_000, (4_000, 8_000, 16_000, 32_000)
 #: Each book has a process of its own, so only this many take turns with the peer at once.
@@ -24,12 +26,12 @@ TOLERANCE = 0.0005
 
 def valuation(settings: Settings) -> Iterator[Row]:
     """Valuation in memory, one core each, against heavylight's plain job"""
-    yield from _against_heavylight(settings, "valuation", slowest=3, plain=30)
+    yield from _against_heavylight(settings, "valuation", POLICIES, slowest=3, plain=30)
 
 
 def runoff(settings: Settings) -> Iterator[Row]:
     """Yearly run-off in memory, one core each, against heavylight's plain job"""
-    yield from _against_heavylight(settings, "yearly_run_off", slowest=1)
+    yield from _against_heavylight(settings, "yearly_run_off", PROJECTED, slowest=1)
 
 
 def scipy(settings: Settings) -> Iterator[Row]:
@@ -42,24 +44,24 @@ def scipy(settings: Settings) -> Iterator[Row]:
 
 def cores(settings: Settings) -> Iterator[Row]:
     """Valuation and analyses in memory, on every core"""
-    count = settings.size(POLICIES)
+    count, few = settings.size(POLICIES), settings.size(PROJECTED)
     for book in settings.books_or("plain", "realistic"):
-        cases = ("valuation", "sixteen_scenarios", "monthly_run_off")
-        sides = (_ours(case, book, count) for case in cases)
+        cases = {"valuation": count, "sixteen_scenarios": count, "monthly_run_off": few}
+        sides = (_ours(case, book, size) for case, size in cases.items())
         valued, stressed, projected = in_turn(settings.repeats, *sides)
         yield speed(f"{book}: valuation", count, valued)
-        yield speed(f"{book}: monthly run-off", count, projected)
+        yield speed(f"{book}: monthly run-off", few, projected)
         yield speed(f"{book}: sixteen scenarios", count, stressed)
         times = stressed.seconds / valued.seconds
         yield at_most(f"{book}: sixteen scenarios over the valuation", times, 16, "times")
 
 
 def _against_heavylight(
-    settings: Settings, case: str, slowest: float, plain: float | None = None
+    settings: Settings, case: str, policies: int, slowest: float, plain: float | None = None
 ) -> Iterator[Row]:
     """Each book's speed as a multiple of the peer's in the same rounds, and then the targets."""
     peer, agreement = _heavylight(settings)
-    (peer_count, batch), count = peer.arguments, settings.size(POLICIES)
+    (peer_count, batch), count = peer.arguments, settings.size(policies)
     name = f"heavylight {peer_version(settings, 'heavylight')}, best in batches of {batch:,}"
     yield agreement
     books, times = settings.books_or(*BOOKS), {}

@@ -49,7 +49,7 @@ report = ["report-{{date}}.xlsx", "report-{{date}}.html"]
 
 def analyses(settings: Settings) -> Iterator[Row]:
     """`movement`, `experience` and `risk` against `run`, on SQLite"""
-    count, few = settings.size(300_000), settings.size(3_000)
+    count, few = settings.size(300_000), settings.size(30_000)
     for book in settings.books_or("market"):
         url = approved(book, count)
         folder = simulate_quarter(url, count)
@@ -65,7 +65,7 @@ def analyses(settings: Settings) -> Iterator[Row]:
         }
         cases = (Side(f"database_cases:{name}", given) for name, (_, given) in sides.items())
         taken = dict(zip(sides, in_turn(settings.repeats, *cases), strict=True))
-        yield Row("`risk` takes milliseconds a policy", f"so it is timed on only {few:,}")
+        yield Row("`risk` shares no work among policies", f"so it is timed on only {few:,}")
         for name, (policies, _) in sides.items():
             yield speed(f"{book}: `{name}`", policies, taken[name])
             times = taken[name].seconds / policies / (taken["run"].seconds / count)

@@ -179,3 +179,23 @@ def test_a_last_quarterly_premium_is_right_when_cover_ends_soon():
     case = random_case(59, terms, policies=24, years=60, states=8)
     lives = [one for one in case.policies if one["birth_date"] == date(1957, 3, 16)]
     assert len(assert_agrees(replace(case, policies=lives))) == 1
+
+
+@pytest.mark.parametrize("frequency", [4, 12])
+@pytest.mark.parametrize("issue", [date(2028, 1, 30), date(2027, 11, 18)], ids=str)
+def test_a_refund_is_right_when_a_month_of_cover_is_left(frequency, issue):
+    contract = product(
+        premium={"frequency": frequency},
+        annuity={"multiple": {"mild": 0.5, "severe": 1}},
+        cover={"waiting_months": 6, "refund_premiums": True},
+    )
+    life = policy(premium=4e4, annuity=3e4, issue_date=issue, cover_end_date=date(2028, 2, 17))
+    assert_agrees(Case([life], contract, BASIS, date(2028, 1, 30)))
+
+
+def test_a_deferred_yearly_annuity_is_right_in_the_last_years_of_life():
+    basis = simple_basis({"active.ill": 0.4, "active.dead": 0.9, "ill.dead": 1.9})
+    contract = product(annuity={"multiple": {"ill": 1}, "frequency": 1, "deferred_months": 6})
+    born = DATE.replace(year=DATE.year - basis.limiting_age + 2) - timedelta(270)
+    lives = [policy(annuity=3e4, birth_date=born, issue_date=on(-2, month, 28)) for month in (1, 9)]
+    assert set(assert_close(Case(lives, contract, basis, DATE))) == {"exact"}

@@ -1,7 +1,7 @@
 """The exact method: sets a contract's equations up for a purpose, and runs them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -46,9 +46,9 @@ class Fineness:
 
 #: For a few policies, whose reserves are shown even at ages that few reach.
 FINE = Fineness(1e-8, 0.05, 16.0, False, NEVER)
-#: For a whole book's run-off or risk; and for a reserve that no faster method accepts.
-USUAL = Fineness(1e-4, 0.15, 31.0, True, 12.0)
-BOOKED = replace(USUAL, truncation=1e-7)
+#: For a reserve that no faster method accepts; and for a whole book's run-off or risk.
+BOOKED = Fineness(1e-7, 0.05, 16.0, True, 24.0)
+USUAL = Fineness(1e-4, 0.1, 31.0, True, 12.0)
 
 
 @dataclass(frozen=True)

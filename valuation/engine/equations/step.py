@@ -49,7 +49,8 @@ class Step:
         self.level_slots: list[tuple[int, int, int]] = []
         self._first, self._last = contracts.dates.min(axis=0), contracts.dates.max(axis=0)
         self._loading = self._own(-1) if (loading != 1).any() else sums.of(1.0)
-        self.level, self._rate, self._gate = map(cache, (self._level, self._new_rate, self._open))
+        self.level, self._rate = cache(self._level), cache(self._new_rate)
+        self._gate = cache(self._open)
 
     def _own(self, column: int) -> Sum:
         return self.sums.at(system.FIRST_OWN + column % self.own.shape[1])

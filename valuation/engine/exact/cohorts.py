@@ -136,23 +136,22 @@ def drop_newest(at: Record, cohorts: Cohorts, work: FloatArray, index: int) -> i
 @part
 def merge(system: System, at: Record, cohorts: Cohorts, work: FloatArray, index: int) -> None:
     """Before a step, join those that are old enough to each other, or to the first."""
-    steps, position = cohorts.listed[_STEP], 1
-    while position < cohorts.counts[COUNT]:
-        joins = False
-        if position == 1:
-            last = _dates(cohorts, 1, 0) + _dates(cohorts, 1, 1) * 0.5
-            joins = least(load(work, START) - last) >= at.memory
-        for level, age in enumerate(system.merges):
-            beyond = index - age
-            if beyond & ((2 << level) - 1) == 0 and position > 1 and steps[position] < beyond:
-                joins |= steps[position - 1] >= max(beyond - (2 << level), 0)
-        if joins:
-            _join(at, cohorts, work, index, position - 1)
-        else:
-            position += 1
+    while cohorts.counts[COUNT] > 1:
+        last = _dates(cohorts, 1, 0) + _dates(cohorts, 1, 1) * 0.5
+        if least(load(work, START) - last) < at.memory:
+            break
+        _join(at, cohorts, work, index, 0)
+    steps = cohorts.listed[_STEP]
+    for level, age in enumerate(system.merges):
+        beyond, width, position = index - age, 2 << level, 2
+        while beyond & (width - 1) == 0 and position < cohorts.counts[COUNT]:
+            if steps[position] < beyond and steps[position - 1] >= max(beyond - width, 0):
+                _join(at, cohorts, work, index, position - 1)
+            else:
+                position += 1
 
 
-@inlined
+@part
 def _join(at: Record, cohorts: Cohorts, work: FloatArray, index: int, position: int) -> None:
     listed, record = cohorts.listed, cohorts.joins[cohorts.counts[_JOINED]]
     record[0], record[1], record[4] = index, position, listed[_STEP, position + 1]

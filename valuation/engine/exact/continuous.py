@@ -228,7 +228,7 @@ def _stop_at(
             totals[RESERVE, own.state] += reserve / discount
             if at.by_status:
                 add_state_reserve(totals, contracts, row, status, year, newest / discount)
-    return top + size if year < 0 else top - size
+    return int(top + size if year < 0 else top - size)
 
 
 @inlined

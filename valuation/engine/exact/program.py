@@ -10,7 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from valuation.engine.jit.compiled import inlined, part
-from valuation.engine.jit.lanes import WIDTH, Lanes, add, below, ceiling, greater, load, same, store
+from valuation.engine.jit.lanes import (
+    Lanes,
+    add,
+    below,
+    ceiling,
+    gather,
+    greater,
+    lesser,
+    load,
+    same,
+    store,
+)
 from valuation.model.arrays import FloatArray
 
 #: What a row does with its sum.
@@ -60,11 +71,9 @@ def run(program: Program, section: int, work: FloatArray) -> None:
             value = same(1.0) / value
         elif function == EXP:
             value = _exp(value)
+        elif function == LOOK_UP:
+            value = gather(program.table, lesser(value, len(program.table) - 1))
         store(work, program.targets[row], value)
-        if function == LOOK_UP:
-            slot, last = program.targets[row], len(program.table) - 1
-            for lane in range(WIDTH):
-                work[slot, lane] = program.table[np.uint64(min(int(work[slot, lane]), last))]
 
 
 @inlined
@@ -93,7 +102,7 @@ def multiply(
     Each is a run of slots, but `scale` is a single one. The `base` may be `ZERO`, or the `target`.
     """
     for row in _rows(program, section):
-        value, place = _sum(program, work, row, source), np.int64(program.targets[row])
+        value, place = _sum(program, work, row, source), int(program.targets[row])
         if scale != ONE:
             value *= load(work, scale)
         if base != ZERO:

@@ -29,11 +29,12 @@ _ALLOWED, _ALLOWED_BY_DURATION, _NEGLIGIBLE = (2e-4, 1.25e-4), (8e-4, 5e-4), 0.0
 #: The greatest force of interest or of inflation, beyond which `small_exp` would not do.
 _GREATEST_GROWTH = 0.25
 #: A policy with fewer days left is nearly all first step, and is quick to follow on its own dates.
+#: With as little cover left, a day's error in a payment that accrues would show.
 _SHORTEST = 180
-#: So is one this near the limiting age, whose table would serve next to no other.
+#: The table of a life this near the limiting age would serve next to no other.
 _LAST_YEARS = 7 * DAYS_A_YEAR
 #: If a policy or its cover ends within this many days, it ends while claims are still building up.
-#: The estimate does not allow for that, so the policy takes the finest resolution at once.
+#: The estimate does not allow for that, so a policy out of claim takes the finest resolution.
 _SHORT = 4 * DAYS_A_YEAR
 #: Annuities that are less than monthly read claims at single points, where errors do not cancel. At
 #: first they are allowed this share of the error. At the finest resolution the estimate was found
@@ -73,7 +74,9 @@ def tabulate(contract: Contract, rates: Rates, wanted: BoolArray) -> tuple[Float
     interest = np.nan_to_num(np.abs(policies["interest"]), nan=np.abs(rates.interest).max())
     suited = wanted & (interest <= _GREATEST_GROWTH) & (batch.stop > _SHORTEST)
     suited &= batch.limit > _LAST_YEARS
-    lasting = np.fmin(batch.stop, batch.cover_end) > _SHORT
+    if any(leg.accrual is not None for leg in contract.legs):
+        suited &= batch.in_claim | (batch.cover_end > _SHORTEST)
+    lasting = batch.in_claim | (np.fmin(batch.stop, batch.cover_end) > _SHORT)
     timed = batch.deferred_months or batch.max_months or len(rates.band_starts) > 1
     allowed = _ALLOWED_BY_DURATION if timed else _ALLOWED
     frequency = batch.annuity_frequency

@@ -140,5 +140,5 @@ def _turns(plan: Plan, at: Record, step: Record, work: FloatArray) -> Lanes:
             jump += load(work, level + 1) - load(work, level)
     anniversary = load(work, at.anniversary)
     inside = below(anniversary, step.high) - below(anniversary, step.low)
-    turn = greater(most, size(jump)) * inside * ((step.high - step.low) / 5)
-    return turn + step.kink * (step.kink > _SHARP)
+    turn: Lanes = greater(most, size(jump)) * inside * ((step.high - step.low) / 5)
+    return turn + float(step.kink * (step.kink > _SHARP))
