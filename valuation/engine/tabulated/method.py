@@ -74,8 +74,9 @@ def tabulate(contract: Contract, rates: Rates, wanted: BoolArray) -> tuple[Float
     interest = np.nan_to_num(np.abs(policies["interest"]), nan=np.abs(rates.interest).max())
     suited = wanted & (interest <= _GREATEST_GROWTH) & (batch.stop > _SHORTEST)
     suited &= batch.limit > _LAST_YEARS
-    if any(leg.accrual is not None for leg in contract.legs):
-        suited &= batch.in_claim | (batch.cover_end > _SHORTEST)
+    for leg in contract.legs:
+        if leg.accrual is not None:
+            suited &= batch.in_claim | (batch.cover_end > _SHORTEST) | (leg.amount == 0)
     lasting = batch.in_claim | (np.fmin(batch.stop, batch.cover_end) > _SHORT)
     timed = batch.deferred_months or batch.max_months or len(rates.band_starts) > 1
     allowed = _ALLOWED_BY_DURATION if timed else _ALLOWED
