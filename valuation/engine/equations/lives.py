@@ -5,7 +5,6 @@ For moments, each status holds several *terms*: see `exact.moments`.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
 from math import factorial
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from valuation.engine.contract.records import NONE
 from valuation.engine.equations.amounts import paid_by
 from valuation.engine.equations.durations import Durations
 from valuation.engine.equations.step import Move, Step
-from valuation.engine.equations.sums import Sum
+from valuation.engine.equations.sums import Sum, once
 from valuation.engine.exact.system import INTEREST
 
 #: From each place to others, the slot of a force.
@@ -48,9 +47,9 @@ class Lives:
         self.payments: dict[int, dict[int, list[tuple[int, float]]]] = defaultdict(dict)
         for leg, status, number, multiple in contracts.payments.tolist():
             self.payments[status].setdefault(leg, []).append((number, multiple))
-        self.paid, self.generator = cache(self._paid), cache(self._generator)
 
-    def _paid(self, leg: int, discounted: bool) -> tuple[Sum, ...]:
+    @once
+    def paid(self, leg: int, discounted: bool) -> tuple[Sum, ...]:
         return tuple(part.kept() for part in paid_by(self.step, leg, discounted=discounted))
 
     def row(self, number: int, place: int) -> int:
@@ -93,7 +92,8 @@ class Lives:
                             found[origin][self.row(number, place)] = entering.slot
         return found
 
-    def _generator(self, band: int) -> Matrix:
+    @once
+    def generator(self, band: int) -> Matrix:
         """Between the places of the vector. Until its end, an outgo earns interest."""
         step, terms, sums = self.step, self.terms, self.step.sums
         found: dict[tuple[int, int], Sum] = defaultdict(lambda: sums.zero)

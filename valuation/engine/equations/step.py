@@ -2,13 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from valuation.engine.contract.records import Contracts
-from valuation.engine.equations.sums import Sum, Sums
+from valuation.engine.equations.sums import Sum, Sums, once
 from valuation.engine.exact import system
 from valuation.engine.exact.program import CEILING
 from valuation.engine.inputs.calendar import NEVER
@@ -49,8 +48,6 @@ class Step:
         self.level_slots: list[tuple[int, int, int]] = []
         self._first, self._last = contracts.dates.min(axis=0), contracts.dates.max(axis=0)
         self._loading = self._own(-1) if (loading != 1).any() else sums.of(1.0)
-        self.level, self._rate = cache(self._level), cache(self._new_rate)
-        self._gate = cache(self._open)
 
     def _own(self, column: int) -> Sum:
         return self.sums.at(system.FIRST_OWN + column % self.own.shape[1])
@@ -91,7 +88,8 @@ class Step:
         renews = (self.sums.at(system.YEAR) * 12 + 11.5).below(self.sums.at(system.MONTHS_AFTER))
         return self.level(schedule, 0) * (1.0 - renews) + self.level(schedule, 1) * renews
 
-    def _level(self, schedule: int, ahead: int) -> Sum:
+    @once
+    def level(self, schedule: int, ahead: int) -> Sum:
         if not schedule:
             return self.sums.of(1.0)
         self.level_slots.append((self.sums.given(), schedule, ahead))
@@ -111,10 +109,12 @@ class Step:
             rates[factor.slot] += self._rate(*rate)
         return sums.total(rate * sums.at(factor) for factor, rate in rates.items())
 
-    def _open(self, since: int, until: int) -> Sum:
+    @once
+    def _gate(self, since: int, until: int) -> Sum:
         return self.within(self.start, since, until).kept()
 
-    def _new_rate(self, band: int, state: int, cause: int) -> Sum:
+    @once
+    def _rate(self, band: int, state: int, cause: int) -> Sum:
         """The basis's force, at the middle of the step. That of a lapse is all in its level."""
         sums, (cells, left, entered) = self.sums, self._rates.forces.shape[-3:]
         if cause < 0:

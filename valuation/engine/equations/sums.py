@@ -1,7 +1,9 @@
 """Arithmetic that is written down, to be done later by `exact.program`, and never twice."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -12,6 +14,23 @@ from valuation.model.arrays import FloatArray
 Terms = tuple[tuple[int, int], ...]
 #: Its target, its function and its terms.
 Row = tuple[int, int, Terms]
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def once(method: Method) -> Method:
+    """Each object keeps the method's results, and so writes their arithmetic only once.
+
+    `functools.cache` would keep the object, and its policies, after its batch is done.
+    """
+
+    @wraps(method)
+    def kept(self: object, *arguments: object) -> Any:
+        known, key = vars(self).setdefault("_known", {}), (method, arguments)
+        if key not in known:
+            known[key] = method(self, *arguments)
+        return known[key]
+
+    return cast(Method, kept)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -77,7 +96,10 @@ class Sums:
         self._slots: dict[object, int] = {number: slot for slot, number in self.numbers.items()}
         self._rows: dict[int, Row] = {}
         self._stages, self._table = [0] * given, list[FloatArray]()
-        self.zero = Sum(self, ())
+
+    @property
+    def zero(self) -> Sum:
+        return Sum(self, ())
 
     def given(self, count: int = 1, stage: int = 0) -> int:
         """The first of some new slots, which the kernel fills."""
