@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from benchmarks.books import BOOKS, NAME
+from benchmarks.books import BOOKS
 from benchmarks.databases import SQLITE, approved, new_folder, stocked
 from benchmarks.job import DATE
 from benchmarks.report import MILLION, Row, Settings, at_most, speed
 from benchmarks.timing import Side, in_turn
 
 ONE_PENDING_IN = 500
-RULES = f"""
+RULES = """
 pending.file = "pending.csv"
 ibnr = {{ method = "delay", unreported = [[0.5, 0.4], [2, 0]] }}
 handling.share = 0.03
-adjustment = [{{ product = "{NAME}", amount = 1000, reason = "A benchmark" }}]
+adjustment = [{{ product = "{product}", amount = 1000, reason = "A benchmark" }}]
 treaty = [
     {{ name = "surplus", retention = 12000, capacity = 36000, commission = 0.15 }},
     {{ name = "quota", share = 0.3, commission = 0.1 }},
@@ -50,5 +50,5 @@ def rules_file(book: str, count: int) -> str:
     began = pl.max_horizontal("issue_date", pl.lit(DATE).dt.offset_by("-2mo"))
     claims = lives.select("policy_id", claim_date=began, state=pl.lit("grade2"), acceptance=0.8)
     claims.write_csv(folder / "pending.csv")
-    (folder / "rules.toml").write_text(RULES)
+    (folder / "rules.toml").write_text(RULES.format(product=policies["product"][0]))
     return str(folder / "rules.toml")
